@@ -1,0 +1,124 @@
+"""The other solvers. Each takes a problem and returns the seconds it spent and its answer, or None if cut off.
+
+Only a peer's own work is timed: converting the problem to its types is not.
+"""
+
+import functools
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import Instance
+
+import qaware
+
+Answer = tuple[float, np.ndarray | None]
+
+
+@functools.cache
+def _itpp_harness() -> tuple[Path, tempfile.TemporaryDirectory] | None:
+    folder = tempfile.TemporaryDirectory()
+    program = Path(folder.name, "harness")
+    command = ["g++", "-O3", Path(__file__).with_name("itpp_harness.cpp"), "-o", program, "-litpp"]
+    if shutil.which("g++") and subprocess.run(command, capture_output=True).returncode == 0:
+        return program, folder
+    return None
+
+
+def head_start(problem: Instance) -> np.ndarray:
+    """The answer that exact peers start from, free of charge: K-best of width 16."""
+    return qaware.solve_ils(*problem, method="kbest", width=16).x
+
+
+def itpp(problem: Instance, limit: float) -> Answer:
+    harness = _itpp_harness()
+    if harness is None:
+        pytest.skip("IT++ is not installed (Debian: libitpp-dev and g++)")
+    n, targets = len(problem.A), np.atleast_2d(problem.y)
+    radii = np.sqrt(problem.cost(head_start(problem))) * (1 + 1e-6) + 1e-9
+    header = [n, len(problem.labels), len(targets), limit]
+    data = np.concatenate([header, problem.A.ravel(), np.column_stack([targets, radii]).ravel()])
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    run = subprocess.run([harness[0]], input=data.tobytes(), capture_output=True, env=environment)
+    if run.returncode == -signal.SIGALRM:
+        return limit, None
+    run.check_returncode()
+    output = np.frombuffer(run.stdout)
+    return output[0], output[1:].reshape(problem.y.shape).round(6)
+
+
+def fpylll(problem: Instance) -> Answer:
+    """LLL, then the closest vector of the unbounded lattice, with A rounded to integers at 2^20 times its size."""
+    library = pytest.importorskip("fpylll")
+    basis = np.rint(problem.A.T * 2**20)
+    target = [int(value) for value in np.rint((problem.y - problem.A.sum(1) * problem.labels[0]) * 2**20)]
+    lattice = library.IntegerMatrix.from_matrix(basis.astype(np.int64).tolist())
+    start = time.perf_counter()
+    library.LLL.reduction(lattice)
+    closest = library.CVP.closest_vector(lattice, target)
+    seconds = time.perf_counter() - start
+    return seconds, np.rint(np.linalg.solve(basis.T, np.array(closest, float))) + problem.labels[0]
+
+
+def scip(problem: Instance, limit: float) -> Answer:
+    library = pytest.importorskip("pyscipopt")
+    model = library.Model()
+    model.hideOutput()
+    model.setParam("limits/time", limit)
+    first = head_start(problem)
+    codes = [model.addVar(vtype="I", ub=len(problem.labels) - 1) for _ in first]
+    guess, squares = model.createSol(), []
+    for code, value in zip(codes, first - problem.labels[0], strict=True):
+        model.setSolVal(guess, code, value)
+    for row, target in zip(problem.A, problem.y, strict=True):
+        error, square = model.addVar(lb=None), model.addVar()
+        fitted = library.quicksum(a * (code + problem.labels[0]) for a, code in zip(row, codes, strict=True))
+        model.addCons(error + fitted == target)
+        model.addCons(error * error <= square)
+        model.setSolVal(guess, error, target - row @ first)
+        model.setSolVal(guess, square, (target - row @ first) ** 2)
+        squares.append(square)
+    model.setObjective(library.quicksum(squares))
+    model.addSol(guess)
+    start = time.perf_counter()
+    model.optimize()
+    seconds = time.perf_counter() - start
+    if model.getStatus() != "optimal":
+        return seconds, None
+    return seconds, np.rint([model.getVal(code) for code in codes]) + problem.labels[0]
+
+
+def commpy_kbest(problem: Instance, width: int) -> Answer:
+    modulation = pytest.importorskip("commpy.modulation")
+    start = time.perf_counter()
+    x = modulation.kbest(problem.y, problem.A, problem.labels, width)
+    return time.perf_counter() - start, np.real(x)
+
+
+def numpy_wmmse(channels: np.ndarray, noise_power: float, bits: int = 3) -> np.ndarray:
+    """What a user writes today: a loop over channels, 100 WMMSE iterations each in the K × K form, then rounding."""
+    _, users, antennas = channels.shape
+    levels, identity = 2**bits, np.eye(users)
+    step = qaware.Quantizer(levels).optimal_step / np.sqrt(2 * users * antennas)
+    matrices = []
+    for H in channels:
+        gram = H @ H.conj().T
+        X = np.linalg.inv(gram + users * noise_power * identity)
+        for _ in range(100):
+            gains = gram @ X
+            total = (np.abs(gains) ** 2).sum(1) + noise_power * np.vdot(X, gains).real
+            own = gains.diagonal()
+            beta = own.conj() / total
+            d = 1 / (1 - (beta * own).real)
+            loads = d * np.abs(beta) ** 2
+            X = np.linalg.solve(loads[:, None] * gram + noise_power * loads.sum() * identity, np.diag(d * beta.conj()))
+        P = H.conj().T @ X
+        codes = np.clip(np.floor((P / np.linalg.norm(P)).view(float) / step + levels / 2), 0, levels - 1)
+        matrices.append((step * (codes - (levels - 1) / 2)).view(complex))
+    return np.array(matrices)

@@ -1,0 +1,59 @@
+"""Seeded integer least-squares problems, taken from inside the WMMSE loop."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+import qaware
+from qaware._alphabet import resolve
+from qaware._methods.common import Link
+from qaware._methods.continuous import mmse_receivers, wiener_filter
+from qaware._methods.subproblem import weighted_mse
+
+ARRAYS = {1: (1, 1), 2: (1, 2), 3: (1, 3), 4: (2, 2), 5: (1, 5), 6: (2, 3), 7: (1, 7), 8: (2, 4), 16: (4, 4)}
+ARRAYS |= {24: (4, 6), 32: (4, 8), 64: (8, 8), 128: (8, 16), 256: (16, 16), 512: (16, 32), 1024: (32, 32)}
+
+
+class Instance(NamedTuple):
+    """Minimise ‖y − A x‖² over `labels`. A is the real upper Cholesky factor of V / λ."""
+
+    A: np.ndarray
+    y: np.ndarray
+    labels: np.ndarray
+
+    def cost(self, x: np.ndarray) -> np.ndarray:
+        return np.square(self.y - x @ self.A.T).sum(-1)
+
+
+def channels(count: int, antennas: int = 16, users: int = 4, seed: int = 0) -> np.ndarray:
+    return qaware.channels.rician(users, *ARRAYS[antennas], size=count, rng=[seed, antennas, users])
+
+
+def columns(channel: np.ndarray, levels: int, snr_db: float, iteration: int) -> list[Instance]:
+    """The searches of one iteration of method "sd" at the natural λ, without those of switched-off users."""
+    users, antennas = channel.shape
+    quantizer, alphabet, _ = resolve(qaware.Quantizer(levels), users, antennas, 1.0)
+    link = Link.of(channel[None] * 10 ** (snr_db / 20), np.ones((1, users)))[0]
+    beams = wiener_filter(link.channel)
+    for _ in range(iteration):
+        step = qaware.precode(
+            link.channel, 1, method="sd", quantizer=quantizer, init=beams.T, iterations=1, max_nodes=10**5
+        )
+        beams = step.matrix.T.copy()
+    problem = weighted_mse(link.channel, *mmse_receivers(link, beams))
+    factor = np.linalg.cholesky(problem.rows.T @ problem.rows + np.eye(2 * antennas)).T.copy()
+    centres = problem.ideal().view(float) / alphabet.step
+    labels = np.arange(levels) - alphabet.zero
+    return [Instance(factor, factor @ centre, labels) for centre in centres if np.sqrt(np.mean(centre**2)) >= 0.25]
+
+
+@functools.cache
+def instances(count: int, levels: int, snr_db: float, antennas: int = 16) -> list[Instance]:
+    """`count` problems, from each of the loop's ten iterations in turn, and two from a channel at most."""
+    found: list[Instance] = []
+    for drop, channel in enumerate(channels(2 * count + 10, antennas, min(4, max(1, antennas // 2)))):
+        found += columns(channel, levels, snr_db, drop % 10)[:2]
+        if len(found) >= count:
+            break
+    return found[:count]

@@ -1,0 +1,30 @@
+"""Fronthaul quantization-aware MU-MIMO precoding."""
+
+try:
+    from . import _sd  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        f"qaware's compiled kernels are not built in {__path__[0]}. In the checkout, run `pip install -e .`; "
+        "after a plain `pip install .`, start Python outside the checkout."
+    ) from error
+
+from . import channels
+from ._alphabet import BlockFloat, Quantizer
+from ._ils import ILSResult, solve_ils
+from ._precode import precode
+from ._rates import noise_for_snr, rates
+from ._result import PrecodingResult
+from ._version import __version__
+
+__all__ = [
+    "BlockFloat",
+    "ILSResult",
+    "PrecodingResult",
+    "Quantizer",
+    "__version__",
+    "channels",
+    "noise_for_snr",
+    "precode",
+    "rates",
+    "solve_ils",
+]

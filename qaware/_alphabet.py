@@ -1,0 +1,157 @@
+"""Alphabets: the two public descriptions, and the one `Alphabet` that every method works on."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _checks
+from ._checks import Array
+
+MAX_LEVELS = 2**16
+MAX_EXPONENT = 15
+
+
+@dataclass(frozen=True)
+class Quantizer:
+    """A symmetric uniform quantizer, the same for real and imaginary parts.
+
+    Parameters
+    ----------
+    levels : int
+        Number of labels, 2 to 65,536. Label z is ``step * (z - (levels - 1) / 2)``.
+    step : float, optional
+        Distance between labels. By default `precode` takes the step that minimises the distortion of Gaussian
+        entries at its power, and returns it in ``result.quantizer``.
+
+    Examples
+    --------
+    >>> Quantizer(4, step=1.0).labels
+    array([-1.5, -0.5,  0.5,  1.5])
+    >>> round(Quantizer(8).optimal_step, 3)
+    0.586
+    """
+
+    levels: int
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", _checks.integer("levels", self.levels, 2, MAX_LEVELS))
+        if self.step is not None:
+            object.__setattr__(self, "step", _checks.positive_scalar("step", self.step))
+
+    @property
+    def optimal_step(self) -> float:
+        """The step that minimises the distortion of a real Gaussian of unit variance."""
+        return gaussian_step(self.levels)
+
+    @property
+    def labels(self) -> Array:
+        """The labels in rising order, at `optimal_step` if no step was given."""
+        return (self.step or self.optimal_step) * (np.arange(self.levels) - (self.levels - 1) / 2)
+
+
+@dataclass(frozen=True)
+class BlockFloat:
+    """O-RAN block floating point: two's complement mantissas, times 2^e with one e from 0 to 15 for each user.
+
+    Parameters
+    ----------
+    bits : int
+        Width of a mantissa, 2 to 16.
+
+    Examples
+    --------
+    >>> BlockFloat(2).labels
+    array([-2, -1,  0,  1])
+    """
+
+    bits: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bits", _checks.integer("bits", self.bits, 2, 16))
+
+    @property
+    def levels(self) -> int:
+        """The number of mantissas."""
+        return 1 << self.bits
+
+    @property
+    def labels(self) -> Array:
+        """The mantissas in rising order."""
+        return np.arange(self.levels) - self.levels // 2
+
+
+@functools.lru_cache(maxsize=256)
+def gaussian_step(levels: int) -> float:
+    from scipy.optimize import brentq
+    from scipy.special import ndtr
+
+    # The derivative of the distortion, summed by parts over the positive thresholds.
+    edges = np.arange(levels / 2 - 1, 0, -1.0)
+
+    def slope(step: float) -> float:
+        terms = 2 * edges * step * ndtr(-edges * step) - np.exp(-((edges * step) ** 2) / 2) / math.sqrt(2 * math.pi)
+        middle = 0 if levels % 2 else step / 8 - 0.5 / math.sqrt(2 * math.pi)
+        return math.fsum(terms) + middle
+
+    return float(brentq(slope, 1 / levels, 16 / levels, xtol=1e-18))
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """Code z of a beam with exponent e is worth ``step * 2**e * (z - zero)``, where the transmit power is 1.
+
+    Beams are complex (..., K, M) arrays, the transpose of the precoding matrix. Their codes are (..., K, 2 M), with
+    real and imaginary parts interleaved, and their exponents (..., K).
+    """
+
+    levels: int
+    zero: float
+    step: float
+    max_exponent: int
+
+    def steps(self, exponents: Array) -> Array:
+        return np.ldexp(self.step, exponents)
+
+    def fit(self, beams: Array) -> Array:
+        """The smallest exponents at which no entry is clipped, or the largest there is."""
+        parts = beams.view(float)
+        if not self.max_exponent:
+            return np.zeros(parts.shape[:-1], np.intc)
+        reach = np.maximum(parts.max(-1) / (self.levels - 0.5 - self.zero), -parts.min(-1) / (self.zero + 0.5))
+        return np.clip(np.frexp(reach / self.step)[1], 0, self.max_exponent).astype(np.intc)
+
+    def locate(self, beams: Array, exponents: Array) -> Array:
+        """Where the entries lie, in code units."""
+        return beams.view(float) / self.steps(exponents)[..., None] + self.zero
+
+    def nearest(self, beams: Array, exponents: Array) -> Array:
+        # An entry on a threshold goes up, as in the paper, even if rounding error left it just below.
+        return np.clip(np.floor(self.locate(beams, exponents) + (0.5 + 1e-9)), 0, self.levels - 1).astype(np.intc)
+
+    def beams(self, codes: Array, exponents: Array) -> Array:
+        return ((codes - self.zero) * self.steps(exponents)[..., None]).view(complex)
+
+    def whole(self, codes: Array, exponents: Array) -> Array:
+        """The beams in units of `step`, which is exact."""
+        return np.ldexp(codes - float(self.zero), exponents[..., None]).view(complex)
+
+
+def resolve(
+    quantizer: Quantizer | BlockFloat, users: int, antennas: int, power: float
+) -> tuple[Quantizer | BlockFloat, Alphabet, Alphabet]:
+    """The quantizer with its step filled in, its alphabet at unit power, and its alphabet in the user's units."""
+    if isinstance(quantizer, BlockFloat):
+        # An entry of magnitude 1 is full scale at the largest exponent, which is how Wireshark prints weights.
+        zero = quantizer.levels // 2
+        unit = Alphabet(quantizer.levels, zero, 2.0**-MAX_EXPONENT / zero, MAX_EXPONENT)
+        return quantizer, unit, Alphabet(quantizer.levels, zero, 1.0, MAX_EXPONENT)
+    natural = quantizer.optimal_step / math.sqrt(2 * users * antennas)
+    step = natural if quantizer.step is None else quantizer.step / math.sqrt(power)
+    if not 1e-9 <= step / natural <= 1e9:
+        raise ValueError(f"the quantizer's step is {step / natural:.3g} times the one that suits power={power:g}")
+    given = quantizer.step or step * math.sqrt(power)
+    levels, middle = quantizer.levels, (quantizer.levels - 1) / 2
+    return Quantizer(levels, given), Alphabet(levels, middle, step, 0), Alphabet(levels, middle, given, 0)

@@ -1,0 +1,112 @@
+"""Argument checks. Every public function validates once, with these, and trusts its values from then on."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_USERS = 256
+MAX_ANTENNAS = 4096
+MAX_ENTRIES = 2**30
+
+
+def numeric(name: str, value: Any, *, real: bool = False) -> Array:
+    """`value` as an array of numbers, without a copy where possible."""
+    if hasattr(value, "resolve_conj"):
+        value = _from_tensor(name, value)
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or remove them")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in ("iuf" if real else "iufc"):
+        raise TypeError(f"{name} must hold {'real ' * real}numbers, not {array.dtype.name}")
+    return array
+
+
+def _from_tensor(name: str, tensor: Any) -> Array:
+    if tensor.device.type != "cpu":
+        raise TypeError(f"{name} is a tensor on {tensor.device}; move it with .cpu()")
+    tensor = tensor.detach().resolve_conj().resolve_neg()
+    if tensor.is_floating_point() and tensor.element_size() < 4:
+        tensor = tensor.float()
+    return tensor.numpy()
+
+
+def require(name: str, array: Array, good: Array, what: str) -> None:
+    """Raise, naming the first entry where `good` is false."""
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), good.shape)
+        index = f"[{', '.join(map(str, where))}]" if where else ""
+        raise ValueError(f"{name} must be {what}, but {name}{index} is {array[where]}")
+
+
+def finite(name: str, array: Array) -> Array:
+    require(name, array, np.isfinite(array), "finite")
+    return array
+
+
+def positive(name: str, value: Any) -> Array:
+    array = numeric(name, value, real=True).astype(float, copy=False)
+    require(name, array, np.isfinite(array) & (array > 0), "positive and finite")
+    return array
+
+
+def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    array = numeric(name, value, real=True)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    require(name, array, (low <= array) & (array <= high), f"between {low:g} and {high:g}")
+    return float(array)
+
+
+def positive_scalar(name: str, value: Any) -> float:
+    return scalar(name, positive(name, value))
+
+
+def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
+    """A whole number in a range; 1e6 counts as one."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not low <= float(value) <= high or float(value) % 1:
+        limits = f"of at least {low} (and below 2^62)" if high == 2**62 else f"from {low} to {high}"
+        raise ValueError(f"{name} must be an integer {limits}, not {value}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(options)}")
+    return value
+
+
+def broadcast(name: str, array: Array, shape: tuple[int, ...], meaning: str) -> Array:
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {meaning} = {shape}") from None
+
+
+def channel_shape(name: str, shape: tuple[int, ...]) -> None:
+    """Check the shape (..., K, M) against the size limits."""
+    if len(shape) < 2 or 0 in shape[-2:]:
+        raise ValueError(f"{name} must have shape (..., users, antennas) with at least one of each, not {shape}")
+    if shape[-2] > MAX_USERS or shape[-1] > MAX_ANTENNAS:
+        raise ValueError(
+            f"{name} has {shape[-2]} users and {shape[-1]} antennas; the limits are {MAX_USERS} and {MAX_ANTENNAS}. "
+            "Are the axes in the order (..., users, antennas)?"
+        )
+    if math.prod(shape) > MAX_ENTRIES:
+        raise ValueError(f"{name} has {math.prod(shape):,} entries; the limit is {MAX_ENTRIES:,}. Split the batch")
+
+
+def channel(name: str, value: Any) -> Array:
+    array = numeric(name, value)
+    channel_shape(name, array.shape)
+    return finite(name, array)

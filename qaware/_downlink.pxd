@@ -1,0 +1,15 @@
+cimport cython
+
+
+@cython.final
+cdef class Downlink:
+    cdef int users, n, user
+    cdef double[:, ::1] rows, gains
+    cdef double[::1] weights, power, signal, rest
+    cdef double rest_power
+
+    cdef void load(self, const double complex *channel, const double *weights) noexcept nogil
+    cdef double measure(self, const double *beam, double *gains) noexcept nogil
+    cdef void set_beam(self, int user, const double *beam) noexcept nogil
+    cdef void isolate(self, int user) noexcept nogil
+    cdef double rate(self, const double *gains, double power) noexcept nogil

@@ -1,0 +1,19 @@
+cimport cython
+
+
+@cython.final
+cdef class Lattice:
+    cdef int n
+    cdef bint fresh
+    cdef double[:, ::1] basis, lower, unit, vectors, upper, work
+    cdef double[::1] weight, centre
+    cdef int[::1] order
+
+    cdef void forget(self, int n) noexcept nogil
+    cdef int load(self, const double[:, ::1] factor) except -1 nogil
+    cdef int reduce(self, bint deep, double swaps) except -1 nogil
+    cdef void subtract(self, int k, int j) noexcept nogil
+    cdef void swap(self, int k) noexcept nogil
+    cdef double aim(self, const double *slope) noexcept nogil
+    cdef double mean_weight(self) noexcept nogil
+    cdef double nodes(self, double radius) noexcept nogil

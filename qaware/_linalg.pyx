@@ -1,0 +1,133 @@
+"""What every kernel shares: padded arrays, small factorisations and the check for Ctrl-C.
+
+The factorisations are written out because LAPACK has no smallest-first pivoting, cannot be interrupted, and starts
+threads of its own under ours.
+"""
+
+import threading
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, sqrt
+
+
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    static __declspec(thread) double qa_unchecked_work;
+    #else
+    static __thread double qa_unchecked_work;
+    #endif
+    """
+    double unchecked_work "qa_unchecked_work"
+
+# Signals reach the main thread only, so a worker thread sets `worker.stop` to an Event instead.
+worker = threading.local()
+
+
+cdef object vector(int n):
+    return np.zeros(padded(n + 1))
+
+
+cdef object matrix(int rows, int n):
+    return np.zeros((rows, padded(n)))
+
+
+cdef int spend(double work) except -1 nogil:
+    """Count `work` multiply-adds, and look for an interrupt every few hundredths of a second."""
+    global unchecked_work
+    unchecked_work += work
+    if unchecked_work > 3e7:
+        unchecked_work = 0
+        with gil:
+            PyErr_CheckSignals()
+            if hasattr(worker, "stop") and worker.stop.is_set():
+                raise KeyboardInterrupt
+    return 0
+
+
+cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil:
+    """Overwrite `a` with its upper factor. Pivots are raised to `least`; returns how many had to be."""
+    cdef int i, j, start, raised = 0
+    cdef double inverse
+    for i in range(n):
+        if not a[i, i] >= least:
+            a[i, i] = least
+            raised += 1
+        inverse = 1 / sqrt(a[i, i])
+        for j in range(i):
+            a[i, j] = 0
+        for j in range(i, n):
+            a[i, j] *= inverse
+        if i + 1 < n:
+            start = (i + 1) & ~7
+            rank_one(n - i - 1, n - start, &a[i + 1, start], a.shape[1], -1, &a[i, i + 1], &a[i, start])
+        if i & 15 == 0:
+            spend(16.0 * (n - i) * (n - i))
+    return raised
+
+
+cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil:
+    """Overwrite `x` with the solution of transpose(upper) u = x."""
+    cdef int i, j
+    cdef double value
+    for i in range(n):
+        value = x[i] / upper[i, i]
+        x[i] = value
+        for j in range(i + 1, n):
+            x[j] -= value * upper[i, j]
+
+
+cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
+                       double[:, ::1] work, bint sort) except -1 nogil:
+    """Modified Gram-Schmidt on the rows of `vectors`, in place; returns the rank. `work` has three rows.
+
+    With `sort` the shortest remaining vector goes first, which leaves the large pivots for the top of a search tree.
+    Dependent vectors go last, and get a zero row in `upper`.
+    """
+    cdef int i, j, pick
+    cdef double shortest, inverse
+    cdef double *left = &work[0, 0]
+    cdef double *negligible = &work[1, 0]
+    cdef double *overlap = &work[2, 0]
+    for i in range(n):
+        order[i] = i
+        left[i] = dot(length, &vectors[i, 0], &vectors[i, 0])
+        negligible[i] = 1e-28 * left[i] + 1e-200
+        for j in range(n):
+            upper[i, j] = 0
+    for i in range(n):
+        pick = -1
+        shortest = INFINITY
+        for j in range(i, n):
+            # The running lengths lose their digits as they shrink.
+            if left[j] < 1e18 * negligible[j]:
+                left[j] = dot(length, &vectors[j, 0], &vectors[j, 0])
+            if negligible[j] < left[j] < shortest and i < length:
+                pick = j
+                shortest = left[j]
+                if not sort:
+                    break
+        if pick < 0:
+            return i
+        if pick != i:
+            order[i], order[pick] = order[pick], order[i]
+            left[pick] = left[i]
+            negligible[pick] = negligible[i]
+            for j in range(length):
+                vectors[i, j], vectors[pick, j] = vectors[pick, j], vectors[i, j]
+            for j in range(i):
+                upper[j, i], upper[j, pick] = upper[j, pick], upper[j, i]
+        upper[i, i] = sqrt(dot(length, &vectors[i, 0], &vectors[i, 0]))
+        inverse = 1 / upper[i, i]
+        for j in range(length):
+            vectors[i, j] *= inverse
+        if i + 1 < n:
+            matvec(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], &vectors[i, 0], overlap)
+            rank_one(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], -1, overlap, &vectors[i, 0])
+            for j in range(i + 1, n):
+                upper[i, j] = overlap[j - i - 1]
+                left[j] -= upper[i, j] * upper[i, j]
+        spend(2.0 * (n - i) * length)
+    return n

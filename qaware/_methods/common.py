@@ -1,0 +1,74 @@
+"""What a method is given and what it returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._alphabet import Alphabet
+from .._checks import Array
+from .._rates import user_rates
+
+# Designs treat SNRs outside this range as its ends: beyond them, double precision cannot tell the difference.
+_LEAST_GAIN, _LARGEST_GAIN = 1e-6, 1e12
+
+
+@dataclass(frozen=True)
+class Link:
+    """A batch of B whitened channels (B, K, M) with their user weights (B, K).
+
+    `channel` and `weights` are conditioned for design; `rate` scores on what the user gave.
+    """
+
+    channel: Array
+    weights: Array
+    true_channel: Array
+    true_weights: Array
+
+    @classmethod
+    def of(cls, channel: Array, weights: Array) -> "Link":
+        largest = weights.max(-1, keepdims=True)
+        relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
+        relative[relative < 1e-30] = 0
+        parts = channel.view(float) * (relative > 0)[..., None]
+        peak = np.abs(parts).max((-2, -1), keepdims=True)
+        parts /= np.where(peak > 0, np.minimum(peak / np.sqrt(_LEAST_GAIN), 1), 1)
+        gains = np.square(parts).sum(-1, keepdims=True)
+        parts *= (gains > 1e-40) / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1))
+        return cls(parts.view(complex), relative, channel, weights)
+
+    def __getitem__(self, index: int) -> "Link":
+        """One channel, without the batch axis."""
+        return Link(self.channel[index], self.weights[index], self.true_channel[index], self.true_weights[index])
+
+    def rate(self, beams: Array) -> Array:
+        return (self.true_weights * user_rates(self.true_channel, beams)).sum(-1)
+
+    def true_history(self, history: Array, steps: Array, final: Array) -> Array:
+        """A kernel's rising history, which is in conditioned weights, rescaled and ending at the `final` rate."""
+        history = np.minimum(history[:, : steps.max()] * self.true_weights.max(-1, keepdims=True), final[:, None])
+        history[np.arange(len(steps)), steps - 1] = final
+        return history
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments of `precode`. An array `init` holds beams (B, K, M) at unit power."""
+
+    alphabet: Alphabet
+    iterations: int | None = None
+    init: str | Array | None = None
+    max_nodes: int | None = None
+    effort: str = "balanced"
+    time_limit: float | None = None
+
+
+@dataclass
+class Design:
+    """Codes and exponents on the alphabet, or else `beams`. Row b of `history` is valid up to `iterations[b]`."""
+
+    history: Array
+    iterations: Array
+    beams: Array | None = None
+    codes: Array | None = None
+    exponents: Array | None = None
+    truncated: Array | bool = False

@@ -1,0 +1,85 @@
+"""The paper's "CVX-based WMMSE": each power-constrained subproblem goes whole to the solver SCIP."""
+
+from typing import Any
+
+import numpy as np
+
+from .._alphabet import Alphabet
+from .._checks import Array
+from .._extras import optional_import
+from .._rates import total_power
+from .common import Design, Link, Options
+from .subproblem import Subproblem
+from .wmmse import Solver, iterate
+
+DEFAULT_TIME_LIMIT = 10.0
+MAX_WEIGHTS = 4096
+
+
+def miqp(link: Link, options: Options) -> Design:
+    scip = optional_import("pyscipopt", "miqp", "method 'miqp'")
+    if link.channel[0].size > MAX_WEIGHTS:
+        raise ValueError(f"method 'miqp' takes at most {MAX_WEIGHTS} users × antennas; H has {link.channel[0].size}")
+
+    def new_solver() -> Solver:
+        timed_out = False
+
+        def solve(problem: Subproblem) -> tuple[Array, Array, bool]:
+            nonlocal timed_out
+            codes, exponents, proved = _solve(scip, problem, options.alphabet, options.time_limit or DEFAULT_TIME_LIMIT)
+            timed_out |= not proved
+            return codes, exponents, timed_out
+
+        return solve
+
+    return iterate(link, options, new_solver)
+
+
+def _feasible_start(ideal: Array, alphabet: Alphabet, exponents: Array) -> Array:
+    """The rounded continuous solution, shrunk until it meets the power constraint or can shrink no more."""
+    for factor in np.linspace(1, 0, 21):
+        codes = alphabet.nearest(factor * ideal, exponents)
+        if total_power(alphabet.beams(codes, exponents)) <= 1:
+            break
+    return codes
+
+
+def _solve(scip: Any, problem: Subproblem, alphabet: Alphabet, seconds: float) -> tuple[Array, Array, bool]:
+    ideal = problem.ideal()
+    exponents = alphabet.fit(ideal)
+    start = _feasible_start(ideal, alphabet, exponents)
+    # SCIP's tolerances are absolute, so the model is in units of the largest step.
+    unit = alphabet.steps(exponents).max()
+    steps = alphabet.steps(exponents) / unit
+    limit = max(1.0, float(total_power(alphabet.beams(start, exponents)))) / unit**2
+    shrink = max(1.0, np.abs(problem.rows).max() / 100, np.abs(problem.targets).max() / unit / 1e6)
+    rows, targets = problem.rows / shrink, problem.targets / (unit * shrink)
+
+    model = scip.Model()
+    model.hideOutput()
+    model.setParam("limits/time", min(seconds, 1e9))
+    guess = model.createSol()
+
+    def variable(value: float, **kind: Any) -> Any:
+        new = model.addVar(**kind)
+        model.setSolVal(guess, new, value)
+        return new
+
+    codes = [[variable(code, vtype="I", lb=0, ub=alphabet.levels - 1) for code in beam] for beam in start.tolist()]
+    entries = [[step * (code - alphabet.zero) for code in beam] for step, beam in zip(steps, codes, strict=True)]
+    errors = targets - (steps[:, None] * (start - alphabet.zero)) @ rows.T
+    squares = []
+    for (k, i), value in np.ndenumerate(errors):
+        error = variable(value, lb=None)
+        model.addCons(error + scip.quicksum(a * p for a, p in zip(rows[i], entries[k], strict=True)) == targets[k, i])
+        squares.append(variable(value**2))
+        model.addCons(error * error <= squares[-1])
+    model.addCons(scip.quicksum(p * p for beam in entries for p in beam) <= limit)
+    model.setObjective(scip.quicksum(squares))
+    model.addSol(guess)
+    model.optimize()
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    if model.getNSols():
+        start = np.rint([[model.getVal(code) for code in beam] for beam in codes]).astype(np.intc)
+    return start, exponents, model.getStatus() == "optimal"

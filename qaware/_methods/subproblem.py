@@ -1,0 +1,141 @@
+"""The weighted-MSE subproblem of one WMMSE iteration, and the bisection on its power multiplier λ."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._alphabet import Alphabet
+from .._checks import Array
+from .._ep import Propagation
+from .._ils import real_form
+from .._rates import abs2, total_power
+from .._sd import Decoder
+
+_BRACKET = 30.0
+_BISECTIONS = 7
+DEFAULT_NODES = 2_000_000
+# A user who is switched off has the origin as target, and near ties that are not worth telling apart.
+_SWITCHED_OFF_NODES = 5_000
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Beam k minimises ‖targets[k] − rows · p‖² + λ ‖p‖², in real form and in units where the natural λ is 1."""
+
+    rows: Array
+    targets: Array
+
+    def ideal(self) -> Array:
+        """The continuous solution at the natural λ."""
+        gram = self.rows @ self.rows.T + np.eye(len(self.rows))
+        return (np.linalg.solve(gram, self.targets.T).T @ self.rows).view(complex)
+
+    def costs(self, beams: Array) -> Array:
+        parts = beams.view(float)
+        return np.square(self.targets - parts @ self.rows.T).sum(-1) + np.square(parts).sum(-1)
+
+    def in_codes(self, alphabet: Alphabet, exponents: Array) -> Array:
+        """The targets that make the unknowns codes; beam k's cost is divided by its step squared."""
+        return self.targets / alphabet.steps(exponents)[:, None] + alphabet.zero * self.rows.sum(-1)
+
+    def stacked(self, alphabet: Alphabet, exponents: Array, multiplier: float) -> tuple[Array, Array]:
+        """One least-squares problem in the codes, whose triangular factor is the paper's Cholesky factor."""
+        root, n = np.sqrt(multiplier), self.rows.shape[1]
+        ridge = np.full((len(self.targets), n), root * alphabet.zero)
+        return np.vstack([self.rows, root * np.eye(n)]), np.hstack([self.in_codes(alphabet, exponents), ridge])
+
+
+def weighted_mse(channel: Array, gains: Array, mse_weights: Array) -> Subproblem:
+    root = np.sqrt(mse_weights / max((mse_weights * abs2(gains)).sum(), 1e-100))
+    return Subproblem(real_form((root * gains)[:, None] * channel), np.diag(root + 0j).view(float))
+
+
+class Search(Protocol):
+    truncated: bool
+
+    def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
+        """The codes of all beams at one multiplier. Only `users` need a search; `start` is right for the rest."""
+
+
+class SphereSearch:
+    """Exact search. One decoder serves a whole WMMSE loop, so each reduced basis starts from the last."""
+
+    def __init__(self, alphabet: Alphabet, users: int, antennas: int, max_nodes: int | None) -> None:
+        self.alphabet = alphabet
+        self.max_nodes = max_nodes or DEFAULT_NODES
+        self.decoder = Decoder(2 * (users + antennas), 2 * antennas, alphabet.levels)
+        self.truncated = False
+        self.problem: Subproblem | None = None
+
+    def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
+        if problem is not self.problem:
+            self.problem, self.spread = problem, np.sqrt(np.square(problem.ideal().view(float)).mean(-1))
+        off = self.spread < 0.25 * self.alphabet.steps(exponents)
+        budgets = np.where(off, min(self.max_nodes, _SWITCHED_OFF_NODES), self.max_nodes).astype(np.int64)
+        matrix, targets = problem.stacked(self.alphabet, exponents, multiplier)
+        found, optimal = start[users], np.empty(np.count_nonzero(users), np.uint8)
+        self.decoder.load(matrix)
+        self.decoder.solve(targets[users], found, budgets[users], optimal, warm=True)
+        self.truncated |= not optimal.all()
+        codes = start.copy()
+        codes[users] = found
+        return codes
+
+
+class PropagationSearch:
+    """Expectation propagation, at the noise level det(V)^(1/n) / 12 that rounding in a good basis would leave."""
+
+    truncated = False
+
+    def __init__(self, alphabet: Alphabet, users: int, antennas: int) -> None:
+        self.alphabet = alphabet
+        self.kernel = Propagation(2 * users, 2 * antennas, alphabet.levels)
+
+    def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
+        rank, n = problem.rows.shape
+        log_det = np.linalg.slogdet(problem.rows @ problem.rows.T / multiplier + np.eye(rank))[1]
+        codes, found = start.copy(), start[users]
+        targets = problem.in_codes(self.alphabet, exponents)[users]
+        self.kernel.solve(problem.rows, multiplier, self.alphabet.zero, multiplier * np.exp(log_det / n) / 12,
+                          targets, found)
+        codes[users] = found
+        return codes
+
+
+def first_search(problem: Subproblem, search: Search, alphabet: Alphabet) -> tuple[Array, Array]:
+    """Codes at the natural λ. Each beam takes the exponent that fits it, or the one below if that costs less."""
+    ideal = problem.ideal()
+    exponents = alphabet.fit(ideal)
+    codes = search(problem, 1.0, exponents, alphabet.nearest(ideal, exponents), np.ones(len(ideal), bool))
+    if exponents.any():
+        lower = np.maximum(exponents - 1, 0)
+        finer = search(problem, 1.0, lower, alphabet.nearest(ideal, lower), exponents > 0)
+        better = problem.costs(alphabet.beams(finer, lower)) < problem.costs(alphabet.beams(codes, exponents))
+        codes[better], exponents[better] = finer[better], lower[better]
+    return codes, exponents
+
+
+def bisect_multiplier(problem: Subproblem, search: Search, alphabet: Alphabet) -> tuple[Array, Array]:
+    """The codes and exponents nearest to full power from below, or the weakest found if all are above.
+
+    Power is a step function of λ, so there may be no root, and the number of steps is fixed.
+    """
+    codes, exponents = first_search(problem, search, alphabet)
+    if alphabet.levels == 2:  # every matrix has the same power
+        return codes, exponents
+    low, multiplier, high = 1 / _BRACKET, 1.0, _BRACKET
+    feasible = too_strong = None
+    for step in range(_BISECTIONS):
+        if step:
+            multiplier = np.sqrt(low * high)
+            # The cost is linear in λ, so a beam that is best at both ends is best between them.
+            undecided = np.ones(len(codes), bool)
+            if feasible is not None and too_strong is not None:
+                undecided = (feasible != too_strong).any(-1)
+            codes = search(problem, multiplier, exponents, codes, undecided)
+        if total_power(alphabet.beams(codes, exponents)) <= 1:
+            feasible, high = codes, multiplier
+        else:
+            too_strong, low = codes, multiplier
+    return codes if feasible is None else feasible, exponents

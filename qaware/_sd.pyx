@@ -1,0 +1,166 @@
+"""The exact sphere decoder: which tree to search, at which radius. docs/sphere-decoder.md explains the steps."""
+
+cimport cython
+from libc.math cimport M_PI, exp, lgamma, pow
+
+from ._ellipsoid cimport Ellipsoid
+from ._enumerate cimport Enumerator
+from ._kbest cimport KBest
+from ._lattice cimport Lattice
+from ._linalg cimport vector
+from ._problem cimport Problem
+
+# The tests and benchmarks switch these off one at a time.
+INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "scouting", "kbest")
+
+cdef enum:
+    # Reduction costs more than any feasible search above this many unknowns.
+    LARGEST_LATTICE = 128
+    FITTING_SWEEPS = 8
+    # The predicted number of nodes above which a step saves more than it costs.
+    WORTH_GUARDING = 1500
+    WORTH_SCOUTING = 4000
+    WORTH_DEEP = 15000
+
+cdef double TAPER = 0.85
+
+cdef enum Outcome:
+    OUT_OF_BUDGET
+    PROVED
+    ILL_CONDITIONED
+
+
+@cython.final
+cdef class Decoder:
+    """Solves ‖y − A z‖² over codes 0 ≤ z < levels. One factorisation and one reduced basis serve all targets."""
+
+    cdef Problem problem
+    cdef Enumerator enumerator
+    cdef Ellipsoid ellipsoid
+    cdef Lattice lattice
+    cdef KBest kbest
+    cdef double[::1] start
+    cdef bint ordering, box, reduced, lll, deep, fitted, gaps, guarded, scouting, seeded
+    cdef bint loaded, invertible, plain
+
+    def __init__(self, int rows, int n, int levels, without=()):
+        self.problem = Problem(rows, n, levels)
+        self.start = vector(n)
+        (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, self.guarded,
+         self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
+        self.reduced &= n <= LARGEST_LATTICE
+        self.enumerator = Enumerator(self.problem, self.reduced)
+        self.kbest = KBest(self.problem, 32)
+        if self.reduced:
+            self.ellipsoid = Ellipsoid(self.problem)
+            self.lattice = Lattice(n)
+
+    def load(self, const double[:, ::1] a):
+        """Take a new A. The reduced basis of the last one is the start for this one's."""
+        self.problem.load(a, self.ordering)
+        self.loaded = self.plain = False
+
+    def forget(self):
+        """Drop the reduced basis, so that the next answers do not depend on earlier problems."""
+        if self.reduced:
+            self.lattice.forget(self.problem.n)
+
+    def solve(self, const double[:, ::1] targets, int[:, ::1] codes, long long[::1] nodes, unsigned char[::1] optimal,
+              bint warm=False):
+        """Solve for each row of `targets`. `nodes` holds the budgets and gets the counts.
+
+        With `warm`, `codes` holds answers to start from.
+        """
+        cdef Py_ssize_t t
+        cdef int i
+        with nogil:
+            for t in range(targets.shape[0]):
+                self.problem.aim(&targets[t, 0])
+                if warm:
+                    for i in range(self.problem.n):
+                        self.start[i] = codes[t, self.problem.order[i]]
+                    self.problem.offer(&self.start[0])
+                optimal[t] = self.search(nodes[t])
+                nodes[t] = self.enumerator.nodes
+                self.problem.answer(&codes[t, 0])
+
+    cdef int search(self, long long budget) except -1 nogil:
+        cdef int outcome, n = self.problem.n
+        self.enumerator.nodes = 0
+        # Any answer takes one node a level, whatever the budget.
+        if self.enumerator.in_box(max(n, min(budget, 100 + n * n // 2)) if self.box else n):
+            return PROVED
+        if self.problem.cost == 0:
+            return PROVED
+        if self.reduced and self.enumerator.nodes < budget:
+            outcome = self.search_lattice(budget)
+            if outcome != ILL_CONDITIONED:
+                return outcome
+        self.seed(budget)
+        return self.enumerator.in_box(budget)
+
+    cdef int seed(self, long long budget) except -1 nogil:
+        if self.seeded and self.enumerator.nodes + self.kbest.width * self.problem.n <= budget:
+            self.enumerator.nodes += self.kbest.search()
+        return 0
+
+    cdef int search_lattice(self, long long budget) except -1 nogil:
+        """Scout ever larger ellipsoids until one holds an answer, then enumerate all that could beat it."""
+        cdef int n = self.problem.n
+        cdef bint stale = not self.plain, deepened = False, seeded = False
+        cdef double floor, gap, slack, radius, tree
+        cdef double growth = pow(10, 2.0 / n)
+        # In units of det^(1/n), the squared radius of a ball that should hold a few lattice points.
+        cdef double size = pow(3, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
+        cdef long long before
+        if not self.loaded:
+            self.invertible = self.ellipsoid.load()
+            self.loaded = True
+        if not self.invertible:
+            return ILL_CONDITIONED
+        self.ellipsoid.aim()
+        self.plain = True
+        while size < 1e30:
+            if self.fitted and self.ellipsoid.fit(size, FITTING_SWEEPS, self.gaps):
+                stale = True
+                self.plain = False
+            if stale:
+                if not (self.ellipsoid.factorise() and self.lattice.load(self.ellipsoid.factor)
+                        and self.lattice.reduce(False, 20.0 * n * n if self.lll else 0)):
+                    break
+                stale = deepened = False
+            floor = self.ellipsoid.linear_part()
+            floor += self.lattice.aim(&self.ellipsoid.slope[0])
+            slack = self.ellipsoid.rounding(self.problem.cost - floor)
+            floor -= slack
+            gap = self.problem.cost - floor
+            if gap <= 0:
+                return PROVED
+            radius = size * self.lattice.mean_weight()
+            if not slack < 0.05 * gap:
+                break
+            tree = self.lattice.nodes(gap)
+            if self.scouting and gap > 1.02 * radius and tree > WORTH_SCOUTING:
+                tree = self.lattice.nodes(radius) / 3
+            else:
+                radius = gap
+            if tree > WORTH_DEEP and self.deep and self.lll and not deepened:
+                if not self.lattice.reduce(True, min(tree, <double>budget) / 30):
+                    break
+                deepened = True
+                self.lattice.aim(&self.ellipsoid.slope[0])
+            if tree > budget / 30.0 and not seeded:
+                self.seed(budget)
+                seeded = True
+                if self.problem.cost - floor < gap:
+                    continue
+            before = self.enumerator.nodes
+            if not self.enumerator.in_lattice(self.lattice, self.ellipsoid.origin, floor, radius,
+                                              0 if radius == gap else TAPER,
+                                              self.guarded and tree > WORTH_GUARDING, budget):
+                return OUT_OF_BUDGET
+            if radius == gap:
+                return PROVED
+            size *= growth if self.enumerator.nodes - before > 500 else growth * growth
+        self.plain = False
+        return ILL_CONDITIONED

@@ -1,0 +1,85 @@
+/* The vector loops under the kernels.
+ *
+ * Lengths are rounded up to a multiple of 8, so no loop has a scalar tail: callers pad their rows with zeros.
+ * On x86-64 with glibc each function is compiled for AVX2 and for the baseline, and the loader picks one.
+ * Sums run in a fixed order, so every version gives the same bits.
+ */
+#ifndef QAWARE_SIMD_H
+#define QAWARE_SIMD_H
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(QAWARE_NO_DISPATCH)
+#if __has_attribute(target_clones)
+#define QA_VECTOR __attribute__((target_clones("avx2", "default"), unused)) static
+#endif
+#endif
+#ifndef QA_VECTOR
+#define QA_VECTOR static inline
+#endif
+
+#define qa_padded(n) (((n) + 7) & ~7)
+
+/* The nearest integer, for |x| < 2^51, without a call into libm on CPUs that cannot round. */
+static inline double qa_nearest(double x) { return (x + 6755399441055744.0) - 6755399441055744.0; }
+
+static inline double qa_dot_inline(int n, const double *x, const double *y)
+{
+    double s[8] = {0};
+    for (const double *end = x + n; x < end; x += 8, y += 8)
+        for (int l = 0; l < 8; l++) s[l] += x[l] * y[l];
+    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+}
+
+QA_VECTOR double qa_dot(int n, const double *x, const double *y) { return qa_dot_inline(n, x, y); }
+
+/* y += a x */
+QA_VECTOR void qa_axpy(int n, double a, const double *__restrict x, double *__restrict y)
+{
+    for (int j = 0; j < qa_padded(n); j++) y[j] += a * x[j];
+}
+
+/* out = A x */
+QA_VECTOR void qa_matvec(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
+{
+    for (int i = 0; i < rows; i++) out[i] = qa_dot_inline(n, a + i * stride, x);
+}
+
+/* out = transpose(A) x */
+QA_VECTOR void qa_combine(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
+{
+    int i = 0;
+    for (int j = 0; j < qa_padded(n); j++) out[j] = 0;
+    for (; i + 4 <= rows; i += 4, a += 4 * stride)
+        for (int j = 0; j < qa_padded(n); j++)
+            out[j] += (x[i] * a[j] + x[i + 1] * a[stride + j])
+                    + (x[i + 2] * a[2 * stride + j] + x[i + 3] * a[3 * stride + j]);
+    for (; i < rows; i++, a += stride)
+        for (int j = 0; j < qa_padded(n); j++) out[j] += x[i] * a[j];
+}
+
+/* out = x + a direction. Returns whether some |out[j]| exceeds half + scale reach[j]. */
+QA_VECTOR int qa_step_outside(int n, const double *x, double a, const double *direction, double half, double scale,
+                              const double *reach, double *__restrict out)
+{
+    long long outside = 0;
+    for (int j = 0; j < qa_padded(n); j++) {
+        out[j] = x[j] + a * direction[j];
+        outside |= fabs(out[j]) > half + scale * reach[j] ? -1LL : 0;
+    }
+    return outside != 0;
+}
+
+/* A += factor u transpose(v) */
+QA_VECTOR void qa_rank_one(int rows, int n, double *__restrict a, size_t stride, double factor,
+                           const double *__restrict u, const double *__restrict v)
+{
+    for (int i = 0; i < rows; i++, a += stride) {
+        double scaled = factor * u[i];
+        for (int j = 0; j < qa_padded(n); j++) a[j] += scaled * v[j];
+    }
+}
+
+#endif
