@@ -11,8 +11,8 @@ from qaware._methods.common import Link
 from qaware._methods.continuous import mmse_receivers, wiener_filter
 from qaware._methods.subproblem import weighted_mse
 
-ARRAYS = {1: (1, 1), 2: (1, 2), 3: (1, 3), 4: (2, 2), 5: (1, 5), 6: (2, 3), 7: (1, 7), 8: (2, 4), 16: (4, 4)}
-ARRAYS |= {24: (4, 6), 32: (4, 8), 64: (8, 8), 128: (8, 16), 256: (16, 16), 512: (16, 32), 1024: (32, 32)}
+ARRAYS = {4: (2, 2), 6: (2, 3), 8: (2, 4), 12: (3, 4), 16: (4, 4), 24: (4, 6), 32: (4, 8), 64: (8, 8), 128: (8, 16)}
+ARRAYS |= {256: (16, 16), 512: (16, 32), 1024: (32, 32)}
 
 
 class Instance(NamedTuple):
@@ -27,7 +27,7 @@ class Instance(NamedTuple):
 
 
 def channels(count: int, antennas: int = 16, users: int = 4, seed: int = 0) -> np.ndarray:
-    return qaware.channels.rician(users, *ARRAYS[antennas], size=count, rng=[seed, antennas, users])
+    return qaware.channels.rician(users, *ARRAYS.get(antennas, (1, antennas)), size=count, rng=[seed, antennas, users])
 
 
 def columns(channel: np.ndarray, levels: int, snr_db: float, iteration: int) -> list[Instance]:

@@ -8,12 +8,16 @@ except ImportError as error:
         "after a plain `pip install .`, start Python outside the checkout."
     ) from error
 
-from . import channels
+from . import channels, oran
 from ._alphabet import BlockFloat, Quantizer
+from ._files.load import load_channel
 from ._ils import ILSResult, solve_ils
+from ._layout import as_channel
 from ._precode import precode
 from ._rates import noise_for_snr, rates
 from ._result import PrecodingResult
+from ._sweep.result import SweepResult
+from ._sweep.run import sweep
 from ._version import __version__
 
 __all__ = [
@@ -21,10 +25,15 @@ __all__ = [
     "ILSResult",
     "PrecodingResult",
     "Quantizer",
+    "SweepResult",
     "__version__",
+    "as_channel",
     "channels",
+    "load_channel",
     "noise_for_snr",
+    "oran",
     "precode",
     "rates",
     "solve_ils",
+    "sweep",
 ]

@@ -4,6 +4,8 @@ import numpy as np
 
 cimport cython
 
+from ._linalg cimport aligned
+
 
 @cython.final
 cdef class Beam:
@@ -12,9 +14,9 @@ cdef class Beam:
     def __init__(self, int depth, int width):
         # A stride that is a power of two would put a path's whole state in one cache set.
         self.stride = width + 8
-        self.choices = np.zeros((depth, width), np.float32)
+        self.choices = aligned((depth, width), np.float32)
         self.parents = np.zeros((depth, width), np.short)
-        self.centre, self.second, self.metric, self.second_metric = np.zeros((4, width), np.float32)
+        self.centre, self.second, self.metric, self.second_metric = aligned((4, width), np.float32)
         self.failed, self.passed = np.zeros((2, width + 1), np.short)
 
     cdef void start(self, int width, float metric) noexcept nogil:

@@ -74,10 +74,11 @@ def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
     """A whole number in a range; 1e6 counts as one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    if not low <= float(value) <= high or float(value) % 1:
+    number: Any = value
+    if not low <= number <= high or number % 1:
         limits = f"of at least {low} (and below 2^62)" if high == 2**62 else f"from {low} to {high}"
         raise ValueError(f"{name} must be an integer {limits}, not {value}")
-    return int(value)  # type: ignore[call-overload]
+    return int(number)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs
 from ._beam cimport Beam, Level, lanes_combine
 from ._ep cimport Propagation
 from ._lattice cimport Lattice
-from ._linalg cimport cholesky, clip, combine, dot, matrix, matvec, nearest, padded, rank_one, spend
+from ._linalg cimport aligned, cholesky, clip, combine, dot, matrix, matvec, nearest, padded, rank_one, spend
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
 cdef double LEAST_NOISE = 0.3
@@ -38,12 +38,12 @@ cdef class Column:
         self.overlap, self.choices, self.shift = matrix(3, n)
         self.gain, self.start = matrix(2, rank)
         self.effects, self.feedback = np.zeros((2, n, rank), np.float32)
-        self.state = np.zeros((rank, self.beam.stride), np.float32)
+        self.state = aligned((rank, self.beam.stride), np.float32)
         self.order, self.members = np.zeros((2, n), np.intc)
         if tail:
             self.lattice = Lattice(self.tail)
             self.form = matrix(self.tail, self.tail)
-            self.centres = np.zeros((self.tail, self.beam.stride), np.float32)
+            self.centres = aligned((self.tail, self.beam.stride), np.float32)
             self.mixing = np.zeros((self.tail, rank), np.float32)
             self.couplings = np.zeros((self.tail, self.tail), np.float32)
             self.tail_rows = matrix(rank, self.tail)

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 
+from ._descent cimport Descent
 from ._linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower, spend
 from ._problem cimport Problem
 
@@ -34,15 +35,18 @@ cdef class Propagation:
 
     def solve(self, const double[:, ::1] rows, double ridge, double anchor, double noise,
               const double[:, ::1] targets, int[:, ::1] codes):
-        """Write the best rounding seen for each row of `targets`."""
+        """For each row of `targets`, write the best rounding seen, improved by local search."""
         cdef Py_ssize_t t
         cdef int j
         self.rows[:, :self.n] = rows
         self.anchor[:self.n] = anchor
         self.ridge, self.noise = ridge, noise
+        cdef Descent descent = Descent(self.rows, self.n, <int>self.top + 1)
         with nogil:
+            descent.load(self.ridge)
             for t in range(targets.shape[0]):
                 self.run(&targets[t, 0], ITERATIONS)
+                descent.run(&targets[t, 0], &self.anchor[0], &self.best[0])
                 for j in range(self.n):
                     codes[t, j] = <int>self.best[j]
 
@@ -58,10 +62,13 @@ cdef class Propagation:
         self.rows[:, :] = problem.upper
         self.ridge = 0
         self.noise = max(exp(log_det / max(problem.rank, 1)) / 12, 1e-12 * largest, 1e-200)
+        cdef Descent descent = Descent(self.rows, self.n, <int>self.top + 1)
         with nogil:
+            descent.load(self.ridge)
             for t in range(targets.shape[0]):
                 problem.aim(&targets[t, 0])
                 self.run(&problem.target[0], ITERATIONS)
+                descent.run(&problem.target[0], &self.anchor[0], &self.best[0])
                 problem.offer(&self.best[0])
                 problem.answer(&codes[t, 0])
 

@@ -13,7 +13,6 @@ cdef class Exhaustive:
     cdef double[:, ::1] residuals, columns
     cdef double[::1] codes
     cdef double best
-    cdef long long count
 
     def __init__(self, Problem problem):
         self.problem = problem
@@ -29,15 +28,15 @@ cdef class Exhaustive:
             for t in range(targets.shape[0]):
                 self.problem.aim(&targets[t, 0])
                 copy(n, &self.problem.target[0], &self.residuals[n - 1, 0])
-                self.best, self.count = INFINITY, 0
+                self.best = INFINITY
                 self.visit(n - 1, 0)
-                nodes[t] = self.count
+                nodes[t] = self.problem.nodes
                 self.problem.answer(&codes[t, 0])
 
     cdef int visit(self, int level, double above) except -1 nogil:
         cdef int code, i, levels = <int>self.problem.top + 1
         cdef double error
-        cdef long long before = self.count
+        cdef long long before = self.problem.nodes
         if level == 0:
             self.finish(above, self.residuals[0, 0], levels)
             return 0
@@ -50,9 +49,9 @@ cdef class Exhaustive:
                 for i in range(level):
                     self.residuals[level - 1, i] = self.residuals[level, i] - code * self.columns[level, i]
                 self.visit(level - 1, above + error * error)
-            if self.count - before > 65536:
-                spend(self.count - before)
-                before = self.count
+            if self.problem.nodes - before > 65536:
+                spend(self.problem.nodes - before)
+                before = self.problem.nodes
         return 0
 
     cdef inline void finish(self, double above, double residual, int levels) noexcept nogil:
@@ -64,4 +63,4 @@ cdef class Exhaustive:
                 self.best = above + error * error
                 self.codes[0] = code
                 self.problem.offer(&self.codes[0])
-        self.count += levels
+        self.problem.nodes += levels

@@ -12,5 +12,5 @@ cdef class KBest:
     cdef double[::1] centre, child, step, key
     cdef int[::1] heap
 
-    cdef long long search(self) except -1 nogil
+    cdef int search(self) except -1 nogil
     cdef void sift(self, int at, int size) noexcept nogil

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
-from ._enumerate cimport next_in_box
+from ._box cimport next_in_box
 from ._linalg cimport clip, copy, dot, matrix, nearest, padded, spend
 from ._problem cimport Problem
 
@@ -28,12 +28,12 @@ cdef class KBest:
         with nogil:
             for t in range(targets.shape[0]):
                 self.problem.aim(&targets[t, 0])
-                nodes[t] = self.search()
+                self.search()
+                nodes[t] = self.problem.nodes
                 self.problem.answer(&codes[t, 0])
 
-    cdef long long search(self) except -1 nogil:
+    cdef int search(self) except -1 nogil:
         cdef int level, p, kept, start, n = self.problem.n, alive = 1, old = 0, new = 1
-        cdef long long nodes = 0
         cdef double weight, gap, top = self.problem.top
         self.costs[0, 0] = 0
         self.paths[0, 0, :] = 0
@@ -62,12 +62,12 @@ cdef class KBest:
                     gap = self.child[p] - self.centre[p]
                     self.key[p] = self.costs[old, p] + weight * gap * gap
                 self.sift(0, alive)
-            nodes += kept
+            self.problem.nodes += kept
             alive = kept
             old, new = new, old
             spend(alive * (2.0 * n + 100))
         self.problem.offer(&self.paths[old, 0, 0])
-        return nodes
+        return 0
 
     cdef inline void sift(self, int at, int size) noexcept nogil:
         cdef int below, moving = self.heap[at]

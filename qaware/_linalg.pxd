@@ -5,8 +5,9 @@ cdef extern from "_simd.h" nogil:
     void axpy "qa_axpy"(int n, double a, const double *x, double *y)
     void matvec "qa_matvec"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
     void combine "qa_combine"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
-    bint step_outside "qa_step_outside"(int n, const double *x, double a, const double *direction, double half,
-                                        double scale, const double *reach, double *out)
+    int step_within "qa_step_within"(int n, const float *x, float a, const float *direction, float half, float scale,
+                                     const float *reach, float *out)
+    void least_sums "qa_least_sums"(int n, const double *up, const double *down, const double *row, double *out)
     void rank_one "qa_rank_one"(int rows, int n, double *a, size_t stride, double factor, const double *u,
                                 const double *v)
 
@@ -23,6 +24,7 @@ cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
         out[j] = source[j]
 
 
+cdef object aligned(tuple shape, dtype)
 cdef object vector(int n)
 cdef object matrix(int rows, int n)
 cdef int spend(double work) except -1 nogil

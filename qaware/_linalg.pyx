@@ -5,6 +5,7 @@ threads of its own under ours.
 """
 
 import threading
+from math import prod
 
 import numpy as np
 
@@ -26,12 +27,20 @@ cdef extern from *:
 worker = threading.local()
 
 
+cdef object aligned(tuple shape, dtype):
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    cdef unsigned char[::1] raw
+    buffer = np.zeros(prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    raw = buffer
+    return np.ndarray(shape, dtype, buffer, -<size_t>&raw[0] % 64)
+
+
 cdef object vector(int n):
     return np.zeros(padded(n + 1))
 
 
 cdef object matrix(int rows, int n):
-    return np.zeros((rows, padded(n)))
+    return aligned((rows, padded(n)), np.float64)
 
 
 cdef int spend(double work) except -1 nogil:

@@ -19,7 +19,7 @@ from ._result import PrecodingResult
 
 # Channel entries in a chunk: enough to hide Python's overhead, few enough that temporaries stay small.
 _CHUNK_ENTRIES = 2**14
-_ABSURD_SNR_DB = -50
+_ABSURD_SNR_DB = -40
 EFFORTS = ("fast", "balanced", "best")
 
 
@@ -133,7 +133,7 @@ def precode(
     if 0 < output.best_snr.max(initial=0) < 10 ** (_ABSURD_SNR_DB / 10):
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
-            "noise_for_snr(snr_db, gain=np.mean(abs(H)**2)) gives a noise power relative to H.",
+            "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
             stacklevel=2,
         )
     if method == "miqp" and output.truncated.any():

@@ -10,6 +10,7 @@ cdef class Problem:
     cdef double[::1] weight, target, centre, best, residual
     cdef int[::1] order
     cdef double cost
+    cdef long long nodes
 
     cdef int factor(self, const double[:, ::1] a, bint sort) except -1 nogil
     cdef void aim(self, const double *y) noexcept nogil

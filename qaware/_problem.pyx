@@ -1,11 +1,11 @@
-"""An integer least-squares problem in triangular form, with the best answer found so far."""
+"""An integer least-squares problem in triangular form, with the best answer found so far and the nodes it took."""
 
 import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs, frexp, ldexp
 
-from ._linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, vector
+from ._linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, spend, vector
 
 
 @cython.final
@@ -45,6 +45,7 @@ cdef class Problem:
         for i in range(self.rows):
             for j in range(self.n):
                 self.q[j, i] = a[i, j]
+            spend(10.0 * self.n)
         self.rank = orthogonalise(self.n, self.rows, self.q, self.upper, self.order, self.work, sort)
         for i in range(self.n):
             self.weight[i] = self.upper[i, i] * self.upper[i, i]
@@ -67,7 +68,7 @@ cdef class Problem:
                 self.target[i] = dot(self.rows, &self.q[i, 0], left)
                 axpy(self.rows, -self.target[i], &self.q[i, 0], left)
                 self.centre[i] = self.target[i] / self.upper[i, i]
-        self.cost = INFINITY
+        self.cost, self.nodes = INFINITY, 0
 
     cdef bint offer(self, const double *codes) noexcept nogil:
         """Keep `codes` (padded with zeros) if they beat the best answer."""

@@ -16,6 +16,16 @@ def abs2(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
+def mean_gain(channels: Array) -> float:
+    """The mean |H|² that an SNR is relative to, without a temporary the size of the batch."""
+    flat = channels.reshape(-1, *channels.shape[-2:])
+    with np.errstate(over="ignore"):
+        total = sum(abs2(flat[i : i + 64].astype(complex, order="C")).sum() for i in range(0, len(flat), 64))
+    if not 0 < total < np.inf:
+        raise ValueError(f"the channels' mean |H|^2 is {total:g}, so an SNR cannot be relative to it")
+    return float(total / flat.size)
+
+
 def whiten(channel: Array, noise: Array, power: float) -> Array:
     """The channel in units where the transmit power and every user's noise power are 1."""
     parts = np.ascontiguousarray(channel, dtype=complex).view(float)

@@ -3,8 +3,9 @@
 cimport cython
 from libc.math cimport M_PI, exp, lgamma, pow
 
+from ._box cimport BoxSearch
 from ._ellipsoid cimport Ellipsoid
-from ._enumerate cimport Enumerator
+from ._enumerate cimport LatticeSearch
 from ._kbest cimport KBest
 from ._lattice cimport Lattice
 from ._linalg cimport vector
@@ -27,7 +28,8 @@ cdef double TAPER = 0.85
 cdef enum Outcome:
     OUT_OF_BUDGET
     PROVED
-    ILL_CONDITIONED
+    # The form is too ill-conditioned for a proof, or its tree is larger than the box.
+    UNSUITABLE
 
 
 @cython.final
@@ -35,7 +37,8 @@ cdef class Decoder:
     """Solves ‖y − A z‖² over codes 0 ≤ z < levels. One factorisation and one reduced basis serve all targets."""
 
     cdef Problem problem
-    cdef Enumerator enumerator
+    cdef BoxSearch in_box
+    cdef LatticeSearch in_lattice
     cdef Ellipsoid ellipsoid
     cdef Lattice lattice
     cdef KBest kbest
@@ -49,11 +52,12 @@ cdef class Decoder:
         (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, self.guarded,
          self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
         self.reduced &= n <= LARGEST_LATTICE
-        self.enumerator = Enumerator(self.problem, self.reduced)
+        self.in_box = BoxSearch(self.problem)
         self.kbest = KBest(self.problem, 32)
         if self.reduced:
             self.ellipsoid = Ellipsoid(self.problem)
             self.lattice = Lattice(n)
+            self.in_lattice = LatticeSearch(self.problem, self.lattice)
 
     def load(self, const double[:, ::1] a):
         """Take a new A. The reduced basis of the last one is the start for this one's."""
@@ -81,27 +85,26 @@ cdef class Decoder:
                         self.start[i] = codes[t, self.problem.order[i]]
                     self.problem.offer(&self.start[0])
                 optimal[t] = self.search(nodes[t])
-                nodes[t] = self.enumerator.nodes
+                nodes[t] = self.problem.nodes
                 self.problem.answer(&codes[t, 0])
 
     cdef int search(self, long long budget) except -1 nogil:
         cdef int outcome, n = self.problem.n
-        self.enumerator.nodes = 0
         # Any answer takes one node a level, whatever the budget.
-        if self.enumerator.in_box(max(n, min(budget, 100 + n * n // 2)) if self.box else n):
+        if self.in_box.run(max(n, min(budget, 100 + n * n // 2)) if self.box else n):
             return PROVED
         if self.problem.cost == 0:
             return PROVED
-        if self.reduced and self.enumerator.nodes < budget:
+        if self.reduced and self.problem.nodes < budget:
             outcome = self.search_lattice(budget)
-            if outcome != ILL_CONDITIONED:
+            if outcome != UNSUITABLE:
                 return outcome
         self.seed(budget)
-        return self.enumerator.in_box(budget)
+        return self.in_box.run(budget)
 
     cdef int seed(self, long long budget) except -1 nogil:
-        if self.seeded and self.enumerator.nodes + self.kbest.width * self.problem.n <= budget:
-            self.enumerator.nodes += self.kbest.search()
+        if self.seeded and self.problem.nodes + self.kbest.width * self.problem.n <= budget:
+            self.kbest.search()
         return 0
 
     cdef int search_lattice(self, long long budget) except -1 nogil:
@@ -113,11 +116,12 @@ cdef class Decoder:
         # In units of det^(1/n), the squared radius of a ball that should hold a few lattice points.
         cdef double size = pow(3, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
         cdef long long before
+        cdef double whole_box = pow(self.problem.top + 1, n)
         if not self.loaded:
             self.invertible = self.ellipsoid.load()
             self.loaded = True
         if not self.invertible:
-            return ILL_CONDITIONED
+            return UNSUITABLE
         self.ellipsoid.aim()
         self.plain = True
         while size < 1e30:
@@ -144,23 +148,24 @@ cdef class Decoder:
                 tree = self.lattice.nodes(radius) / 3
             else:
                 radius = gap
+            if tree > max(whole_box, 1e5):
+                break
             if tree > WORTH_DEEP and self.deep and self.lll and not deepened:
                 if not self.lattice.reduce(True, min(tree, <double>budget) / 30):
                     break
                 deepened = True
                 self.lattice.aim(&self.ellipsoid.slope[0])
-            if tree > budget / 30.0 and not seeded:
+            if tree > budget / 4.0 and not seeded:
                 self.seed(budget)
                 seeded = True
                 if self.problem.cost - floor < gap:
                     continue
-            before = self.enumerator.nodes
-            if not self.enumerator.in_lattice(self.lattice, self.ellipsoid.origin, floor, radius,
-                                              0 if radius == gap else TAPER,
-                                              self.guarded and tree > WORTH_GUARDING, budget):
+            before = self.problem.nodes
+            if not self.in_lattice.run(self.ellipsoid.origin, floor, radius, 0 if radius == gap else TAPER,
+                                       self.guarded and tree > WORTH_GUARDING, budget):
                 return OUT_OF_BUDGET
             if radius == gap:
                 return PROVED
-            size *= growth if self.enumerator.nodes - before > 500 else growth * growth
+            size *= growth if self.problem.nodes - before > 500 else growth * growth
         self.plain = False
-        return ILL_CONDITIONED
+        return UNSUITABLE

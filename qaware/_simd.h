@@ -20,6 +20,7 @@
 #define QA_VECTOR static inline
 #endif
 
+#define QA_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define qa_padded(n) (((n) + 7) & ~7)
 
 /* The nearest integer, for |x| < 2^51, without a call into libm on CPUs that cannot round. */
@@ -60,16 +61,35 @@ QA_VECTOR void qa_combine(int rows, int n, const double *a, size_t stride, const
         for (int j = 0; j < qa_padded(n); j++) out[j] += x[i] * a[j];
 }
 
-/* out = x + a direction. Returns whether some |out[j]| exceeds half + scale reach[j]. */
-QA_VECTOR int qa_step_outside(int n, const double *x, double a, const double *direction, double half, double scale,
-                              const double *reach, double *__restrict out)
+/* out = x + a direction. Returns whether every |out[j]| is at most half + scale reach[j], or is NaN. */
+QA_VECTOR int qa_step_within(int n, const float *x, float a, const float *direction, float half, float scale,
+                             const float *reach, float *__restrict out)
 {
-    long long outside = 0;
+    int outside = 0;
     for (int j = 0; j < qa_padded(n); j++) {
         out[j] = x[j] + a * direction[j];
-        outside |= fabs(out[j]) > half + scale * reach[j] ? -1LL : 0;
+        outside |= -(fabsf(out[j]) > half + scale * reach[j]);
     }
-    return outside != 0;
+    return !outside;
+}
+
+/* out[0] is the least of 0, up[j] + row[j] and down[j] - row[j]; out[1] the same with -row. */
+QA_VECTOR void qa_least_sums(int n, const double *up, const double *down, const double *row, double *out)
+{
+    double plus[8] = {0}, minus[8] = {0};
+    for (int j = 0; j < n; j += 8) {
+        /* Left as a loop, this becomes vector minima; unrolled, GCC keeps it scalar. */
+#pragma GCC unroll 1
+        for (int l = 0; l < 8; l++) {
+            plus[l] = QA_MIN(QA_MIN(up[j + l] + row[j + l], down[j + l] - row[j + l]), plus[l]);
+            minus[l] = QA_MIN(QA_MIN(up[j + l] - row[j + l], down[j + l] + row[j + l]), minus[l]);
+        }
+    }
+    out[0] = out[1] = 0;
+    for (int l = 0; l < 8; l++) {
+        out[0] = QA_MIN(plus[l], out[0]);
+        out[1] = QA_MIN(minus[l], out[1]);
+    }
 }
 
 /* A += factor u transpose(v) */

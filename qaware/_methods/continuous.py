@@ -80,8 +80,8 @@ def solve(link: Link, options: Options) -> tuple[Array, Array, Array]:
     beams = initial_beams(link, options.init)
     if options.iterations is None:
         return converge(link, _uplink_powers(*mmse_receivers(link, beams)))
-    steps, history = np.zeros(len(beams), np.intc), []
-    moving = np.ones(len(beams), bool)
+    history: list[Array] = []
+    steps, moving = np.zeros(len(beams), np.intc), np.ones(len(beams), bool)
     while len(history) < options.iterations and moving.any():
         steps += moving
         previous, beams = beams, np.where(moving[:, None, None], wmmse_step(link, beams), beams)

@@ -9,11 +9,12 @@ from .._checks import Array
 from .._extras import optional_import
 from .._rates import total_power
 from .common import Design, Link, Options
-from .subproblem import Subproblem
+from .subproblem import SphereSearch, Subproblem, bisect_multiplier
 from .wmmse import Solver, iterate
 
 DEFAULT_TIME_LIMIT = 10.0
 MAX_WEIGHTS = 4096
+_START_NODES = 50_000
 
 
 def miqp(link: Link, options: Options) -> Design:
@@ -35,19 +36,20 @@ def miqp(link: Link, options: Options) -> Design:
     return iterate(link, options, new_solver)
 
 
-def _feasible_start(ideal: Array, alphabet: Alphabet, exponents: Array) -> Array:
-    """The rounded continuous solution, shrunk until it meets the power constraint or can shrink no more."""
+def _feasible_start(problem: Subproblem, alphabet: Alphabet) -> tuple[Array, Array]:
+    """The sphere decoder's answer, shrunk until it meets the power constraint or can shrink no more."""
+    search = SphereSearch(alphabet, len(problem.targets), problem.rows.shape[1] // 2, _START_NODES)
+    codes, exponents = bisect_multiplier(problem, search, alphabet)
+    beams = alphabet.beams(codes, exponents)
     for factor in np.linspace(1, 0, 21):
-        codes = alphabet.nearest(factor * ideal, exponents)
+        codes = alphabet.nearest(factor * beams, exponents)
         if total_power(alphabet.beams(codes, exponents)) <= 1:
             break
-    return codes
+    return codes, exponents
 
 
 def _solve(scip: Any, problem: Subproblem, alphabet: Alphabet, seconds: float) -> tuple[Array, Array, bool]:
-    ideal = problem.ideal()
-    exponents = alphabet.fit(ideal)
-    start = _feasible_start(ideal, alphabet, exponents)
+    start, exponents = _feasible_start(problem, alphabet)
     # SCIP's tolerances are absolute, so the model is in units of the largest step.
     unit = alphabet.steps(exponents).max()
     steps = alphabet.steps(exponents) / unit

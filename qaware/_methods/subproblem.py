@@ -97,8 +97,9 @@ class PropagationSearch:
         log_det = np.linalg.slogdet(problem.rows @ problem.rows.T / multiplier + np.eye(rank))[1]
         codes, found = start.copy(), start[users]
         targets = problem.in_codes(self.alphabet, exponents)[users]
-        self.kernel.solve(problem.rows, multiplier, self.alphabet.zero, multiplier * np.exp(log_det / n) / 12,
-                          targets, found)
+        self.kernel.solve(
+            problem.rows, multiplier, self.alphabet.zero, multiplier * np.exp(log_det / n) / 12, targets, found
+        )
         codes[users] = found
         return codes
 

@@ -1,0 +1,184 @@
+"""The sphere decoder against its peers, and against itself."""
+
+import time
+from functools import partial
+
+import numpy as np
+import peers
+import pytest
+from problems import Instance, channels, columns, instances
+
+import qaware
+from qaware._ils import search
+from qaware._sd import INGREDIENTS
+
+
+def solve(problem, **options):
+    return qaware.solve_ils(*problem, **options)
+
+
+def warm_up():
+    solve(instances(1, 8, 15)[0])
+
+
+def compare(bench, problems, peer):
+    """Run an exact peer, check that the optima agree, and return the columns of the comparison."""
+    seconds, ours, theirs = bench.run(solve, problems, peer, warm_up)
+    for problem, result, (_, x) in zip(problems, ours, theirs, strict=True):
+        assert np.all(result.optimal)
+        assert x is None or np.allclose(problem.cost(x), result.cost, rtol=1e-5)
+    peer_seconds, cut = np.array([answer[0] for answer in theirs]), [answer[1] is None for answer in theirs]
+    return {
+        "qaware (ms)": 1e3 * np.median(seconds),
+        "Peer (ms)": bench.median(1e3 * peer_seconds, cut),
+        "Cut off": f"{sum(cut)} of {len(cut)}",
+        "Times faster": bench.median(peer_seconds / seconds, cut),
+    }
+
+
+@pytest.mark.parametrize(("levels", "snr_db"), [(8, 10), (8, 20), (8, 30), (4, 30), (2, 30)])
+def test_itpp(bench, levels, snr_db):
+    problems = instances(bench.size(21), levels, snr_db)
+    row = compare(bench, problems, partial(peers.itpp, limit=bench.size(5 if levels == 8 else 2, 0.1)))
+    bench.record("itpp", {"Levels": levels, "SNR (dB)": snr_db, **row})
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4, 6, 8])
+def test_itpp_on_many_small_targets(bench, antennas):
+    rng, problems = np.random.default_rng(antennas), []
+    for A, y, labels in instances(bench.size(9), 8, 20, antennas):
+        # Targets of the real one's length in label space, in random directions.
+        centres = rng.normal(size=(1000, len(A)))
+        centres *= np.linalg.norm(np.linalg.solve(A, y)) / np.linalg.norm(centres, axis=1, keepdims=True)
+        problems.append(Instance(A, centres @ A.T, labels))
+    row = compare(bench, problems, partial(peers.itpp, limit=bench.size(5, 0.1)))
+    bench.record("itpp-small", {"Unknowns": 2 * antennas, **row})
+
+
+@pytest.mark.parametrize(("antennas", "snr_db"), [(8, 20), (16, 10), (16, 30)])
+def test_scip(bench, antennas, snr_db):
+    row = compare(bench, instances(bench.size(5), 8, snr_db, antennas), partial(peers.scip, limit=bench.size(10, 0.2)))
+    bench.record("scip", {"Unknowns": 2 * antennas, "SNR (dB)": snr_db, **row})
+
+
+@pytest.mark.parametrize("snr_db", [10, 20, 30, 40])
+def test_fpylll(bench, snr_db):
+    problems = instances(bench.size(200), 8, snr_db)
+    seconds, ours, theirs = bench.run(solve, problems, peers.fpylll, warm_up)
+    outside = 0
+    for problem, result, (_, x) in zip(problems, ours, theirs, strict=True):
+        inside = np.isin(x, problem.labels).all()
+        outside += not inside
+        assert result.optimal
+        assert not inside or result.cost <= problem.cost(x) * (1 + 1e-9)
+        assert problem.cost(x) <= result.cost * (1 + 1e-3)
+    peer = np.array([answer[0] for answer in theirs])
+    row = {"SNR (dB)": snr_db, "qaware (ms)": 1e3 * np.median(seconds), "Peer (ms)": 1e3 * np.median(peer)}
+    row |= {"Times faster": np.median(peer / seconds), "Peer's answers outside the box (%)": 100 * outside / len(ours)}
+    bench.record("fpylll", row)
+
+
+@pytest.mark.parametrize("width", [16, 64])
+def test_commpy_kbest(bench, width):
+    problems = instances(bench.size(21), 8, 20)
+    ours, peer = partial(solve, method="kbest", width=width), partial(peers.commpy_kbest, width=width)
+    seconds, results, theirs = bench.run(ours, problems, peer, lambda: ours(instances(1, 8, 15)[0]))
+    excess = []
+    for problem, result, (_, x) in zip(problems, results, theirs, strict=True):
+        assert np.isin([x, result.x], problem.labels).all()
+        excess.append(np.array([result.cost, problem.cost(x)]) / solve(problem).cost)
+    peer_seconds = np.array([answer[0] for answer in theirs])
+    row = {"Width": width, "qaware (ms)": 1e3 * np.median(seconds), "Peer (ms)": 1e3 * np.median(peer_seconds)}
+    row["Times faster"] = np.median(peer_seconds / seconds)
+    bench.record("commpy", row | dict(zip(("Our cost / optimum", "Peer's"), np.median(excess, 0), strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("levels", "antennas"),
+    [(2, 4), (2, 8), (2, 12), (2, 16), (4, 2), (4, 4), (4, 6), (4, 8), (8, 2), (8, 4), (8, 5), (8, 6)],
+)
+def test_exhaustive(bench, levels, antennas):
+    candidates = levels ** (2 * antennas)
+    bench.only_in_full(candidates > 1e8)
+
+    def exhaustive(problem):
+        start = time.perf_counter()
+        result = solve(problem, method="exhaustive", max_nodes=candidates)
+        return time.perf_counter() - start, result.x
+
+    problems = instances(1 if candidates > 1e9 else bench.size(9), levels, 20, antennas)
+    row = compare(bench, problems, exhaustive)
+    del row["Cut off"]
+    nodes = int(np.median([solve(problem).nodes for problem in problems]))
+    bench.record(
+        "exhaustive", {"Levels": levels, "Antennas": antennas, "Nodes": nodes, "Candidates": candidates, **row}
+    )
+
+
+@pytest.mark.parametrize("snr_db", [10, 20, 30, 40])
+@pytest.mark.parametrize("antennas", [16, 24, 32])
+def test_reach(bench, antennas, snr_db):
+    bench.only_in_full(antennas > 16)
+    problems = instances(bench.size(200 if antennas == 16 else 10), 8, snr_db, antennas)
+    seconds, results, _ = bench.run(solve, problems)
+    for problem, result in zip(problems, results, strict=True):
+        assert not result.optimal or result.cost <= solve(problem, method="kbest").cost * (1 + 1e-9)
+    row = {"Antennas": antennas, "SNR (dB)": snr_db, "Proved": f"{sum(r.optimal for r in results)} of {len(results)}"}
+    row["Within 2,000,000 nodes"] = int(sum(r.optimal and r.nodes <= 2e6 for r in results))
+    row["Median nodes"] = int(np.median([r.nodes for r in results]))
+    bench.record("reach", row | {"Median (ms)": 1e3 * np.median(seconds), "Slowest (ms)": 1e3 * max(seconds)})
+
+
+def ablation_cases(count):
+    A, _, labels = instances(1, 8, 20, 4)[0]
+    many = Instance(A, np.random.default_rng(0).normal(0, 1.7, (1000, 8)) @ A.T, labels)
+    return {
+        "8 unknowns, 1,000 targets": [many] * count,
+        "32, 8 levels, 20 dB": instances(count, 8, 20),
+        "32, 8 levels, 40 dB": instances(count, 8, 40),
+        "32, 4 levels, 30 dB": instances(count, 4, 30),
+        "64, 8 levels, 10 dB": instances(min(count, 10), 8, 10, 32),
+    }
+
+
+@pytest.mark.parametrize("ingredient", INGREDIENTS)
+def test_without(bench, ingredient):
+    budget, cases = bench.size(10**7, 10**4), ablation_cases(bench.size(20, 1))
+
+    def whole(problem):
+        start = time.perf_counter()
+        result = search(*problem, "sd", budget)
+        return time.perf_counter() - start, result
+
+    everything = [problem for problems in cases.values() for problem in problems]
+    seconds, results, theirs = bench.run(
+        lambda problem: search(*problem, "sd", budget, (ingredient,)), everything, whole
+    )
+    for result, (_, full) in zip(results, theirs, strict=True):
+        assert np.all(np.isclose(result.cost, full.cost) | ~(result.optimal & full.optimal))
+    row, first = {"Without": ingredient}, 0
+    for name, problems in cases.items():
+        part, first = slice(first, first + len(problems)), first + len(problems)
+        ratio = sum(seconds[part]) / sum(answer[0] for answer in theirs[part])
+        row[name] = ratio if all(np.all(result.optimal) for result in results[part]) else {"at least": ratio}
+    starved = [[search(*p, "sd", 5000, w).cost for w in ((ingredient,), ())] for p in cases["32, 8 levels, 40 dB"]]
+    bench.record("ingredients", row | {"Cost at 40 dB after 5,000 nodes": np.median(np.divide(*np.transpose(starved)))})
+
+
+@pytest.mark.parametrize("snr_db", [20, 30, 40])
+def test_whole_loop_against_itpp(bench, snr_db):
+    limit, noise = bench.size(1.5, 0.05), qaware.noise_for_snr(snr_db)
+
+    def four_searches(H):
+        answers = [(problem, *peers.itpp(problem, limit)) for problem in columns(H, 8, snr_db, 0)]
+        assert all(x is None or np.isclose(problem.cost(x), solve(problem).cost) for problem, _, x in answers)
+        return sum(answer[1] for answer in answers), any(answer[2] is None for answer in answers)
+
+    drops = channels(bench.size(7, 1))
+    seconds, results, theirs = bench.run(lambda H: qaware.precode(H, noise, method="sd"), drops, four_searches)
+    for H, result in zip(drops, results, strict=True):
+        assert np.allclose(qaware.rates(H, result.quantized, noise), result.rates)
+    peer, cut = (np.array(column) for column in zip(*theirs, strict=True))
+    row = {"SNR (dB)": snr_db, "Whole loop (ms)": 1e3 * np.median(seconds)}
+    row |= {"Four IT++ searches (ms)": bench.median(1e3 * peer, cut), "Times faster": bench.median(peer / seconds, cut)}
+    bench.record("loop", row)

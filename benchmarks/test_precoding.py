@@ -1,0 +1,171 @@
+"""Rate, time and memory of the precoding methods."""
+
+import functools
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import peers
+import pytest
+from problems import channels
+
+import qaware
+
+METHODS = {
+    "infinite": {"method": "infinite"},
+    "pricing": {},
+    "pricing, fast": {"effort": "fast"},
+    "pricing, best": {"effort": "best"},
+    **{name: {"method": name} for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener", "miqp")},
+    "half-aware from WMMSE": {"method": "half-aware", "init": "wmmse"},
+    "pricing, 2 bits": {"bits": 2},
+    "pricing, 1 bit": {"bits": 1},
+    "pricing, 16 bits": {"bits": 16},
+}
+# Antennas, users and channels.
+SIZES = {"4×2": (4, 2, 8), "16×4": (16, 4, 64), "64×8": (64, 8, 8), "256×16": (256, 16, 2)}
+
+
+def checked_rate(H, result, noise):
+    """The mean sum rate, worked out again from the codes."""
+    P = result.matrix if result.codes is None else result.quantizer.labels[result.codes] @ [1, 1j]
+    if result.exponents is not None:
+        P = P * 2.0 ** result.exponents[..., None, :]
+    rates = qaware.rates(H, P, noise)
+    assert np.allclose(rates, result.rates)
+    return rates.sum(-1).mean()
+
+
+def ceiling(H, noise):
+    return qaware.precode(H, noise, method="infinite").sum_rate.mean()
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+@functools.cache
+def warm_up():
+    for bits in (1, 2, 3, 16):
+        qaware.precode(channels(1), 1, bits=bits)
+
+
+CASES = [(name, "16×4", snr) for name in METHODS if name != "miqp" for snr in (0, 10, 20, 30, 40)]
+CASES += [(name, size, 30) for size in ("4×2", "64×8", "256×16") for name in [*list(METHODS)[:10], "pricing, 1 bit"]]
+CASES += [("miqp", "4×2", 30)]
+
+
+@pytest.mark.filterwarnings("ignore:SCIP stopped")
+@pytest.mark.parametrize(("name", "size", "snr_db"), CASES)
+def test_method(bench, name, size, snr_db):
+    bench.only_in_full(size != "16×4" or snr_db != 20)
+    if name == "miqp":
+        pytest.importorskip("pyscipopt")
+    antennas, users, count = SIZES[size]
+    H, noise, options = channels(bench.size(count), antennas, users), qaware.noise_for_snr(snr_db), METHODS[name]
+    if antennas > 16 and name in ("sd", "half-aware"):
+        options = options | {"max_nodes": 20_000}
+    (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, noise, **options), [H], warm_up=warm_up)
+    rate = checked_rate(H, result, noise)
+    tracemalloc.start()
+    qaware.precode(H[0], noise, **options, **({"iterations": 1} if name in ("sd", "ep", "miqp") else {}))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    row = {"Method": name, "Size": size, "SNR": snr_db, "rate": rate, "share": 100 * rate / ceiling(H, noise)}
+    bench.record("methods", row | {"ms": 1e3 * seconds / len(H), "MB": peak / 1e6})
+
+
+@pytest.mark.parametrize(
+    ("size", "batch", "effort"),
+    [
+        ("16×4", 50, "balanced"),
+        ("16×4", 50, "fast"),
+        ("16×4", 1, "balanced"),
+        ("64×8", 8, "balanced"),
+        ("256×16", 2, "balanced"),
+    ],
+)
+def test_against_the_numpy_loop(bench, size, batch, effort):
+    antennas, users, _ = SIZES[size]
+    batches = [channels(batch, antennas, users, seed) for seed in range(bench.size(9 if batch > 1 else 51, 1))]
+    seconds, results, theirs = bench.run(
+        lambda H: qaware.precode(H, 1e-3, effort=effort), batches, lambda H: timed(peers.numpy_wmmse, H, 1e-3), warm_up
+    )
+    for H, result, (_, P) in zip(batches, results, theirs, strict=True):
+        same = qaware.precode(H, 1e-3, method="unaware", init="wiener", iterations=100)
+        assert np.isclose(qaware.rates(H, P, 1e-3).sum(-1).mean(), same.sum_rate.mean(), rtol=1e-3)
+        assert checked_rate(H, result, 1e-3) > same.sum_rate.mean()
+    peer = np.array([answer[0] for answer in theirs])
+    row = {"Size": size, "Batch": batch, "Effort": effort, "qaware (ms a channel)": 1e3 * np.median(seconds) / batch}
+    row |= {"NumPy loop (ms a channel)": 1e3 * np.median(peer) / batch, "Ratio": np.median(seconds / peer)}
+    bench.record("baseline", row)
+
+
+@pytest.mark.parametrize("antennas", [64, 128, 256, 512, 1024])
+def test_growth_with_antennas(bench, antennas):
+    drops, small = channels(bench.size(9, 1), antennas, 8), channels(1, 64, 8)
+    seconds, results, theirs = bench.run(
+        lambda H: qaware.precode(H, 1e-3), drops, lambda _: timed(qaware.precode, small, 1e-3)[0], warm_up
+    )
+    rate = np.mean([checked_rate(H, result, 1e-3) for H, result in zip(drops, results, strict=True)])
+    row = {
+        "Antennas": antennas,
+        "ms": 1e3 * np.median(seconds),
+        "Relative to 64": np.median(np.divide(seconds, theirs)),
+    }
+    bench.record("antennas", row | {"Share of `infinite` (%)": 100 * rate / ceiling(drops, 1e-3)})
+
+
+def test_two_workers(bench):
+    batches = [channels(bench.size(1024), seed=seed) for seed in range(bench.size(5, 1))]
+    seconds, results, theirs = bench.run(
+        lambda H: qaware.precode(H, 1e-3, workers=2), batches, lambda H: timed(qaware.precode, H, 1e-3), warm_up
+    )
+    for result, (_, alone) in zip(results, theirs, strict=True):
+        assert np.array_equal(result.matrix, alone.matrix)
+    speedup = np.median([answer[0] for answer in theirs] / np.array(seconds))
+    bench.record("batches", {"Measure": "Speed of two workers over one, on 1,024 channels", "Value": speedup})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak resident size from /proc")
+def test_memory_of_a_large_batch(bench):
+    count = bench.size(100_000, 100)
+    code = f"""
+import numpy as np, qaware, problems
+def status(name):
+    return next(1024 * int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(name))
+H = np.tile(problems.channels(100), ({count // 100}, 1, 1))
+qaware.precode(H[0], 1e-3)
+before = status("VmRSS")
+result = qaware.precode(H, 1e-3, workers=2)
+assert (result.sum_rate[-100:] == result.sum_rate[:100]).all()
+print(status("VmHWM") - before - sum(field.nbytes for field in vars(result).values() if hasattr(field, "nbytes")))
+"""
+    _, (output,), _ = bench.run(
+        lambda code: subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent), [code]
+    )
+    measure = f"Peak resident memory beyond input and output, {count:,} channels on two workers (MB)"
+    bench.record("batches", {"Measure": measure, "Value": int(output) / 1e6})
+
+
+@pytest.mark.parametrize("bits", [2, 3, 4])
+@pytest.mark.parametrize("size", ["16×4", "64×8"])
+def test_block_floating_point(bench, size, bits):
+    antennas, users, _ = SIZES[size]
+    H = channels(bench.size(100), antennas, users)
+    _, (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3, quantizer=qaware.BlockFloat(bits)), [H])
+    rate = checked_rate(H, result, 1e-3)
+    rounded = {
+        width: checked_rate(H, qaware.precode(H, 1e-3, method="unaware", quantizer=qaware.BlockFloat(width)), 1e-3)
+        for width in range(bits, 17)
+    }
+    needed = min(width for width in rounded if rounded[width] >= rate)
+    ours, theirs, full = 2 * antennas * bits + 4, 2 * antennas * needed + 4, ceiling(H, 1e-3)
+    row = {"Size": size, "Width": bits, "Pricing (%)": 100 * rate / full, "Rounding (%)": 100 * rounded[bits] / full}
+    row |= {"Width rounding needs": needed, "Bits a beam, pricing": ours, "Bits a beam, rounding": theirs}
+    bench.record("bfp", row | {"Saved (%)": 100 * (1 - ours / theirs)})

@@ -1,0 +1,35 @@
+"""Precode every subcarrier of an indoor multi-user channel from quadriga-lib (`pip install quadriga-lib`)."""
+
+import numpy as np
+import quadriga_lib
+
+import qaware
+
+CARRIER, BANDWIDTH, SUBCARRIERS = 5.25e9, 20e6, 64
+# Thermal noise over the band with a 7 dB noise figure, and the transmit power, in milliwatts.
+NOISE, POWER = 10 ** ((-174 + 7) / 10) * BANDWIDTH, 0.3
+
+
+def main() -> None:
+    access_point = quadriga_lib.arrayant.generate("ula", freq=CARRIER, N=16)
+    station = quadriga_lib.arrayant.generate("omni", freq=CARRIER)
+    links = quadriga_lib.channel.get_ieee_indoor(
+        access_point, station, "D", CARRIER, n_users=4, Dist_m=np.array([6.0, 9.0, 12.0, 15.0]), seed=1
+    )
+    # Each user's response is (receive antenna, transmit antenna, subcarrier, snapshot), with path loss included.
+    responses = [
+        quadriga_lib.channel.baseband_freq_response(link["coeff"], link["delay"], BANDWIDTH, SUBCARRIERS)
+        for link in links
+    ]
+    H = qaware.as_channel(np.concatenate(responses), "kmbb")
+    print(f"H has shape {H.shape}; the mean SNR is {10 * np.log10(POWER * np.mean(abs(H) ** 2) / NOISE):.1f} dB")
+
+    rates = {}
+    for method in ("infinite", "pricing", "heuristic", "unaware"):
+        rates[method] = qaware.precode(H, NOISE, power=POWER, method=method, workers=-1).sum_rate.mean()
+        print(f"{method:<10}{rates[method] * BANDWIDTH / 1e6:6.0f} Mbit/s")
+    assert rates["pricing"] > rates["heuristic"] > rates["unaware"]
+
+
+if __name__ == "__main__":
+    main()

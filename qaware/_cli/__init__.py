@@ -1,0 +1,48 @@
+"""The `qaware` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._version import __version__
+from . import precode, sweep
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0, or 2 for bad input, or 130 after Ctrl-C."""
+    parser = argparse.ArgumentParser(prog="qaware", description="Fronthaul quantization-aware MU-MIMO precoding.")
+    parser.add_argument("--version", action="version", version=f"qaware {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{precode,sweep}")
+    for name, module in (("precode", precode), ("sweep", sweep)):
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    options = parser.parse_args(arguments)
+    shown = set()
+
+    def show_once(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"qaware: warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_once
+            options.run(options)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"qaware: error: {error or 'out of memory'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("qaware: interrupted", file=sys.stderr)
+        return 130
+    return 0

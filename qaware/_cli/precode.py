@@ -1,0 +1,91 @@
+"""Precode the channels in a file, print the rates and save the result."""
+
+import argparse
+
+import numpy as np
+
+from .. import oran
+from .._alphabet import BlockFloat
+from .._files.pcap import write_pcap
+from .._files.save import save_result
+from .._methods import METHODS
+from .._precode import precode
+from .._rates import mean_gain, noise_for_snr
+from .._result import PrecodingResult
+from . import shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=".npy, .npz, .mat, HDF5 or CSV")
+    noise = parser.add_mutually_exclusive_group(required=True)
+    noise.add_argument("--snr-db", type=float, metavar="X", help="SNR relative to the mean |H|^2 of what is read")
+    noise.add_argument("--noise-power", type=float, metavar="N", help="in the units of |H|^2 times --power")
+    parser.add_argument("--bits", type=int, metavar="B", help="bits per real dimension (default: 3)")
+    parser.add_argument(
+        "--method", choices=METHODS, default="pricing", metavar="M", help=f"{', '.join(METHODS)} (default: pricing)"
+    )
+    parser.add_argument("--power", type=float, default=1.0, metavar="Q", help="total transmit power (default: 1)")
+    shared.add_list(parser, "--weights", float, "W", "a weight for each user")
+    shared.add_design_arguments(parser)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="seconds for each subproblem of miqp")
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="OUT",
+        help=".npz, .mat, or .pcap with --format bfp; may be repeated",
+    )
+    shared.add_file_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    targets = [shared.check_output(path, (".npz", ".mat", ".pcap"), options.file) for path in options.output]
+    quantizer = BlockFloat(3 if options.bits is None else options.bits) if options.format == "bfp" else None
+    channel = shared.read_file(options)
+    if any(target.suffix.lower() == ".pcap" for target in targets):
+        if quantizer is None:
+            raise ValueError("a .pcap file carries block floating point weights; add --format bfp")
+        oran._checked_length(channel.shape[-1], quantizer.bits)
+    noise = options.noise_power
+    if noise is None:
+        gain = mean_gain(channel)
+        noise = noise_for_snr(options.snr_db, power=options.power, gain=gain)
+        print(f"SNR {options.snr_db:g} dB relative to the file's mean |H|^2 of {gain:.4g}: noise power {noise:.4g}")
+    names = ("power", "weights", "iterations", "max_nodes", "effort", "time_limit")
+    settings = {name: getattr(options, name) for name in names}
+    result = precode(
+        channel,
+        noise,
+        method=options.method,
+        bits=None if quantizer else options.bits,
+        quantizer=quantizer,
+        workers=-1 if options.workers is None else options.workers,
+        **settings,
+    )
+    settings |= {name: getattr(options, name) for name in ("var", "axes", "conjugate", "select", "snr_db")}
+    if result.quantizer is not None:
+        settings |= {"format": options.format, "bits": result.quantizer.levels.bit_length() - 1}
+    for target in targets:
+        if target.suffix.lower() == ".pcap":
+            write_pcap(target, result)
+        else:
+            save_result(target, result, settings | {"source": options.file, "noise_power": noise})
+    _report(result, options)
+    for target in targets:
+        print(f"Wrote {target}")
+
+
+def _report(result: PrecodingResult, options: argparse.Namespace) -> None:
+    alphabet = "no quantizer"
+    if result.quantizer is not None:
+        alphabet = f"{result.quantizer.levels.bit_length() - 1}-bit {options.format}"
+    rates = result.rates.reshape(-1, result.rates.shape[-1])
+    print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{', mean over the channels' * (len(rates) > 1)}:")
+    for user, rate in zip(options.select or range(rates.shape[1]), rates.mean(0), strict=True):
+        print(f"  user {user:<4}{rate:10.4f}")
+    print(f"  sum rate {np.mean(result.sum_rate):10.4f}")
+    if options.weights:
+        print(f"  weighted {np.mean(result.weighted_sum_rate):10.4f}")
+    if np.any(result.truncated):
+        print(f"A search ran out of budget on {np.count_nonzero(result.truncated)} of {len(rates)} channels.")

@@ -1,0 +1,80 @@
+"""The flags and steps that both commands have."""
+
+import argparse
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._checks import Array
+from .._files.load import read_channel
+from .._files.save import check_target
+from .._precode import EFFORTS
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading FILE")
+    group.add_argument("--var", metavar="NAME", help="the variable to read, if there are several")
+    group.add_argument("--axes", help="a letter for each axis: k user, m antenna, b batch (default for a matrix: km)")
+    group.add_argument("--conjugate", action="store_true", help="the file's convention is y = h^H x")
+    group.add_argument("--select", type=_users, metavar="USERS", help="users to keep, from 0: 0,5,8-11 or 0:4")
+
+
+def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format",
+        choices=("uniform", "bfp"),
+        default="uniform",
+        help="symmetric uniform labels (default), or O-RAN block floating point",
+    )
+    parser.add_argument("--effort", choices=EFFORTS, help="for pricing (default: balanced)")
+    parser.add_argument("--iterations", type=int, metavar="N", help="limit on WMMSE iterations")
+    parser.add_argument("--max-nodes", type=float, metavar="N", help="budget of each sphere search")
+    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
+
+
+def add_list(parser: argparse.ArgumentParser, flag: str, kind: Callable[[str], Any], metavar: str, about: str) -> None:
+    """A flag whose values may be separated by spaces or commas."""
+
+    class Split(argparse.Action):
+        def __call__(self, _: Any, namespace: argparse.Namespace, values: Any, option: Any = None) -> None:
+            try:
+                setattr(namespace, self.dest, [kind(item) for value in values for item in value.split(",") if item])
+            except ValueError:
+                raise argparse.ArgumentError(self, f"invalid {kind.__name__} in {' '.join(values)!r}") from None
+
+    parser.add_argument(flag, nargs="+", action=Split, metavar=metavar, help=about)
+
+
+def _users(text: str) -> list[int]:
+    users: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*(\d+)(?:([-:])(\d+))?\s*", item)
+        span = range(int(match[1]), int(match[3] or match[1]) + (match[2] != ":")) if match else range(0)
+        if not 0 < span.stop - span.start <= _checks.MAX_USERS:
+            raise argparse.ArgumentTypeError(f"{item!r} is not a user or a range of 1 to {_checks.MAX_USERS} users")
+        users += span
+    return users
+
+
+def read_file(options: argparse.Namespace) -> Array:
+    """Load the channel and say how."""
+    channel, story = read_channel(options.file, options.var, options.axes, options.conjugate, options.select)
+    *batch, users, antennas = channel.shape
+    print(f"Read {story}\n  channels: {math.prod(batch)}, users: {users}, antennas: {antennas}", flush=True)
+    if users > antennas:
+        warnings.warn(
+            f"{users} users outnumber {antennas} antennas. Are the axes swapped? See --axes and --select.", stacklevel=1
+        )
+    _checks.channel_shape(f"{options.file}", channel.shape)
+    return channel
+
+
+def check_output(path: str, suffixes: Collection[str] | None, source: str | None) -> Path:
+    target = check_target(path, suffixes)
+    if source and target.exists() and Path(source).exists() and target.samefile(source):
+        raise ValueError(f"{target}: that is the input file; choose another name")
+    return target

@@ -1,0 +1,77 @@
+"""Average the sum rate over SNRs, resolutions and methods. With no arguments: the paper's comparison."""
+
+import argparse
+import re
+import sys
+from contextlib import ExitStack
+
+from .._extras import optional_import
+from .._sweep.result import PLOT_SUFFIXES
+from .._sweep.run import DEFAULT_METHODS, MODELS, sweep
+from . import shared
+
+_PASSED_ON = (
+    "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
+    "max_nodes", "workers", "checkpoint",
+)  # fmt: skip
+
+
+def _antennas(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+(x\d+)?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor ROWSxCOLUMNS")
+    return tuple(map(int, text.split("x")))
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="channels to use in place of a model")
+    shared.add_list(parser, "--snr-db", float, "X", "default: 0 10 20 30 40")
+    shared.add_list(parser, "--bits", int, "B", "default: 3")
+    shared.add_list(parser, "--methods", str, "M", f"default: {' '.join(DEFAULT_METHODS)}")
+    parser.add_argument("--model", choices=MODELS, help="default: rician")
+    parser.add_argument("--users", type=int, metavar="K", help="of the model (default: 4)")
+    parser.add_argument("--antennas", type=_antennas, metavar="M", help="of the model: 64 or 4x16 (default: 4x4)")
+    parser.add_argument("--drops", type=int, metavar="N", help="channels to average (default: 20, or all of FILE)")
+    parser.add_argument("--csi-error-db", type=float, metavar="X", help="design on estimates with this relative error")
+    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    shared.add_design_arguments(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    parser.add_argument("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
+    parser.add_argument("--csv", metavar="OUT", help="write the table as CSV")
+    parser.add_argument("--plot", metavar="OUT", help="draw it as .png, .pdf or .svg")
+    parser.add_argument("--no-progress", action="store_true", help="hide the progress bar")
+    shared.add_file_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.csv:
+        shared.check_output(options.csv, None, options.file)
+    if options.plot:
+        shared.check_output(options.plot, PLOT_SUFFIXES, options.file)
+        optional_import("matplotlib", "plot", "--plot")
+    keywords = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
+    if options.file is None:
+        if options.var or options.axes or options.conjugate or options.select:
+            raise ValueError("--var, --axes, --conjugate and --select need a FILE")
+        keywords["channels"] = options.model or "rician"
+    elif options.model:
+        raise ValueError("give FILE or --model, not both")
+    else:
+        keywords["channels"] = shared.read_file(options)
+        print("SNR is relative to the file's mean |H|^2.", flush=True)
+    with ExitStack() as stack:
+        if options.scheduler:
+            if options.workers is not None:
+                raise ValueError("give --workers or --scheduler, not both")
+            distributed = optional_import("distributed", "dask", "--scheduler")
+            client = stack.enter_context(distributed.Client(options.scheduler, timeout=10, set_as_default=False))
+            if not client.nthreads():
+                print(f"Waiting for a worker to join {options.scheduler}", file=sys.stderr)
+            keywords["executor"] = client.get_executor(pure=False)
+        result = sweep(**keywords, progress=not options.no_progress)
+    try:
+        print(f"Sum rate in bit/s/Hz, mean of {result.sum_rates.shape[1]} channels:\n{result}")
+    finally:
+        if options.csv:
+            result.to_csv(options.csv)
+        if options.plot:
+            result.plot(options.plot)

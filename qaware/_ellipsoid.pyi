@@ -1,0 +1,4 @@
+from ._problem import Problem
+
+class Ellipsoid:
+    def __init__(self, problem: Problem) -> None: ...

@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps over SNR, resolution and method."""

@@ -1,0 +1,76 @@
+"""A folder that holds a sweep's settings and each finished task."""
+
+import dataclasses
+import json
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._files.save import PARTIAL_SUFFIX, atomic
+from .plan import Plan, Task
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """`block` is the number of drops in a task, which a folder keeps from the run that made it."""
+
+    def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
+        self.folder, self.curves, self.block = Path(folder), len(plan.curves), plan.natural_block
+        if self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"checkpoint {self.folder} is not a folder")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        manifest = self.folder / "sweep.json"
+        settings = json.loads(json.dumps(dataclasses.asdict(plan)))
+        if manifest.exists():
+            self.block = _check_manifest(manifest, settings)
+        elif any(entry.suffix != PARTIAL_SUFFIX for entry in self.folder.iterdir()):
+            raise ValueError(f"checkpoint {self.folder} holds other files and no sweep.json; use an empty folder")
+        else:
+            with atomic(manifest) as stream:
+                stream.write(json.dumps({"format_version": FORMAT_VERSION, "block": self.block, **settings}).encode())
+
+    def _path(self, task: Task) -> Path:
+        return self.folder / f"snr{task.snr_index}-drop{task.first}.npz"
+
+    def load(self, task: Task) -> Array | None:
+        if not self._path(task).exists():
+            return None
+        try:
+            with self._path(task).open("rb") as stream:
+                outcome = np.load(stream)["outcome"]
+            if outcome.shape == (3, self.curves, task.stop - task.first):
+                return outcome
+        except Exception:  # zipfile and NumPy have many exception types for damaged input
+            pass
+        warnings.warn(f"{self._path(task)} is damaged, so that part is computed again", stacklevel=4)
+        return None
+
+    def store(self, task: Task, outcome: Array) -> None:
+        with atomic(self._path(task)) as stream:
+            np.savez(stream, outcome=outcome)
+
+
+def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
+    try:
+        stored = json.loads(manifest.read_bytes())
+        version = stored["format_version"]
+        block = stored["block"] if version == FORMAT_VERSION else 1
+        if not isinstance(block, int) or block < 1:
+            raise ValueError(f"block is {block!r}")
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{manifest} is damaged ({error!r})") from None
+    if version != FORMAT_VERSION:
+        raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
+    # The gain follows from the channels, and may differ in its last digit between machines.
+    if isinstance(stored.get("gain"), float) and math.isclose(stored["gain"], settings["gain"], rel_tol=1e-12):
+        stored["gain"] = settings["gain"]
+    changes = [f"{name} was {stored.get(name)}, is {now}" for name, now in settings.items() if stored.get(name) != now]
+    if changes:
+        raise ValueError(f"checkpoint {manifest.parent} belongs to a sweep with other settings: {'; '.join(changes)}")
+    return block

@@ -1,0 +1,65 @@
+"""The code in the docstrings, the README, docs/ and examples/ runs."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qaware
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+
+
+def test_docstring_examples():
+    names = [
+        module.name for module in pkgutil.walk_packages(qaware.__path__, "qaware.") if "__main__" not in module.name
+    ]
+    outcomes = [
+        doctest.testmod(importlib.import_module(name), optionflags=doctest.NORMALIZE_WHITESPACE) for name in names
+    ]
+    assert sum(outcome.attempted for outcome in outcomes) > 10
+    assert not any(outcome.failed for outcome in outcomes)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page, tmp_path, monkeypatch):
+    """Blocks marked python or sh run in order. Those marked bash install, benchmark or need other machines."""
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(code, names)
+        else:
+            subprocess.run(["sh", "-ec", code], check=True, env=ENVIRONMENT)
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_the_reference_names_everything_public(cli):
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    flags = re.findall(r"--[a-z-]+", cli("precode", "--help")[1] + cli("sweep", "--help")[1])
+    names = [*qaware.__all__, *qaware.channels.__all__, *qaware.oran.__all__, *flags]
+    assert [name for name in names if name not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("script", "needs", "arguments", "printed"),
+    [
+        ("paper_figures.py", "pyscipopt", "--drops 1 --size 1 2 2", "half-aware"),
+        ("quadriga_indoor.py", "quadriga_lib", "", "Mbit/s"),
+        ("sionna_link.py", "sionna", "", "bit error rate"),
+    ],
+)
+def test_examples(script, needs, arguments, printed, tmp_path):
+    if importlib.util.find_spec(needs) is None:
+        pytest.skip(f"needs {needs}")
+    command = [sys.executable, ROOT / "examples" / script, *arguments.split()]
+    assert printed in subprocess.check_output(command, cwd=tmp_path, text=True)

@@ -1,0 +1,190 @@
+import numpy as np
+import pytest
+import reference
+
+import qaware
+from qaware._ils import search
+from qaware._sd import INGREDIENTS
+
+KINDS = ["plain", "far", "scaled", "deficient", "wide", "low rank plus ridge", "ties"]
+# Every search route by itself, and the lattice route without each of its parts.
+ROUTES = [(), ("lattice",), ("lattice", "ordering"), ("box",), ("box", "ellipsoid", "lll", "scouting", "guard")]
+ROUTES += [("box", name) for name in INGREDIENTS if name not in ("box", "lattice")]
+
+
+def random_problem(rng, kind, candidates):
+    levels = int(rng.choice([2, 2, 3, 4, 5, 8]))
+    is_complex = rng.random() < 0.4
+    most = max(1, int(np.log(candidates) / np.log(levels)) // (1 + is_complex))
+    n = int(rng.integers(max(1, most // 2), most + 1))
+
+    def normal(*shape):
+        return rng.normal(size=shape) + (1j * rng.normal(size=shape) if is_complex else 0)
+
+    A = normal(int(rng.integers(1, n + 1)) if kind == "wide" else n + int(rng.integers(3)), n)
+    if kind == "scaled":
+        A = A * 10.0 ** rng.uniform(-6, 6, n) * 10.0 ** rng.uniform(-40, 40)
+    elif kind == "deficient":
+        rank = int(rng.integers(n))
+        A = normal(len(A), rank) @ normal(rank, n) * (rng.random(n) > 0.1)
+    elif kind == "low rank plus ridge":
+        A = np.vstack([normal(max(1, n // 4), n) * 10 ** rng.uniform(0, 4), np.eye(n)])
+    elif kind == "ties":
+        A = np.round(A)
+    labels = (np.arange(levels) - rng.choice([(levels - 1) / 2, 0, levels // 2])) * rng.choice([1, 0.3, 7])
+    spread = np.ptp(labels) * (10 ** rng.uniform(0, 3) if kind == "far" else 0.35)
+    y = A @ (labels.mean() + spread * normal(n)) + rng.choice([0, 0.3]) * np.abs(A).mean() * normal(len(A))
+    return A, y * (kind != "ties" or rng.random() < 0.5), labels
+
+
+def assert_optimal(result, least, A, y, labels):
+    assert result.optimal
+    assert np.isin(result.x.real, labels).all()
+    assert np.isin(result.x.imag, labels).all() or not np.iscomplexobj(A)
+    # Rounding can move a residual by this much.
+    noise = 1e-13 * (np.linalg.norm(y) + np.linalg.norm(A) * np.abs(labels).max() * A.shape[1])
+    assert abs(np.sqrt(result.cost) - np.linalg.norm(y - A @ result.x)) <= noise
+    assert np.sqrt(result.cost) <= np.sqrt(least) * (1 + 1e-10) + noise
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_exact_methods_equal_brute_force(kind):
+    rng = np.random.default_rng(KINDS.index(kind))
+    for _ in range(400):
+        problem = random_problem(rng, kind, 2000)
+        least = reference.least_cost(*problem)
+        for method in ("sd", "exhaustive"):
+            assert_optimal(qaware.solve_ils(*problem, method=method), least, *problem)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_route_equals_exhaustive_search(kind):
+    rng = np.random.default_rng(100 + KINDS.index(kind))
+    for _ in range(120):
+        problem = random_problem(rng, kind, 10 ** rng.uniform(1, 6))
+        least = qaware.solve_ils(*problem, method="exhaustive").cost
+        for without in ROUTES:
+            result = search(*problem, "sd", 10**7 if "ellipsoid" not in without else 10**5, without)
+            # With no ellipsoid, the lattice search may never leave a region that lies outside the box.
+            if result.optimal or "ellipsoid" not in without:
+                assert_optimal(result, least, *problem)
+
+
+def precoding_problem(rng, n, levels, strength):
+    A = np.vstack([strength * rng.normal(size=(n // 4, n)), np.eye(n)])
+    return A, A @ rng.normal(0, 0.25 * levels**0.9, n), np.arange(levels) - (levels - 1) / 2
+
+
+@pytest.mark.parametrize(("n", "levels", "strength"), [(26, 2, 30), (20, 4, 10), (22, 8, 3), (20, 16, 10)])
+def test_large_trees_agree_with_the_plain_box_search(n, levels, strength):
+    rng = np.random.default_rng(n)
+    for _ in range(6):
+        problem = precoding_problem(rng, n, levels, strength)
+        plain = search(*problem, "sd", 10**9, ("lattice",))
+        assert plain.optimal
+        assert_optimal(qaware.solve_ils(*problem), plain.cost, *problem)
+
+
+@pytest.mark.parametrize("levels", [2, 4, 8, 2**16])
+def test_scouting_guarding_and_deep_reduction_keep_the_optimum(levels):
+    rng = np.random.default_rng(levels)
+    for _ in range(5):
+        problem = precoding_problem(rng, 32, levels, 30)
+        result = qaware.solve_ils(*problem)
+        for name in ("guard", "deep", "ordering"):
+            other = search(*problem, "sd", 10**8, (name,))
+            assert other.optimal
+            assert_optimal(result, other.cost, *problem)
+        assert result.cost <= qaware.solve_ils(*problem, method="kbest", width=512).cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("budget", [1, 100, 5000, 50_000])
+def test_a_budget_that_runs_out_is_reported(budget):
+    A, y, labels = precoding_problem(np.random.default_rng(0), 64, 8, 100)
+    result = qaware.solve_ils(A, y, labels, max_nodes=budget)
+    assert not result.optimal
+    assert 0 < result.nodes <= max(budget, 64)
+    assert np.isin(result.x, labels).all()
+
+
+def test_optimal_is_never_claimed_wrongly_under_a_tight_budget():
+    rng = np.random.default_rng(1)
+    claims = 0
+    for _ in range(300):
+        problem = precoding_problem(rng, 12, 3, 10)
+        result = qaware.solve_ils(*problem, max_nodes=int(rng.integers(10, 400)))
+        if result.optimal:
+            claims += 1
+            assert_optimal(result, qaware.solve_ils(*problem, method="exhaustive").cost, *problem)
+    assert 0 < claims < 300
+
+
+@pytest.mark.parametrize("method", ["sd", "exhaustive", "kbest", "ep"])
+def test_several_targets_equal_separate_calls(method):
+    rng = np.random.default_rng(2)
+    A, y = rng.normal(size=(5, 4)) + 1j * rng.normal(size=(5, 4)), 3 * rng.normal(size=(2, 3, 5))
+    together = qaware.solve_ils(A, y, [-1, 0, 1], method=method)
+    assert together.x.shape == (2, 3, 4)
+    for index in np.ndindex(2, 3):
+        np.testing.assert_array_equal(together.x[index], qaware.solve_ils(A, y[index], [1, -1, 0], method=method).x)
+    assert qaware.solve_ils(A, np.empty((0, 5)), [0, 1], method=method).x.shape == (0, 4)
+
+
+def test_an_answer_does_not_depend_on_the_call_before():
+    rng = np.random.default_rng(3)
+    first, second = (precoding_problem(rng, 40, 8, 100) for _ in range(2))
+    before = qaware.solve_ils(*first, max_nodes=20_000)
+    qaware.solve_ils(*second, max_nodes=20_000)
+    np.testing.assert_array_equal(qaware.solve_ils(*first, max_nodes=20_000).x, before.x)
+
+
+def test_kbest_as_wide_as_the_tree_is_exact():
+    rng = np.random.default_rng(4)
+    for kind in KINDS[:2] * 50:
+        problem = random_problem(rng, kind, 1000)
+        result = qaware.solve_ils(*problem, method="kbest", width=4096)
+        assert result.cost == pytest.approx(reference.least_cost(*problem))
+        assert not result.optimal
+
+
+@pytest.mark.parametrize("method", ["kbest", "ep"])
+def test_approximate_methods(method):
+    rng = np.random.default_rng(5)
+    labels = np.arange(4) - 1.5
+    A, sent = rng.normal(size=(60, 40)), rng.choice(labels, 40)
+    np.testing.assert_array_equal(qaware.solve_ils(A, A @ sent + rng.normal(0, 0.3, 60), labels, method=method).x, sent)
+    for kind in KINDS * 30:
+        A, y, labels = random_problem(rng, kind, 10**6)
+        result = qaware.solve_ils(A, y, labels, method=method)
+        assert np.isin(result.x.real, labels).all()
+        assert np.isfinite(result.cost)
+
+
+def test_a_complex_target_with_a_real_matrix_counts_its_imaginary_part():
+    result = qaware.solve_ils(np.eye(2), [1 + 2j, 0], [0, 1])
+    assert (result.x.tolist(), result.cost) == ([1, 0], 4)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"A": [[1, np.nan], [0, 1]]}, r"A\[0, 1\] is nan"),
+        ({"y": [0, np.inf]}, r"y\[1\] is inf"),
+        ({"A": [1, 2]}, "A must be a matrix"),
+        ({"y": [1, 2, 3]}, "y must have shape"),
+        ({"labels": [0, 1, 3]}, "evenly spaced"),
+        ({"labels": [1, 1]}, "distinct"),
+        ({"labels": [1]}, "labels must be a list"),
+        ({"labels": [1j, 2j]}, "labels must hold real"),
+        ({"method": "magic"}, "unknown method"),
+        ({"max_nodes": 0}, "max_nodes"),
+        ({"method": "ep", "max_nodes": 5}, "does not use max_nodes"),
+        ({"width": 5}, "does not use width"),
+        ({"A": np.eye(2) * 1e200}, "overflow"),
+        ({"A": np.broadcast_to(1.0, (2, 10**7))}, "too large"),
+        ({"A": np.ones((2, 64)), "method": "exhaustive"}, r"2\^64 candidates"),
+    ],
+)
+def test_bad_input(change, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        qaware.solve_ils(**{"A": np.eye(2), "y": [0, 1], "labels": [0, 1], **change})

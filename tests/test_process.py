@@ -1,0 +1,69 @@
+"""Behaviour that needs an interpreter of its own: imports and Ctrl-C."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import qaware
+
+
+def python(code, cwd):
+    return subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True)
+
+
+def test_import_loads_no_optional_package(tmp_path):
+    loaded = python("import sys, qaware; print(*sys.modules)", tmp_path).stdout.split()
+    assert "qaware" in loaded
+    assert not {"h5py", "tqdm", "matplotlib", "pyscipopt", "torch", "dask", "distributed"} & set(loaded)
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    shutil.copytree(Path(qaware.__file__).parent, tmp_path / "qaware", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    run = subprocess.run([sys.executable, "-S", "-c", "import qaware"], cwd=tmp_path, capture_output=True, text=True)
+    assert "pip install -e ." in run.stderr
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    with pytest.raises(ImportError, match=r"\[miqp\]"):
+        qaware.precode([[1]], 1, method="miqp")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "solve_ils(A, A @ y, range(8), max_nodes=1e18)",
+        "solve_ils(A[:, :18], y[:30], range(8), method='exhaustive', max_nodes=1e18)",
+        "solve_ils(A, np.tile(y[:30], (9999, 1)), range(8), method='kbest', width=10000)",
+        "solve_ils(A, np.tile(y[:30], (999999, 1)), range(8), method='ep')",
+        "precode(H, 1e-4, effort='best', workers=2)",
+        "precode(H, 1e-4, method='sd', max_nodes=1e18, workers=2)",
+        "precode(H[0, :4, :16], 1e-4, method='miqp', time_limit=1e6)",
+        "sweep(H, methods='ep', iterations=1000)",
+    ],
+)
+def test_ctrl_c_stops_work_that_would_not_end(call, tmp_path):
+    code = f"""
+import signal, numpy as np, pyscipopt
+from qaware import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+rng = np.random.default_rng(0)
+A, y, H = rng.normal(size=(30, 90)), rng.uniform(0, 7, 90), channels.rayleigh(32, 512, size=200, rng=0)
+Quantizer(8).optimal_step
+print(flush=True)
+{call}
+"""
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stdout=-1, stderr=-1, text=True) as process:
+        process.stdout.readline()
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        try:
+            assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()

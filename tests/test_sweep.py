@@ -1,0 +1,191 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import qaware
+
+SMALL = {"snr_db": [0, 30], "bits": [1, 3], "methods": ["infinite", "pricing", "unaware"], "users": 2, "antennas": 4}
+LONG = {"snr_db": [20], "methods": ["half-aware"], "drops": 150}
+LONG_COMMAND = [sys.executable, "-m", "qaware", "sweep", "--snr-db=20", "--methods=half-aware", "--drops=150"]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def means(path):
+    with path.open() as stream:
+        return [float(row["sum_rate"]) for row in csv.DictReader(stream)]
+
+
+@pytest.fixture(scope="module")
+def long_means():
+    return [point.sum_rate for point in qaware.sweep(**LONG).points]
+
+
+def test_points_equal_direct_calls_on_the_same_channels():
+    H = 1e-5 * qaware.channels.rayleigh(2, 4, size=(5, 9), rng=0)
+    result = qaware.sweep(H, snr_db=[0, 20], bits=[2, 3], methods=["infinite", "heuristic", "sd"], max_nodes=20)
+    assert len(result.points) == 10
+    for point, row in zip(result.points, result.sum_rates, strict=True):
+        noise = np.mean(abs(H) ** 2) / 10 ** (point.snr_db / 10)
+        budget = 20 if point.method == "sd" else None
+        direct = qaware.precode(H, noise, method=point.method, bits=point.bits, max_nodes=budget)
+        np.testing.assert_allclose(row, direct.sum_rate.ravel())
+        np.testing.assert_allclose(
+            (point.ci_low, point.ci_high), stats.t.interval(0.95, 44, row.mean(), stats.sem(row))
+        )
+        assert point.truncated_share == pytest.approx(direct.truncated.mean())
+        assert point.seconds_per_channel > 0
+
+
+def test_a_seed_gives_the_same_numbers_however_the_work_is_split():
+    settings = SMALL | {"drops": 40, "csi_error_db": -20}
+    expected = qaware.sweep(**settings, workers=1).sum_rates
+    np.testing.assert_array_equal(qaware.sweep(**settings, workers=3).sum_rates, expected)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        np.testing.assert_array_equal(qaware.sweep(**settings, executor=pool).sum_rates, expected)
+    other = qaware.sweep(**settings | {"drops": 3, "snr_db": 30, "bits": 3, "methods": ["unaware", "sd"]})
+    np.testing.assert_array_equal(other.sum_rates[0], expected[-1, :3])
+    assert (qaware.sweep(**settings, seed=1).sum_rates != expected).all()
+
+
+def test_imperfect_csi_is_scored_on_the_true_channel():
+    # A matched filter on an estimate with error ε keeps about 1 / (1 + ε) of a large array's gain.
+    settings = {"users": 1, "antennas": 256, "snr_db": 20, "methods": "infinite", "drops": 40}
+    perfect, noisy = (qaware.sweep("rayleigh", **settings, csi_error_db=error).points[0] for error in (None, 0))
+    assert perfect.sum_rate - noisy.sum_rate == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"drops": 3}, {"drops": 1}, {"drops": 2, "snr_db": 10, "format": "bfp", "bits": [2, 4]}]
+)
+def test_outputs(settings, tmp_path):
+    result = qaware.sweep(**SMALL | settings)
+    result.to_csv(tmp_path / "out.csv")
+    assert means(tmp_path / "out.csv") == [point.sum_rate for point in result.points]
+    assert (tmp_path / "out.csv").read_text().splitlines()[0] == (
+        "method,bits,snr_db,drops,sum_rate,ci_low,ci_high,seconds_per_channel,truncated_share,format_version"
+    )
+    assert len(str(result).splitlines()) == 1 + len(result.points)
+    assert "nan" not in str(result)
+    for name, magic in (("a.png", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.svg", b"<?xml")):
+        figure = result.plot(tmp_path / name)
+        assert (tmp_path / name).read_bytes().startswith(magic)
+    assert {y for line in figure.axes[0].lines for y in line.get_ydata()} == {point.sum_rate for point in result.points}
+
+
+def test_a_killed_sweep_resumes_without_redoing_anything(tmp_path, long_means):
+    folder = tmp_path / "work"
+    with subprocess.Popen([*LONG_COMMAND, "--checkpoint", folder, "--workers=1"], cwd=tmp_path) as process:
+        wait_until(lambda: len(list(folder.glob("*.npz"))) >= 5)
+        process.kill()
+    finished = len(list(folder.glob("*.npz")))
+
+    class Counting(ThreadPoolExecutor):
+        submitted = 0
+
+        def submit(self, *arguments):
+            self.submitted += 1
+            return super().submit(*arguments)
+
+    with Counting(2) as pool:
+        resumed = qaware.sweep(**LONG, checkpoint=folder, executor=pool)
+    assert 0 < pool.submitted == LONG["drops"] - finished
+    assert [point.sum_rate for point in resumed.points] == long_means
+
+
+def test_a_checkpoint_refuses_what_is_not_its_own(tmp_path):
+    H, settings = qaware.channels.rayleigh(2, 4, size=3, rng=0), {"methods": "unaware", "checkpoint": tmp_path / "work"}
+    first = qaware.sweep(H, **settings)
+    before = {path: path.read_bytes() for path in (tmp_path / "work").iterdir()}
+    with pytest.raises(ValueError, match=r"other settings: bits was \[3\], is \[2\]"):
+        qaware.sweep(H, **settings, bits=2)
+    with pytest.raises(ValueError, match="other settings: model"):
+        qaware.sweep(H[::-1], **settings)
+    with pytest.raises(ValueError, match="other files"):
+        qaware.sweep(H, methods="unaware", checkpoint=tmp_path)
+    assert before == {path: path.read_bytes() for path in (tmp_path / "work").iterdir()}
+
+    (tmp_path / "work" / "snr0-drop0.npz").write_bytes(b"PK")
+    with pytest.warns(UserWarning, match="damaged"):
+        np.testing.assert_array_equal(qaware.sweep(H, **settings).sum_rates, first.sum_rates)
+    for text, message in (('{"format_version": 2}', "newer qaware"), ("[", "damaged")):
+        (tmp_path / "work" / "sweep.json").write_text(text)
+        with pytest.raises(ValueError, match=message):
+            qaware.sweep(H, **settings)
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
+    # Of its two tasks only the first is stored, so the second also pins how a seed draws channels.
+    folder = shutil.copytree(Path(__file__).with_name("data") / "checkpoint-1", tmp_path / "work")
+    result = qaware.sweep(snr_db=[10, 20], methods="wiener", drops=2, checkpoint=folder)
+    stored = np.load(folder / "snr0-drop0.npz")["outcome"]
+    assert result.points[0].seconds_per_channel == stored[1].mean()
+    np.testing.assert_allclose(qaware.sweep(snr_db=10, methods="wiener", drops=2).sum_rates, stored[0])
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long_means):
+    distributed = pytest.importorskip("distributed")
+    with ExitStack() as stack:
+
+        def start(*command):
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        dask = [sys.executable, "-m", "dask"]
+        local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        found = tmp_path / "scheduler.json"
+        start(*dask, "scheduler", *local, "--port=0", f"--scheduler-file={found}")
+        wait_until(lambda: found.exists() and found.read_text().endswith("}"))
+        address = json.loads(found.read_text())["address"]
+        workers = [start(*dask, "worker", address, *local, "--nthreads=1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        sweep = start(*LONG_COMMAND, f"--scheduler={address}", "--checkpoint=work", "--csv=out.csv")
+        wait_until(lambda: len(list(tmp_path.glob("work/*.npz"))) >= 5)
+        workers[0].kill()
+        assert len(list(tmp_path.glob("work/*.npz"))) < LONG["drops"]
+        assert sweep.wait(240) == 0
+    assert means(tmp_path / "out.csv") == long_means
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"channels": "ray"}, "unknown channel model"),
+        ({"channels": np.zeros((2, 2, 2))}, "mean"),
+        ({"channels": np.ones((2, 2, 2)), "drops": 3}, "drops must be an integer from 1 to 2"),
+        ({"channels": np.ones((2, 2, 2)), "users": 3}, "built-in models"),
+        ({"snr_db": []}, "snr_db"),
+        ({"snr_db": [1, np.nan]}, "snr_db"),
+        ({"methods": ["sd", "sd"]}, "none twice"),
+        ({"methods": "zf"}, "unknown method"),
+        ({"format": "bfp", "bits": 1}, "bits"),
+        ({"effort": "max"}, "unknown effort"),
+        ({"methods": "sd", "effort": "fast"}, "none of the methods uses effort"),
+        ({"antennas": (2, 2, 2)}, "antennas"),
+        ({"drops": 10**12}, "drops"),
+        ({"seed": -1}, "seed"),
+        ({"executor": "localhost"}, "executor"),
+    ],
+)
+def test_bad_input_is_refused_before_a_checkpoint_is_made(change, message, tmp_path):
+    with pytest.raises((ValueError, TypeError), match=message):
+        qaware.sweep(**change, checkpoint=tmp_path / "work")
+    assert not (tmp_path / "work").exists()
