@@ -53,7 +53,7 @@ cdef class Descent:
                 self.slope[i] += 2 * self.ridge * (codes[first + i] - anchor[first + i])
             least = 1e-9 * (self.ridge + dot(self.rank, &self.residual[0], &self.residual[0]))
             idle += 1
-            for i in range(4 * size):
+            for _ in range(4 * size):
                 if not self.move(first, size, codes + first, least):
                     break
                 idle = 1

@@ -34,7 +34,7 @@ def choose_effort(name: str, levels: int, users: int, antennas: int) -> Effort:
     if name == "best":
         return Effort(2, max(4, min(48, 2**12 // (users * antennas))), 256, 8, 3, _TAIL)
     if not small:
-        return Effort(2, 2, 64, 2, guidance, _TAIL)
+        return Effort(1, 3, 64, 2, guidance, _TAIL)
     return Effort(2, 3, 64, 8, guidance, _TAIL) if guidance else Effort(2, 5, 24, 2, guidance, _TAIL)
 
 
