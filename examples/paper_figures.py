@@ -37,7 +37,7 @@ def main() -> None:
         "--size",
         type=int,
         nargs=3,
-        default=(2, 3, 2),
+        default=(2, 4, 2),
         metavar=("ROWS", "COLUMNS", "USERS"),
         help="of the convergence figure",
     )

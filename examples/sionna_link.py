@@ -1,5 +1,6 @@
 """Bit error rate on 3GPP urban micro channels from Sionna: its RZF precoder rounded to 3 bits, against qaware.
 
+qaware maximises the sum rate, so it may switch a user off, whose bits then set a floor on the error rate.
 Needs torch and sionna-no-rt.
 """
 

@@ -1,12 +1,12 @@
 """Fronthaul quantization-aware MU-MIMO precoding."""
 
-try:
-    from . import _sd  # noqa: F401
-except ImportError as error:
+from importlib.util import find_spec as _find_spec
+
+if _find_spec(f"{__name__}._sd") is None:
     raise ImportError(
         f"qaware's compiled kernels are not built in {__path__[0]}. In the checkout, run `pip install -e .`; "
         "after a plain `pip install .`, start Python outside the checkout."
-    ) from error
+    )
 
 from . import channels, oran
 from ._alphabet import BlockFloat, Quantizer

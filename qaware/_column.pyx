@@ -84,6 +84,7 @@ cdef class Column:
         for j in range(n):
             self.order[j] = j
             self.leverage[j] = 1 + dot(rank, &self.columns[j, 0], &self.columns[j, 0])
+            # How far the target reaches into the two outermost steps of the box, or beyond.
             edge = clip(fabs(self.target[j] + self.mean[j] - self.top / 2) - self.top / 2 + 2, 0, 100)
             self.key[j] = (1 + 2 * edge * edge) / self.variance[j]
         for depth in range(n - 1, -1, -1):

@@ -123,6 +123,7 @@ cdef class Decoder:
         if not self.invertible:
             return UNSUITABLE
         self.ellipsoid.aim()
+        # `plain` says that the lattice is reduced for the cost itself, so the next target can use it as it is.
         self.plain = True
         while size < 1e30:
             if self.fitted and self.ellipsoid.fit(size, FITTING_SWEEPS, self.gaps):

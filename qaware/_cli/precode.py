@@ -7,7 +7,7 @@ import numpy as np
 from .. import oran
 from .._alphabet import BlockFloat
 from .._files.pcap import write_pcap
-from .._files.save import save_result
+from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
 from .._precode import precode
 from .._rates import mean_gain, noise_for_snr
@@ -43,7 +43,10 @@ def run(options: argparse.Namespace) -> None:
     targets = [shared.check_output(path, (".npz", ".mat", ".pcap"), options.file) for path in options.output]
     quantizer = BlockFloat(3 if options.bits is None else options.bits) if options.format == "bfp" else None
     channel = shared.read_file(options)
-    if any(target.suffix.lower() == ".pcap" for target in targets):
+    suffixes = {target.suffix.lower() for target in targets}
+    if ".mat" in suffixes and channel.nbytes > MAX_MAT_BYTES:
+        raise ValueError("the result would exceed the 2 GiB of a .mat variable; write .npz instead")
+    if ".pcap" in suffixes:
         if quantizer is None:
             raise ValueError("a .pcap file carries block floating point weights; add --format bfp")
         oran._checked_length(channel.shape[-1], quantizer.bits)

@@ -3,10 +3,10 @@
 import argparse
 import re
 import sys
-from contextlib import ExitStack
+from typing import Any
 
 from .._extras import optional_import
-from .._sweep.result import PLOT_SUFFIXES
+from .._sweep.result import PLOT_SUFFIXES, SweepResult
 from .._sweep.run import DEFAULT_METHODS, MODELS, sweep
 from . import shared
 
@@ -58,16 +58,8 @@ def run(options: argparse.Namespace) -> None:
     else:
         keywords["channels"] = shared.read_file(options)
         print("SNR is relative to the file's mean |H|^2.", flush=True)
-    with ExitStack() as stack:
-        if options.scheduler:
-            if options.workers is not None:
-                raise ValueError("give --workers or --scheduler, not both")
-            distributed = optional_import("distributed", "dask", "--scheduler")
-            client = stack.enter_context(distributed.Client(options.scheduler, timeout=10, set_as_default=False))
-            if not client.nthreads():
-                print(f"Waiting for a worker to join {options.scheduler}", file=sys.stderr)
-            keywords["executor"] = client.get_executor(pure=False)
-        result = sweep(**keywords, progress=not options.no_progress)
+    keywords["progress"] = not options.no_progress
+    result = _on_cluster(options.scheduler, keywords) if options.scheduler else sweep(**keywords)
     try:
         print(f"Sum rate in bit/s/Hz, mean of {result.sum_rates.shape[1]} channels:\n{result}")
     finally:
@@ -75,3 +67,18 @@ def run(options: argparse.Namespace) -> None:
             result.to_csv(options.csv)
         if options.plot:
             result.plot(options.plot)
+
+
+def _on_cluster(address: str, keywords: dict[str, Any]) -> SweepResult:
+    if "workers" in keywords:
+        raise ValueError("give --workers or --scheduler, not both")
+    distributed = optional_import("distributed", "dask", "--scheduler")
+    try:
+        with distributed.Client(address, timeout=10, set_as_default=False) as client:
+            if not client.nthreads():
+                print(f"Waiting for a worker to join {address}", file=sys.stderr)
+            return sweep(**keywords, executor=client.get_executor(pure=False))
+    except (ValueError, OSError, ImportError):
+        raise
+    except Exception as error:  # Dask has many exception types for a lost scheduler or task
+        raise ConnectionError(f"the cluster at {address} failed ({type(error).__name__}: {error})") from error

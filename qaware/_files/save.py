@@ -14,6 +14,7 @@ from .._result import PrecodingResult
 from .._version import __version__
 
 FORMAT_VERSION = 1
+MAX_MAT_BYTES = 2**31 - 2**10
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -64,6 +65,4 @@ def save_result(path: Path, result: PrecodingResult, settings: Mapping[str, Any]
         else:
             from scipy.io import savemat
 
-            if result.matrix.nbytes >= 2**31:
-                raise ValueError(f"{path}: a MATLAB v5 variable holds under 2 GiB; write .npz instead")
             savemat(stream, stored)

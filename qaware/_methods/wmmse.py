@@ -39,6 +39,7 @@ def iterate(link: Link, options: Options, new_solver: Callable[[], Solver], *, o
                 best, best_codes[b], best_exponents[b] = history[b, step], codes, exponents
             if quantized and np.array_equal(beams, previous):
                 break
+    history = history[:, : steps.max()].copy()
     return Design(history, steps, codes=best_codes, exponents=best_exponents, truncated=truncated)
 
 
