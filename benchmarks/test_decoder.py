@@ -161,8 +161,9 @@ def test_without(bench, ingredient):
         part, first = slice(first, first + len(problems)), first + len(problems)
         ratio = sum(seconds[part]) / sum(answer[0] for answer in theirs[part])
         row[name] = ratio if all(np.all(result.optimal) for result in results[part]) else {"at least": ratio}
-    starved = [[search(*p, "sd", 5000, w).cost for w in ((ingredient,), ())] for p in cases["32, 8 levels, 40 dB"]]
-    bench.record("ingredients", row | {"Cost at 40 dB after 5,000 nodes": np.median(np.divide(*np.transpose(starved)))})
+    hard = instances(bench.size(10, 1), 8, 30, 32)
+    starved = [[search(*p, "sd", 5000, w).cost for w in ((ingredient,), ())] for p in hard]
+    bench.record("ingredients", row | {"Cost after 5,000 nodes": np.median(np.divide(*np.transpose(starved)))})
 
 
 @pytest.mark.parametrize("snr_db", [20, 30, 40])
