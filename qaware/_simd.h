@@ -13,7 +13,8 @@
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(QAWARE_NO_DISPATCH)
 #if __has_attribute(target_clones)
-#define QA_VECTOR __attribute__((target_clones("avx2", "default"), unused)) static
+#pragma GCC diagnostic ignored "-Wunused-function"
+#define QA_VECTOR __attribute__((target_clones("avx2", "default"))) static
 #endif
 #endif
 #ifndef QA_VECTOR
