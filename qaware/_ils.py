@@ -79,7 +79,7 @@ def solve_ils(
     Examples
     --------
     >>> solve_ils([[2, 1], [0, 1]], [2.2, -0.7], [-1, 0, 1]).x
-    array([ 1.,  0.])
+    array([1., 0.])
     """
     _checks.choice("method", method, ("sd", "exhaustive", "kbest", "ep"))
     for name, value, users in (("max_nodes", max_nodes, DEFAULT_NODES), ("width", width, ("kbest",))):
