@@ -15,7 +15,8 @@ from sionna.phy.mimo import rzf_precoding_matrix
 import qaware
 
 CARRIER, USERS, DROPS, SUBCARRIERS = 3.5e9, 4, 16, 4
-BITS_PER_SYMBOL, SYMBOLS = 6, 4000
+# The SINR is measured on all symbols. Demapping is slow, so errors are counted on the first few.
+BITS_PER_SYMBOL, SYMBOLS, DEMAPPED = 6, 4000, 250
 # Sionna gives each column of a precoder unit norm, so this is the total power that every precoder here gets.
 POWER = USERS
 
@@ -44,8 +45,8 @@ def transmit(H: np.ndarray, P: np.ndarray, noise: float) -> tuple[float, np.ndar
     received = AWGN()(gains @ sent, noise)
     own = gains.diagonal(dim1=-2, dim2=-1)[..., None]
     sinr = (own * sent).abs().square().mean(-1) / (received - own * sent).abs().square().mean(-1)
-    decided = Demapper("maxlog", "qam", BITS_PER_SYMBOL, hard_out=True)(received / (own + 1e-12), 1.0)
-    return (decided != bits).float().mean().item(), sinr.numpy()
+    decided = Demapper("maxlog", "qam", BITS_PER_SYMBOL, hard_out=True)(received[..., :DEMAPPED] / (own + 1e-12), 1.0)
+    return (decided != bits[..., : decided.shape[-1]]).float().mean().item(), sinr.numpy()
 
 
 def main() -> None:
