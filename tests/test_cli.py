@@ -63,6 +63,15 @@ def test_a_failed_write_keeps_the_old_file(cli, monkeypatch, tmp_path):
     assert len(list(tmp_path.iterdir())) == 3
 
 
+def test_an_error_with_no_message_is_named(cli, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(np, "savez", exhaust)
+    status, _, err = cli("precode", "one.npy", "--snr-db", "0", "-o", "P.npz")
+    assert (status, err) == (2, "qaware: error: MemoryError\n")
+
+
 def test_sweep_over_a_file(cli, tmp_path):
     flags = "--axes mkb --snr-db -5 20 --methods sd,unaware --csv a.csv --plot a.svg"
     status, out, err = cli("sweep", "H.mat", *flags.split())
