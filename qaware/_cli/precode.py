@@ -67,22 +67,20 @@ def run(options: argparse.Namespace) -> None:
         **settings,
     )
     settings |= {name: getattr(options, name) for name in ("var", "axes", "conjugate", "select", "snr_db")}
-    if result.quantizer is not None:
-        settings |= {"format": options.format, "bits": result.quantizer.levels.bit_length() - 1}
+    bits = None if result.quantizer is None else result.quantizer.levels.bit_length() - 1
+    if bits:
+        settings |= {"format": options.format, "bits": bits}
     for target in targets:
         if target.suffix.lower() == ".pcap":
             write_pcap(target, result)
         else:
             save_result(target, result, settings | {"source": options.file, "noise_power": noise})
-    _report(result, options)
+    _report(result, options, f"{bits}-bit {options.format}" if bits else "no quantizer")
     for target in targets:
         print(f"Wrote {target}")
 
 
-def _report(result: PrecodingResult, options: argparse.Namespace) -> None:
-    alphabet = "no quantizer"
-    if result.quantizer is not None:
-        alphabet = f"{result.quantizer.levels.bit_length() - 1}-bit {options.format}"
+def _report(result: PrecodingResult, options: argparse.Namespace, alphabet: str) -> None:
     rates = result.rates.reshape(-1, result.rates.shape[-1])
     print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{', mean over the channels' * (len(rates) > 1)}:")
     for user, rate in zip(options.select or range(rates.shape[1]), rates.mean(0), strict=True):

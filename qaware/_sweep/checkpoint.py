@@ -60,13 +60,13 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
     try:
         stored = json.loads(manifest.read_bytes())
         version = stored["format_version"]
-        block = stored["block"] if version == FORMAT_VERSION else 1
-        if not isinstance(block, int) or block < 1:
-            raise ValueError(f"block is {block!r}")
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error!r})") from None
     if version != FORMAT_VERSION:
         raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
+    block = stored.get("block")
+    if not isinstance(block, int) or block < 1:
+        raise ValueError(f"{manifest} is damaged (block is {block!r})")
     # The gain follows from the channels, and may differ in its last digit between machines.
     if isinstance(stored.get("gain"), float) and math.isclose(stored["gain"], settings["gain"], rel_tol=1e-12):
         stored["gain"] = settings["gain"]
