@@ -25,15 +25,15 @@ MACROS = [("CYTHON_CCOMPLEX", "0")] + ([] if MODE == "release" else [("QAWARE_NO
 
 extensions = [
     Extension(
-        f"qaware.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=["qaware"],
-        depends=["qaware/_simd.h", "qaware/_lanes.h"],
+        include_dirs=["qaware/_numerics", "qaware/_search"],
+        depends=["qaware/_numerics/simd.h", "qaware/_search/lanes.h"],
         define_macros=MACROS,
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )
-    for source in sorted(Path("qaware").glob("*.pyx"))
+    for source in sorted(Path("qaware").rglob("*.pyx"))
 ]
 
 setup(

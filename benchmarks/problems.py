@@ -7,8 +7,8 @@ import numpy as np
 
 import qaware
 from qaware._alphabet import resolve
-from qaware._methods.common import Link
 from qaware._methods.continuous import mmse_receivers, wiener_filter
+from qaware._methods.interface import Link
 from qaware._methods.subproblem import weighted_mse
 
 ARRAYS = {4: (2, 2), 6: (2, 3), 8: (2, 4), 12: (3, 4), 16: (4, 4), 24: (4, 6), 32: (4, 8), 64: (8, 8), 128: (8, 16)}

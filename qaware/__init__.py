@@ -10,9 +10,9 @@ if _find_spec(f"{__name__}._sd") is None:
 
 from . import channels, oran
 from ._alphabet import BlockFloat, Quantizer
+from ._files.layout import as_channel
 from ._files.load import load_channel
 from ._ils import ILSResult, solve_ils
-from ._layout import as_channel
 from ._precode import precode
 from ._rates import noise_for_snr, rates
 from ._result import PrecodingResult

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._alphabet import MAX_LEVELS
 from ._checks import Array
-from ._ep import Propagation
-from ._exhaustive import Exhaustive
-from ._kbest import KBest
-from ._problem import Problem, to_codes
 from ._sd import Decoder
+from ._search.ep import Propagation
+from ._search.exhaustive import Exhaustive
+from ._search.kbest import KBest
+from ._search.problem import Problem, to_codes
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27

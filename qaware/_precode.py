@@ -12,8 +12,8 @@ from . import _checks
 from ._alphabet import Alphabet, BlockFloat, Quantizer, resolve
 from ._checks import Array
 from ._methods import METHODS, miqp
-from ._methods.common import Design, Link, Options
-from ._parallel import count_workers, for_each
+from ._methods.interface import Design, Link, Options
+from ._numerics.threads import count_workers, for_each
 from ._rates import abs2, total_power, unit_power, user_rates, whiten
 from ._result import PrecodingResult
 

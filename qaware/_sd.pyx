@@ -3,13 +3,13 @@
 cimport cython
 from libc.math cimport M_PI, exp, lgamma, pow
 
-from ._box cimport BoxSearch
-from ._ellipsoid cimport Ellipsoid
-from ._enumerate cimport LatticeSearch
-from ._kbest cimport KBest
-from ._lattice cimport Lattice
-from ._linalg cimport vector
-from ._problem cimport Problem
+from ._search.box cimport BoxSearch
+from ._search.ellipsoid cimport Ellipsoid
+from ._search.enumerate cimport LatticeSearch
+from ._search.kbest cimport KBest
+from ._search.lattice cimport Lattice
+from ._numerics.linalg cimport vector
+from ._search.problem cimport Problem
 
 # The tests and benchmarks switch these off one at a time.
 INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "scouting", "kbest")

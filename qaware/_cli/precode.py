@@ -4,14 +4,13 @@ import argparse
 
 import numpy as np
 
-from .. import oran
 from .._alphabet import BlockFloat
-from .._files.pcap import write_pcap
 from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
 from .._precode import precode
 from .._rates import mean_gain, noise_for_snr
 from .._result import PrecodingResult
+from ..oran._capture import check_capture, write_capture
 from . import shared
 
 
@@ -47,9 +46,7 @@ def run(options: argparse.Namespace) -> None:
     if ".mat" in suffixes and channel.nbytes > MAX_MAT_BYTES:
         raise ValueError("the result would exceed the 2 GiB of a .mat variable; write .npz instead")
     if ".pcap" in suffixes:
-        if quantizer is None:
-            raise ValueError("a .pcap file carries block floating point weights; add --format bfp")
-        oran._checked_length(channel.shape[-1], quantizer.bits)
+        check_capture(channel.shape[-1], quantizer)
     noise = options.noise_power
     if noise is None:
         gain = mean_gain(channel)
@@ -72,7 +69,7 @@ def run(options: argparse.Namespace) -> None:
         settings |= {"format": options.format, "bits": bits}
     for target in targets:
         if target.suffix.lower() == ".pcap":
-            write_pcap(target, result)
+            write_capture(target, result)
         else:
             save_result(target, result, settings | {"source": options.file, "noise_power": noise})
     _report(result, options, f"{bits}-bit {options.format}" if bits else "no quantizer")

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._layout import as_channel, full_shape
 from .containers import MAX_ENTRIES, Contents, Index, Variable, open_contents
+from .layout import as_channel, full_shape
 
 
 def load_channel(

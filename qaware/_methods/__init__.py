@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from . import continuous, miqp, pricing, rounding, wmmse
-from .common import Design, Link, Options
+from .interface import Design, Link, Options
 
 
 class Method(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._checks import Array
+from .._downlink.uplink import Uplink
 from .._rates import abs2, received, total_power, unit_power
-from .._uplink import Uplink
-from .common import Design, Link, Options
+from .interface import Design, Link, Options
 
 _MOST_STEPS = 200
 

@@ -8,7 +8,7 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._extras import optional_import
 from .._rates import total_power
-from .common import Design, Link, Options
+from .interface import Design, Link, Options
 from .subproblem import SphereSearch, Subproblem, bisect_multiplier
 from .wmmse import Solver, iterate
 

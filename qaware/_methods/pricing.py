@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._alphabet import gaussian_step
-from .._pricing import Pricing
+from .._downlink.pricing import Pricing
 from . import continuous, rounding
-from .common import Design, Link, Options
+from .interface import Design, Link, Options
 
 # Up to this many real unknowns, one reduced basis covers a whole beam.
 _TAIL = 48

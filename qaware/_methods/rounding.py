@@ -4,9 +4,9 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
-from .._refine import refine
+from .._downlink.refine import refine
 from . import continuous
-from .common import Design, Link, Options
+from .interface import Design, Link, Options
 
 
 def rounded(alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:

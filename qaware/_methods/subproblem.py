@@ -7,10 +7,10 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
-from .._ep import Propagation
 from .._ils import real_form
 from .._rates import abs2, total_power
 from .._sd import Decoder
+from .._search.ep import Propagation
 
 _BRACKET = 30.0
 _BISECTIONS = 7

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array
-from .common import Design, Link, Options
 from .continuous import initial_beams, mmse_receivers, wmmse_step
+from .interface import Design, Link, Options
 from .rounding import rounded
 from .subproblem import PropagationSearch, Search, SphereSearch, Subproblem, bisect_multiplier, weighted_mse
 

@@ -15,7 +15,7 @@ from .. import _checks
 from .._checks import Array
 from .._extras import optional_import
 from .._methods import METHODS
-from .._parallel import count_workers, thread_pool
+from .._numerics.threads import count_workers, thread_pool
 from .._precode import precode
 from .._rates import mean_gain
 from .checkpoint import Checkpoint

@@ -1,4 +1,0 @@
-from ._problem import Problem
-
-class BoxSearch:
-    def __init__(self, problem: Problem) -> None: ...

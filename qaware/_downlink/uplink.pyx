@@ -1,0 +1,234 @@
+"""The point that continuous WMMSE converges to, found in the dual uplink.
+
+By uplink-downlink duality a stationary precoder is fixed by K uplink powers q that sum to 1. With G = H Hᴴ and
+E = (I + √q G √q)⁻¹, user k's mean squared error is E[k, k], so the rate is −Σ w_k log E[k, k]. Water-filling against
+interference prices climbs that in tens of steps where WMMSE takes thousands, and switches users off exactly.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log, log1p, sqrt
+
+from .._numerics.linalg cimport clip, copy, matrix, spend
+
+# A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
+cdef double OFF = 1e-60
+
+
+cdef inline double abs2(double complex z) noexcept nogil:
+    return z.real * z.real + z.imag * z.imag
+
+
+cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
+    """Gauss-Jordan on a positive definite matrix whose pivots are known to be at least `least`."""
+    cdef int i, j, k
+    cdef double inverse
+    cdef double complex factor
+    for k in range(n):
+        inverse = 1 / max(a[k, k].real, least)
+        a[k, k] = 1
+        for j in range(n):
+            a[k, j].real *= inverse
+            a[k, j].imag *= inverse
+        for i in range(n):
+            if i != k:
+                factor = a[i, k]
+                a[i, k] = 0
+                for j in range(n):
+                    a[i, j] = a[i, j] - factor * a[k, j]
+    return spend(8.0 * n * n * n)
+
+
+@cython.final
+cdef class Uplink:
+    cdef int users, steps, limit
+    cdef double complex[:, ::1] gram, errors, system
+    cdef double[::1] weights, root, mse, captured, floor, price, powers, trial, move, last_move, kept, history
+
+    def __init__(self, int users):
+        self.users = users
+        self.gram, self.errors, self.system = np.zeros((3, users, users), complex)
+        (self.weights, self.root, self.mse, self.captured, self.floor, self.price, self.powers, self.trial, self.move,
+         self.last_move, self.kept) = matrix(11, users)
+
+    def solve(self, const double complex[:, :, ::1] channels, const double[:, ::1] weights, double[:, ::1] powers,
+              double complex[:, :, ::1] beams, double[:, ::1] history, int[::1] steps, bint explore):
+        """Improve the uplink `powers`, for at most as many steps as `history` has columns."""
+        cdef Py_ssize_t b
+        cdef double rate
+        self.limit = history.shape[1]
+        self.history = np.zeros(self.limit)
+        with nogil:
+            for b in range(channels.shape[0]):
+                self.load(channels, b)
+                copy(self.users, &weights[b, 0], &self.weights[0])
+                copy(self.users, &powers[b, 0], &self.powers[0])
+                self.steps = 0
+                rate = self.climb(True)
+                self.record(rate)
+                if explore:
+                    self.drop_users(rate)
+                copy(self.users, &self.powers[0], &powers[b, 0])
+                self.downlink(channels, b, beams)
+                steps[b] = self.steps
+                copy(self.steps, &self.history[0], &history[b, 0])
+
+    cdef int load(self, const double complex[:, :, ::1] channels, Py_ssize_t b) except -1 nogil:
+        cdef int i, j, m
+        cdef double complex total
+        for i in range(self.users):
+            for j in range(i + 1):
+                total = 0
+                for m in range(channels.shape[2]):
+                    total = total + channels[b, i, m] * channels[b, j, m].conjugate()
+                self.gram[j, i] = total.conjugate()
+                self.gram[i, j] = total
+            spend(8.0 * i * channels.shape[2])
+        return 0
+
+    cdef int drop_users(self, double rate) except -1 nogil:
+        """Leave the local optimum for as long as dropping the most dispensable user leads higher."""
+        cdef int j, dropped, users = self.users
+        cdef double without, best
+        while self.steps < self.limit:
+            copy(users, &self.powers[0], &self.kept[0])
+            dropped, best = -1, -INFINITY
+            for j in range(users):
+                if 0 < self.kept[j] < 1:
+                    self.powers[j] = 0
+                    copy(users, &self.powers[0], &self.trial[0])
+                    self.powers[j] = self.kept[j]
+                    without = self.evaluate(self.trial)
+                    if without > best + 1e-9 * rate:
+                        dropped, best = j, without
+            if dropped < 0:
+                break
+            self.powers[dropped] = 0
+            without = self.climb(False)
+            if not without > rate * (1 + 1e-9):
+                copy(users, &self.kept[0], &self.powers[0])
+                break
+            rate = without
+            self.record(rate)
+        return 0
+
+    cdef void record(self, double rate) noexcept nogil:
+        if self.steps < self.limit and (self.steps == 0 or rate / log(2) > self.history[self.steps - 1]):
+            self.history[self.steps] = rate / log(2)
+            self.steps += 1
+
+    cdef double climb(self, bint recorded) except? -1 nogil:
+        """Move `powers` towards the water-filling, by Barzilai-Borwein steps that never lower the rate."""
+        cdef int j, step, users = self.users
+        cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(self.powers)
+        for step in range(self.limit):
+            if not self.waterfill():
+                break
+            along = squared = largest = 0
+            for j in range(users):
+                self.move[j] -= self.powers[j]
+                largest = max(largest, fabs(self.move[j]))
+                along += self.last_move[j] * (self.last_move[j] - self.move[j])
+                squared += (self.last_move[j] - self.move[j]) * (self.last_move[j] - self.move[j])
+                self.last_move[j] = self.move[j]
+            if largest < 1e-6:
+                break
+            if step > 0:
+                length = clip(length * along / squared if along > 0 else 3 * length, 0.1, 1e3)
+            while True:
+                for j in range(users):
+                    self.trial[j] = max(0, self.powers[j] + length * self.move[j])
+                tried = self.evaluate(self.trial)
+                if tried > rate:
+                    break
+                length = 1 if length > 2 else length / 3
+                if length < 1e-3:
+                    return rate
+            rate = tried
+            copy(users, &self.trial[0], &self.powers[0])
+            if recorded:
+                self.record(rate)
+        return rate
+
+    cdef double evaluate(self, double[::1] powers) except? -1 nogil:
+        """Scale `powers` to sum to 1 and return their rate in nats. Fills `errors`, `mse` and `captured` (1 − mse)."""
+        cdef int i, j, users = self.users
+        cdef double total = 0, rate = 0, both
+        for i in range(users):
+            total += powers[i]
+        for i in range(users):
+            powers[i] = powers[i] / total if total > 0 else 1.0 / users
+            self.root[i] = sqrt(max(powers[i], OFF))
+        for i in range(users):
+            for j in range(users):
+                both = self.root[i] * self.root[j]
+                self.errors[i, j].real = self.gram[i, j].real * both + (i == j)
+                self.errors[i, j].imag = self.gram[i, j].imag * both
+        invert(users, self.errors, 1)
+        for i in range(users):
+            self.mse[i] = clip(self.errors[i, i].real, 1 / (1 + powers[i] * self.gram[i, i].real), 1)
+            self.captured[i] = 1 - self.mse[i]
+            if self.mse[i] > 0.99:
+                total = 0
+                for j in range(users):
+                    total += (self.errors[i, j] * self.gram[j, i]).real * self.root[j]
+                self.captured[i] = clip(total * self.root[i], 0, 1)
+            rate += self.weights[i] * log1p(self.captured[i] / self.mse[i])
+        return rate
+
+    cdef bint waterfill(self) noexcept nogil:
+        """Put in `move` each user's best power, given its gain and the price of its interference at the last point."""
+        cdef int i, j, users = self.users
+        cdef double total = 0, slope, depth, level = -INFINITY
+        for j in range(users):
+            self.floor[j] = INFINITY
+            if self.weights[j] > 0 and self.captured[j] > 1e-200:
+                self.floor[j] = self.root[j] * self.root[j] * self.mse[j] / self.captured[j]
+                total = 0
+                for i in range(users):
+                    if i != j:
+                        total += self.weights[i] * abs2(self.errors[i, j]) / self.mse[i]
+                self.price[j] = total / (self.root[j] * self.root[j])
+                level = max(level, self.weights[j] / (1 + self.floor[j]) - self.price[j])
+        # The total is convex and falling in `level`, and starts at 1 or more, so Newton's method cannot overshoot.
+        for _ in range(50):
+            total = slope = 0
+            for j in range(users):
+                self.move[j] = 0
+                if self.floor[j] < INFINITY and level + self.price[j] > 0:
+                    depth = self.weights[j] / (level + self.price[j])
+                    if depth > self.floor[j]:
+                        self.move[j] = depth - self.floor[j]
+                        total += self.move[j]
+                        slope += depth * depth / self.weights[j]
+            if not total > 1 + 1e-9:
+                break
+            level += (total - 1) / slope
+        return 0.5 < total < 2
+
+    cdef int downlink(self, const double complex[:, :, ::1] channels, Py_ssize_t b,
+                      double complex[:, :, ::1] beams) except -1 nogil:
+        """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
+        cdef int i, j, m, users = self.users
+        cdef double power
+        cdef double complex share
+        self.evaluate(self.powers)
+        for i in range(users):
+            for j in range(users):
+                self.system[i, j] = -abs2(self.errors[i, j]) if self.powers[i] > 0 and self.powers[j] > 0 else 0
+            self.system[i, i] = self.mse[i] * self.captured[i] if self.powers[i] * self.captured[i] > 1e-100 else 1
+        invert(users, self.system, 1e-100)
+        for j in range(users):
+            power = 0
+            for i in range(users):
+                power += self.system[j, i].real * self.powers[i]
+            for m in range(channels.shape[2]):
+                beams[b, j, m] = 0
+            for i in range(users):
+                if self.powers[i] > 0 and 0 < power < 1e200:
+                    share = self.errors[i, j] * (sqrt(power) * self.root[i])
+                    for m in range(channels.shape[2]):
+                        beams[b, j, m] = beams[b, j, m] + share * channels[b, i, m].conjugate()
+            spend(8.0 * users * channels.shape[2])
+        return 0

@@ -1,6 +1,0 @@
-from ._checks import Array
-from ._problem import Problem
-
-class Exhaustive:
-    def __init__(self, problem: Problem) -> None: ...
-    def solve(self, targets: Array, codes: Array, nodes: Array) -> None: ...

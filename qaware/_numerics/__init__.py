@@ -1,0 +1,1 @@
+"""What every kernel shares: padded arrays, vector loops, factorisations, threads and the check for Ctrl-C."""

@@ -1,0 +1,34 @@
+cdef extern from "simd.h" nogil:
+    int padded "qa_padded"(int n)
+    double nearest "qa_nearest"(double x)
+    double dot "qa_dot"(int n, const double *x, const double *y)
+    void axpy "qa_axpy"(int n, double a, const double *x, double *y)
+    void matvec "qa_matvec"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
+    void combine "qa_combine"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
+    int step_within "qa_step_within"(int n, const float *x, float a, const float *direction, float half, float scale,
+                                     const float *reach, float *out)
+    void least_sums "qa_least_sums"(int n, const double *up, const double *down, const double *row, double *out)
+    void rank_one "qa_rank_one"(int rows, int n, double *a, size_t stride, double factor, const double *u,
+                                const double *v)
+
+
+cdef inline double clip(double x, double low, double high) noexcept nogil:
+    # In this order a NaN becomes `low`.
+    x = x if x > low else low
+    return x if x < high else high
+
+
+cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
+    cdef int j
+    for j in range(n):
+        out[j] = source[j]
+
+
+cdef object aligned(tuple shape, dtype)
+cdef object vector(int n)
+cdef object matrix(int rows, int n)
+cdef int spend(double work) except -1 nogil
+cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil
+cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
+cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
+                       double[:, ::1] work, bint sort) except -1 nogil

@@ -1,0 +1,48 @@
+"""Threads over a batch, which Ctrl-C can stop."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from .. import _checks
+from . import linalg
+
+Item = TypeVar("Item")
+
+
+def count_workers(workers: Any) -> int:
+    """As in SciPy, -1 is every core, -2 all but one, and so on."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = _checks.integer("workers", workers, -cores, 4096)
+    if count == 0:
+        raise ValueError("workers must not be 0; use -1 for all cores")
+    return count if count > 0 else cores + 1 + count
+
+
+@contextmanager
+def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool whose running kernels give up when the block is left."""
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(linalg.worker, "stop", stop))
+    try:
+        yield pool
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def for_each(function: Callable[[Item], None], items: Sequence[Item], workers: int) -> None:
+    if workers == 1 or len(items) < 2:
+        for item in items:
+            function(item)
+        return
+    with thread_pool(workers) as pool:
+        pending = {pool.submit(function, item) for item in items}
+        while pending:
+            # The timeout lets Ctrl-C through on systems where a plain wait would hold it.
+            done, pending = wait(pending, timeout=0.25, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()

@@ -1,0 +1,73 @@
+"""A beam search whose paths lie side by side in vector lanes. Each path is a column of a small state matrix."""
+
+import numpy as np
+
+cimport cython
+
+from .._numerics.linalg cimport aligned
+
+
+@cython.final
+cdef class Beam:
+    """A path's best child takes over its lane, so only the second children that make the cut are copied."""
+
+    def __init__(self, int depth, int width):
+        # A stride that is a power of two would put a path's whole state in one cache set.
+        self.stride = width + 8
+        self.choices = aligned((depth, width), np.float32)
+        self.parents = np.zeros((depth, width), np.short)
+        self.centre, self.second, self.metric, self.second_metric = aligned((4, width), np.float32)
+        self.failed, self.passed = np.zeros((2, width + 1), np.short)
+
+    cdef void start(self, int width, float metric) noexcept nogil:
+        cdef int lane
+        self.width = width
+        for lane in range(width):
+            self.metric[lane] = EMPTY if lane else metric
+
+    cdef void extend(self, int depth, Level level, float[:, ::1] state, int rows, const float *effect,
+                     float offset) noexcept nogil:
+        """Decide one unknown around `centre`, and add effect · (choice − offset) to each path's state."""
+        cdef int i, lane, parent, pair, failures = 0, passes = 0, width = self.width
+        cdef float *choices = &self.choices[depth, 0]
+        cdef short *parents = &self.parents[depth, 0]
+        cdef float *metric = &self.metric[0]
+        cdef float *second_metric = &self.second_metric[0]
+        cdef short *failed = &self.failed[0]
+        cdef short *passed = &self.passed[0]
+        cdef float threshold = lanes_branch(width, level, &self.centre[0], choices, &self.second[0], metric,
+                                            second_metric)
+        for lane in range(width):
+            parents[lane] = lane
+        for lane in range(width):
+            failed[failures] = lane
+            failures += metric[lane] > threshold
+            passed[passes] = lane
+            passes += second_metric[lane] <= threshold
+        for pair in range(min(failures, passes)):
+            lane, parent = failed[failures - 1 - pair], passed[pair]
+            parents[lane] = parent
+            choices[lane] = self.second[parent]
+            metric[lane] = second_metric[parent]
+            for i in range(rows):
+                state[i, lane] = state[i, parent]
+        lanes_advance(rows, width, &state[0, 0], self.stride, effect, choices, offset)
+
+    cdef int take_best(self) noexcept nogil:
+        """Remove the cheapest path and return its lane, or −1 if there is none."""
+        cdef int lane, best = -1
+        cdef float least = EMPTY
+        for lane in range(self.width):
+            if self.metric[lane] < least:
+                best, least = lane, self.metric[lane]
+        if best >= 0:
+            self.metric[best] = EMPTY
+        return best
+
+    cdef int trace(self, int lane, int start, int stop, double *out) noexcept nogil:
+        """Write a path's choices at depths start … stop − 1, and return the lane it had before them."""
+        cdef int depth
+        for depth in range(stop - 1, start - 1, -1):
+            out[depth] = self.choices[depth, lane]
+            lane = self.parents[depth, lane]
+        return lane

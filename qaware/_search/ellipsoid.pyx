@@ -1,0 +1,173 @@
+"""A small ellipsoid around every code vector that could beat a given cost.
+
+On the codes 0 … top, μ (z − low)(z − high) is never positive if μ > 0 and the roots are the ends of the box, or if
+μ < 0 and they are neighbouring integers. Adding one such term per unknown gives a quadratic that is at most the cost
+on every code vector, so enumerating its level set misses nothing, whatever the multipliers. They only decide speed.
+"""
+
+cimport cython
+from libc.math cimport exp, fabs, floor, log, sqrt
+
+from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one, spend, vector
+from .problem cimport Problem
+
+
+@cython.final
+cdef class Ellipsoid:
+    """Works in the caller's order of unknowns, and relative to a code vector `origin` to keep the numbers small."""
+
+    def __init__(self, Problem problem):
+        cdef int n = problem.n
+        self.problem = problem
+        self.n = n
+        self.gram = matrix(n, n)
+        self.plain_inverse = matrix(n, n)
+        self.inverse = matrix(n, n)
+        self.factor = matrix(n, n)
+        self.origin, self.plain_slope, self.slope, self.centre = matrix(4, n)
+        self.multiplier, self.low, self.high, self.ridge = matrix(4, n)
+        self.row = vector(n)
+
+    cdef int load(self) except -1 nogil:
+        """Invert the problem's Gram matrix, once for all targets. Returns 0 if rounding prevents it."""
+        cdef int i, j, n = self.n
+        cdef size_t stride = self.gram.shape[1]
+        cdef double pivot, largest = 0, ridge = 0
+        for i in range(n):
+            for j in range(n):
+                self.factor[i, self.problem.order[j]] = self.problem.upper[i, j]
+        for i in range(n):
+            for j in range(n):
+                self.row[j] = self.factor[j, i]
+            combine(n, n, &self.factor[0, 0], stride, &self.row[0], &self.gram[i, 0])
+            largest = max(largest, self.gram[i, i])
+        for i in range(n):
+            if not self.problem.weight[i] > 1e-12 * largest:
+                ridge = 1e-9 * largest
+        for i in range(n):
+            copy(n, &self.gram[i, 0], &self.plain_inverse[i, 0])
+            self.ridge[i] = ridge
+            self.plain_inverse[i, i] += ridge
+        # Gauss-Jordan in its symmetric form, which leaves minus the inverse.
+        self.plain_log_det = 0
+        for i in range(n):
+            pivot = self.plain_inverse[i, i]
+            if not pivot > 1e-200:
+                return 0
+            self.plain_log_det += log(pivot)
+            copy(n, &self.plain_inverse[i, 0], &self.row[0])
+            rank_one(n, n, &self.plain_inverse[0, 0], stride, -1 / pivot, &self.row[0], &self.row[0])
+            pivot = 1 / pivot
+            for j in range(n):
+                self.plain_inverse[i, j] = self.plain_inverse[j, i] = self.row[j] * pivot
+            self.plain_inverse[i, i] = -pivot
+        spend(2.0 * n * n * n)
+        return 1
+
+    cdef void aim(self) noexcept nogil:
+        """Start from the cost itself, around the problem's best answer."""
+        cdef int i, j, n = self.n
+        cdef size_t stride = self.gram.shape[1]
+        combine(n, n, &self.problem.upper[0, 0], stride, &self.problem.residual[0], &self.row[0])
+        for i in range(n):
+            j = self.problem.order[i]
+            self.origin[j] = self.problem.best[i]
+            self.plain_slope[j] = self.row[i]
+            self.multiplier[j] = self.ridge[j]
+            self.low[j] = -self.origin[j]
+            self.high[j] = self.problem.top - self.origin[j]
+            for j in range(n):
+                self.inverse[i, j] = -self.plain_inverse[i, j]
+        self.origin_cost = self.problem.cost
+        self.log_det = self.plain_log_det
+        self.minimum = self.linear_part()
+        matvec(n, n, &self.inverse[0, 0], stride, &self.slope[0], &self.centre[0])
+        self.minimum -= dot(n, &self.slope[0], &self.centre[0])
+
+    cdef int fit(self, double size, int sweeps, bint gaps) except -1 nogil:
+        """Raise the cost covered by an ellipsoid of squared radius size · det^(1/n), up to the best answer's.
+
+        That cost is concave in the multipliers, so they are improved one at a time. Returns whether any moved.
+        """
+        cdef int j, moved = 0
+        cdef double radius, change, mean = 1
+        for _ in range(sweeps):
+            change = 0
+            for j in range(self.n):
+                if j & 3 == 0:
+                    mean = exp(self.log_det / self.n)
+                radius = min(size * mean, self.problem.cost - self.minimum)
+                if not radius > 0.005 * self.n * mean:
+                    return moved
+                change += self.adjust(j, radius / self.n, gaps)
+                moved |= change > 0
+            spend(<double>self.n * self.n * self.n)
+            if change < 0.3:
+                break
+        return moved
+
+    cdef double adjust(self, int j, double variance, bint gaps) noexcept nogil:
+        """Set multiplier j so that its term averages zero over the ellipsoid; returns the size of the change."""
+        cdef double spread = self.inverse[j, j], now = self.multiplier[j], at = self.centre[j]
+        cdef double half, offset, gain, step
+        cdef bint box = now > 0
+        if not spread > 0:
+            return 0
+        if now == 0:
+            self.low[j] = -self.origin[j]
+            self.high[j] = self.problem.top - self.origin[j]
+            box = (at - self.low[j]) * (at - self.high[j]) + variance * spread > 0
+            if not box:
+                if not gaps:
+                    return 0
+                self.low[j] = floor(at)
+                self.high[j] = self.low[j] + 1
+        half = (self.high[j] - self.low[j]) / 2
+        offset = at - self.low[j] - half
+        # The precision of unknown j is multiplied by `gain`.
+        gain = variance * spread / (2 * half)
+        gain = clip((gain + sqrt(gain * gain + offset * offset)) / half, 0.5, 1e4)
+        step = (gain - 1) / spread
+        if step < -now if box else step > -now:
+            step = -now
+            gain = 1 + step * spread
+        if step == 0 or fabs(gain - 1) * (1 + half * half / (variance * spread)) < 0.05:
+            return 0
+        self.multiplier[j] = now + step
+        self.minimum += step * (offset * offset / gain - half * half)
+        self.log_det += log(gain)
+        copy(self.n, &self.inverse[j, 0], &self.row[0])
+        axpy(self.n, -step * offset / gain, &self.row[0], &self.centre[0])
+        rank_one(self.n, self.n, &self.inverse[0, 0], self.inverse.shape[1], -step / gain, &self.row[0], &self.row[0])
+        return fabs(gain - 1) * (1 + half * half / (variance * spread))
+
+    cdef int factorise(self) except -1 nogil:
+        """Compute `factor` afresh, so that no proof rests on the running updates. Returns 0 if it is singular."""
+        cdef int i
+        for i in range(self.n):
+            copy(self.n, &self.gram[i, 0], &self.factor[i, 0])
+            self.factor[i, i] += self.multiplier[i]
+        if cholesky(self.n, self.factor, 1e-200) == 0:
+            return 1
+        # A failed factorisation may have overflowed into the padding.
+        self.factor[:, :] = 0
+        return 0
+
+    cdef double linear_part(self) noexcept nogil:
+        """Write the quadratic as xᵀ V x − 2 slopeᵀ x + constant, and return the constant."""
+        cdef int j
+        cdef double constant = self.origin_cost
+        for j in range(self.n):
+            self.slope[j] = self.plain_slope[j] + self.multiplier[j] * (self.low[j] + self.high[j]) / 2
+            constant += self.multiplier[j] * self.low[j] * self.high[j]
+        return constant
+
+    cdef double rounding(self, double radius) noexcept nogil:
+        """A generous estimate of the rounding error in the quadratic, at code vectors within a squared radius."""
+        cdef int j
+        cdef double reach, total = 0, terms = self.origin_cost + fabs(radius)
+        for j in range(self.n):
+            reach = min(self.problem.top, 1 + fabs(self.centre[j]) + sqrt(fabs(radius * self.inverse[j, j])))
+            total += (self.gram[j, j] + fabs(self.multiplier[j])) * reach * reach
+            terms += fabs(self.multiplier[j] * self.low[j] * self.high[j])
+        return 1e-15 * self.n * total + 1e-12 * terms

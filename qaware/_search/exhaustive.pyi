@@ -1,0 +1,6 @@
+from .._checks import Array
+from .problem import Problem
+
+class Exhaustive:
+    def __init__(self, problem: Problem) -> None: ...
+    def solve(self, targets: Array, codes: Array, nodes: Array) -> None: ...

@@ -1,0 +1,8 @@
+"""Beamforming weights as O-RAN control-plane section extensions.
+
+The layout follows Wireshark's dissector and the O-RAN Software Community's library, not the specification itself.
+"""
+
+from ._extension1 import pack, unpack
+
+__all__ = ["pack", "unpack"]
