@@ -5,15 +5,23 @@ QAWARE_BUILD=sanitize adds AddressSanitizer and UBSan to that.
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
+import Cython
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 MODE = os.environ.get("QAWARE_BUILD") or "release"
 if MODE not in ("release", "checked", "sanitize"):
     sys.exit(f"QAWARE_BUILD must be release, checked or sanitize, not {MODE!r}")
+
+# Modules that share Cython's utility code must all come from one version of Cython.
+BUILD = Path("build", f"{MODE}-cython{Cython.__version__}")
+# One copy of Cython's memoryview code, which is larger than any kernel.
+UTILITY = "qaware._numerics._cyutility"
 
 # Without fused multiply-adds every vector width rounds alike, so results do not depend on the dispatch.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
@@ -21,34 +29,84 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
 # C's own complex product calls a library function to sort out infinities.
-MACROS = [("CYTHON_CCOMPLEX", "0")] + ([] if MODE == "release" else [("QAWARE_NO_DISPATCH", "1")])
+MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
+if MODE != "release":
+    MACROS.append(("QAWARE_NO_DISPATCH", "1"))
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": MODE != "release",
+    "initializedcheck": MODE != "release",
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+    "binding": False,
+}
 
-extensions = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
+
+def extension(name: str, source: Path) -> Extension:
+    return Extension(
+        name,
         [source.as_posix()],
-        include_dirs=["qaware/_numerics", "qaware/_search"],
-        depends=["qaware/_numerics/simd.h", "qaware/_search/lanes.h"],
+        include_dirs=sorted({header.parent.as_posix() for header in Path("qaware").rglob("*.h")}),
         define_macros=MACROS,
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )
-    for source in sorted(Path("qaware").rglob("*.pyx"))
-]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir=f"build/{MODE}",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": MODE != "release",
-            "initializedcheck": MODE != "release",
-            "wraparound": False,
-            "cdivision": True,
-            "cpow": True,
-            "auto_pickle": False,
-        },
-    ),
-    options={"build": {"build_base": f"build/{MODE}"}, "build_ext": {"parallel": os.cpu_count()}},
-)
+
+def inputs(source: Path, found: set[Path]) -> set[Path]:
+    """Add to `found` the file, and the declarations and headers of this project that it reads, directly or not."""
+    if source.exists() and source not in found:
+        found.add(source)
+        text = source.read_text("utf-8")
+        inputs(source.with_suffix(".pxd"), found)
+        for dots, module in re.findall(r"^from (\.+)(\S+) cimport", text, re.MULTILINE):
+            inputs(source.parents[len(dots) - 1].joinpath(*module.split(".")).with_suffix(".pxd"), found)
+        for name in re.findall(r'(?:extern from|#include) "(\w+\.h)"', text):
+            inputs(next(Path("qaware").rglob(name)), found)
+    return found
+
+
+class BuildKernels(build_ext):
+    """Translate and compile, in parallel, only the kernels whose own inputs have changed.
+
+    The stock commands rebuild everything under pip: each run has a new temporary folder, and a new copy of Cython
+    whose files look newer than ours.
+    """
+
+    def run(self) -> None:
+        if self.inplace:
+            self.build_lib = str(BUILD / "inplace")
+        super().run()
+
+    def is_stale(self, module: Extension) -> bool:
+        built = Path(self.get_ext_fullpath(module.name))
+        newest = max(path.stat().st_mtime for path in inputs(Path(module.sources[0]), {Path("setup.py")}))
+        return self.force or not built.exists() or built.stat().st_mtime < newest
+
+    def build_extensions(self) -> None:
+        everything, self.parallel = self.extensions, os.cpu_count()
+        self.extensions = cythonize(
+            [module for module in everything if self.is_stale(module)],
+            build_dir=str(BUILD),
+            compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=UTILITY,
+            nthreads=self.parallel,
+            force=True,
+        )
+        self.check_extensions_list(self.extensions)
+        for module in self.extensions:
+            module._needs_stub = False  # setuptools sets this only on the objects it was given
+        super().build_extensions()
+        self.extensions = everything
+
+
+if __name__ == "__main__":
+    kernels = [extension(".".join(path.with_suffix("").parts), path) for path in sorted(Path("qaware").rglob("*.pyx"))]
+    utility = extension(UTILITY, Path(*UTILITY.split(".")).with_suffix(".c"))
+    setup(
+        ext_modules=[utility, *kernels],
+        cmdclass={"build_ext": BuildKernels},
+        options={"build": {"build_base": str(BUILD)}},
+    )
