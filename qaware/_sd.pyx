@@ -3,12 +3,12 @@
 cimport cython
 from libc.math cimport M_PI, exp, lgamma, pow
 
+from ._numerics.linalg cimport vector
 from ._search.box cimport BoxSearch
 from ._search.ellipsoid cimport Ellipsoid
 from ._search.enumerate cimport LatticeSearch
 from ._search.kbest cimport KBest
 from ._search.lattice cimport Lattice
-from ._numerics.linalg cimport vector
 from ._search.problem cimport Problem
 
 # The tests and benchmarks switch these off one at a time.

@@ -5,8 +5,9 @@ import numpy as np
 cimport cython
 from libc.math cimport ldexp
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport copy, padded, vector
 from .scorer cimport Downlink
-from .._numerics.linalg cimport copy, padded, spend, vector
 
 cdef enum:
     MOST_STARTS = 32

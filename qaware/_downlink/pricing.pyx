@@ -5,9 +5,10 @@ import numpy as np
 cimport cython
 from libc.math cimport M_PI, cos, exp, floor, fmod, hypot, ldexp, log, log2, sin, sqrt
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport cholesky, clip, combine, dot, matrix, solve_lower
 from .._search.column cimport Column
 from .scorer cimport Downlink
-from .._numerics.linalg cimport cholesky, clip, combine, dot, matrix, solve_lower, spend
 from .pool cimport Pool
 
 # Multiples of these, modulo 1, are evenly spread however many are taken.

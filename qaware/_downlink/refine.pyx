@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport vector
 from .scorer cimport Downlink
-from .._numerics.linalg cimport spend, vector
 
 
 def refine(const double complex[:, :, ::1] channels, const double[:, ::1] weights, const double[:, :, ::1] ideal,

@@ -10,7 +10,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, log, log1p, sqrt
 
-from .._numerics.linalg cimport clip, copy, matrix, spend
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport clip, copy, matrix
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60

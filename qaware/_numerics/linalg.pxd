@@ -27,7 +27,6 @@ cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
 cdef object aligned(tuple shape, dtype)
 cdef object vector(int n)
 cdef object matrix(int rows, int n)
-cdef int spend(double work) except -1 nogil
 cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil
 cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
 cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,

@@ -1,30 +1,16 @@
-"""What every kernel shares: padded arrays, small factorisations and the check for Ctrl-C.
+"""Padded arrays and small factorisations.
 
 The factorisations are written out because LAPACK has no smallest-first pivoting, cannot be interrupted, and starts
 threads of its own under ours.
 """
 
-import threading
 from math import prod
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, sqrt
 
-
-cdef extern from *:
-    """
-    #ifdef _MSC_VER
-    static __declspec(thread) double qa_unchecked_work;
-    #else
-    static __thread double qa_unchecked_work;
-    #endif
-    """
-    double unchecked_work "qa_unchecked_work"
-
-# Signals reach the main thread only, so a worker thread sets `worker.stop` to an Event instead.
-worker = threading.local()
+from .interrupt cimport spend
 
 
 cdef object aligned(tuple shape, dtype):
@@ -41,19 +27,6 @@ cdef object vector(int n):
 
 cdef object matrix(int rows, int n):
     return aligned((rows, padded(n)), np.float64)
-
-
-cdef int spend(double work) except -1 nogil:
-    """Count `work` multiply-adds, and look for an interrupt every few hundredths of a second."""
-    global unchecked_work
-    unchecked_work += work
-    if unchecked_work > 3e7:
-        unchecked_work = 0
-        with gil:
-            PyErr_CheckSignals()
-            if hasattr(worker, "stop") and worker.stop.is_set():
-                raise KeyboardInterrupt
-    return 0
 
 
 cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .. import _checks
-from . import linalg
+from . import interrupt
 
 Item = TypeVar("Item")
 
@@ -26,7 +26,7 @@ def count_workers(workers: Any) -> int:
 def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
     """A pool whose running kernels give up when the block is left."""
     stop = threading.Event()
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(linalg.worker, "stop", stop))
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(interrupt.worker, "stop", stop))
     try:
         yield pool
     finally:

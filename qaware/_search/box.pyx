@@ -5,7 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport copysign
 
-from .._numerics.linalg cimport clip, matrix, nearest, spend
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport clip, matrix, nearest
 from .problem cimport Problem
 
 

@@ -9,10 +9,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport aligned, cholesky, clip, combine, dot, matrix, matvec, nearest, padded, rank_one
 from .beam cimport Beam, Level, lanes_combine
 from .ep cimport Propagation
 from .lattice cimport Lattice
-from .._numerics.linalg cimport aligned, cholesky, clip, combine, dot, matrix, matvec, nearest, padded, rank_one, spend
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
 cdef double LEAST_NOISE = 0.3

@@ -6,7 +6,8 @@ At high SNR one move alone disturbs B z far too much, but among the many pairs s
 cimport cython
 from libc.math cimport INFINITY
 
-from .._numerics.linalg cimport axpy, combine, dot, least_sums, matrix, matvec, padded, spend, vector
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport axpy, combine, dot, least_sums, matrix, matvec, padded, vector
 
 cdef enum:
     # Pairs are formed within windows of this many unknowns, which keeps the time linear in their number.

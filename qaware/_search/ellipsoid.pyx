@@ -8,7 +8,8 @@ on every code vector, so enumerating its level set misses nothing, whatever the 
 cimport cython
 from libc.math cimport exp, fabs, floor, log, sqrt
 
-from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one, spend, vector
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one, vector
 from .problem cimport Problem
 
 

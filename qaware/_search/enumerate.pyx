@@ -5,9 +5,10 @@ import numpy as np
 cimport cython
 from libc.math cimport copysign, fabs, sqrt, sqrtf
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport aligned, combine, matrix, nearest, padded, step_within
 from .box cimport NODES_PER_CHECK, centre_below
 from .lattice cimport Lattice
-from .._numerics.linalg cimport aligned, combine, matrix, nearest, padded, spend, step_within
 from .problem cimport Problem
 
 

@@ -3,8 +3,9 @@
 cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower
 from .descent cimport Descent
-from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower, spend
 from .problem cimport Problem
 
 cdef enum:

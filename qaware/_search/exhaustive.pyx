@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from .._numerics.linalg cimport copy, matrix, spend, vector
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport copy, matrix, vector
 from .problem cimport Problem
 
 

@@ -5,8 +5,9 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport clip, copy, dot, matrix, nearest, padded
 from .box cimport next_in_box
-from .._numerics.linalg cimport clip, copy, dot, matrix, nearest, padded, spend
 from .problem cimport Problem
 
 

@@ -5,7 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport M_PI, exp, fabs, log, sqrt
 
-from .._numerics.linalg cimport axpy, copy, matrix, matvec, nearest, orthogonalise, padded, spend, vector
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport axpy, copy, matrix, matvec, nearest, orthogonalise, padded, vector
 
 # Integers in a basis stay far below 2^53, so sums of their products are exact.
 cdef double LARGEST_ENTRY = 1e6

@@ -5,7 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, frexp, ldexp
 
-from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, spend, vector
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, vector
 
 
 @cython.final

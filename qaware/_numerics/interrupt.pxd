@@ -1,0 +1,1 @@
+cdef int spend(double work) except -1 nogil
