@@ -1,11 +1,11 @@
 cimport cython
 
-from .scorer cimport Downlink
+from .scorer cimport Scorer
 
 
 @cython.final
 cdef class Pool:
-    cdef Downlink link
+    cdef Scorer scorer
     cdef double zero
     cdef unsigned short[:, :, ::1] codes
     cdef double[:, :, ::1] gains
@@ -14,8 +14,11 @@ cdef class Pool:
     cdef int[::1] count, chosen, kept
     cdef double[::1] beam
 
+    cdef void clear(self) noexcept nogil
+    cdef void answer(self, int *codes, int *exponents) noexcept nogil
     cdef void add(self, int user, const double *codes, int exponent) noexcept nogil
     cdef void choose(self, int user, int candidate) noexcept nogil
     cdef double choose_best(self, int user) except? -1 nogil
     cdef double settle(self) except? -1 nogil
+    cdef double keep_better(self, double best) except? -1 nogil
     cdef double combine(self, const int[:, ::1] starts, bint has_choice) except? -1 nogil

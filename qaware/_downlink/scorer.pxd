@@ -2,7 +2,7 @@ cimport cython
 
 
 @cython.final
-cdef class Downlink:
+cdef class Scorer:
     cdef int users, n, user
     cdef double[:, ::1] rows, gains
     cdef double[::1] weights, power, signal, rest

@@ -7,7 +7,7 @@ from .._numerics.linalg cimport dot, matrix, matvec
 
 
 @cython.final
-cdef class Downlink:
+cdef class Scorer:
     """Complex vectors are real ones here, with the two parts interleaved.
 
     `gains[k]` is H times beam k. The noise is 1 at unit power, so at any other scale it equals the total power.

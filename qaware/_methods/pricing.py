@@ -15,6 +15,10 @@ _TAIL = 48
 # alphabet is too coarse to leave room for that.
 _LOADING = {2: 0.68, 3: 0.9, 4: 1.05}
 _USUAL_LOADING = 1.15
+# Up to this many levels the box pins many unknowns; a few iterations of expectation propagation find them.
+_COARSE_LEVELS, _GUIDANCE = 4, 3
+# "best" divides this among a matrix's entries to get its tries, which keeps its time within about a second.
+_BEST_TRIED_ENTRIES = 2**12
 
 
 class Effort(NamedTuple):
@@ -28,14 +32,17 @@ class Effort(NamedTuple):
 
 def choose_effort(name: str, levels: int, users: int, antennas: int) -> Effort:
     small = 2 * antennas <= _TAIL
-    guidance = 0 if small and levels > 4 else 3
+    guidance = 0 if small and levels > _COARSE_LEVELS else _GUIDANCE
     if name == "fast":
-        return Effort(1, 1, 32, 2, guidance, 0)
+        return Effort(rounds=1, tries=1, width=32, leaves=2, guidance=guidance, tail=0)
     if name == "best":
-        return Effort(2, max(4, min(48, 2**12 // (users * antennas))), 256, 8, 3, _TAIL)
+        tries = max(4, min(48, _BEST_TRIED_ENTRIES // (users * antennas)))
+        return Effort(rounds=2, tries=tries, width=256, leaves=8, guidance=_GUIDANCE, tail=_TAIL)
     if not small:
-        return Effort(1, 3, 64, 2, guidance, _TAIL)
-    return Effort(2, 3, 64, 8, guidance, _TAIL) if guidance else Effort(2, 5, 24, 2, guidance, _TAIL)
+        return Effort(rounds=1, tries=3, width=64, leaves=2, guidance=guidance, tail=_TAIL)
+    if guidance:
+        return Effort(rounds=2, tries=3, width=64, leaves=8, guidance=guidance, tail=_TAIL)
+    return Effort(rounds=2, tries=5, width=24, leaves=2, guidance=0, tail=_TAIL)
 
 
 def pricing(link: Link, options: Options) -> Design:
@@ -47,7 +54,7 @@ def pricing(link: Link, options: Options) -> Design:
 
     effort = choose_effort(options.effort, alphabet.levels, users, antennas)
     loading = _LOADING.get(alphabet.levels, _USUAL_LOADING) / gaussian_step(alphabet.levels)
-    kernel = Pricing(users, antennas, alphabet.levels, alphabet.zero, alphabet.max_exponent, loading, effort)
+    kernel = Pricing(users, antennas, alphabet, loading, effort)
     codes, exponents = np.empty_like(fallback_codes), np.empty_like(fallback_exponents)
     history, steps = np.empty((count, effort.rounds)), np.full(count, effort.rounds)
     kernel.solve(link.channel, link.weights, ideal.view(float), alphabet.step, codes, exponents, history)

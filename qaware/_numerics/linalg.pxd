@@ -24,10 +24,20 @@ cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
         out[j] = source[j]
 
 
+cdef inline void set_identity(int n, double[:, ::1] a) noexcept nogil:
+    """Also clears the padding."""
+    cdef int i, j
+    for i in range(n):
+        for j in range(padded(n)):
+            a[i, j] = 0
+        a[i, i] = 1
+
+
 cdef object aligned(tuple shape, dtype)
 cdef object vector(int n)
 cdef object matrix(int rows, int n)
 cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil
 cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
+cdef void solve_upper(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
 cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
                        double[:, ::1] work, bint sort) except -1 nogil

@@ -24,7 +24,7 @@ cdef class Beam:
     cdef float[::1] centre, second, metric, second_metric
     cdef short[::1] failed, passed
 
-    cdef void start(self, int width, float metric) noexcept nogil
+    cdef void start(self, float metric) noexcept nogil
     cdef void extend(self, int depth, Level level, float[:, ::1] state, int rows, const float *effect,
                      float offset) noexcept nogil
     cdef int take_best(self) noexcept nogil

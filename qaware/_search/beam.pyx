@@ -13,17 +13,16 @@ cdef class Beam:
 
     def __init__(self, int depth, int width):
         # A stride that is a power of two would put a path's whole state in one cache set.
-        self.stride = width + 8
+        self.width, self.stride = width, width + 8
         self.choices = aligned((depth, width), np.float32)
         self.parents = np.zeros((depth, width), np.short)
         self.centre, self.second, self.metric, self.second_metric = aligned((4, width), np.float32)
         self.failed, self.passed = np.zeros((2, width + 1), np.short)
 
-    cdef void start(self, int width, float metric) noexcept nogil:
-        cdef int lane
-        self.width = width
-        for lane in range(width):
-            self.metric[lane] = EMPTY if lane else metric
+    cdef void start(self, float metric) noexcept nogil:
+        """Begin with one path."""
+        self.metric[:] = EMPTY
+        self.metric[0] = metric
 
     cdef void extend(self, int depth, Level level, float[:, ::1] state, int rows, const float *effect,
                      float offset) noexcept nogil:

@@ -1,26 +1,24 @@
 cimport cython
 
 from .beam cimport Beam
-from .ep cimport Propagation
-from .lattice cimport Lattice
+from .plan cimport Plan
+from .tail cimport Tail
 
 
 @cython.final
-cdef class Column:
-    cdef int rank, n, tail, reduced
-    cdef double top, start_cost
+cdef class ColumnSearch:
+    cdef Plan plan
     cdef Beam beam
-    cdef Lattice lattice
-    cdef Propagation guide
-    cdef double[:, ::1] rows, columns, inverse, form, tail_rows
-    cdef double[::1] target, mean, variance, base, leverage, key, overlap, gain, start, choices, shift
-    cdef float[:, ::1] effects, feedback, state, centres, mixing, couplings
-    cdef int[::1] order, members
+    cdef Tail tail
+    cdef int wanted
+    cdef bint has_tail, reduced
+    cdef double noise
+    cdef float[:, ::1] state        # (rank, lanes): B (z − t) of each path
+    cdef double[::1] choices        # (n,): one path's choice at each depth
+    cdef double[:, ::1] leaves      # (2 wanted, n): the codes that `find` found
 
-    cdef void load(self) noexcept nogil
-    cdef int set_priors(self, double noise, int iterations) except -1 nogil
-    cdef int plan(self) except -1 nogil
-    cdef int search(self, int width, bint reduce) except -1 nogil
-    cdef int reduce_tail(self) except -1 nogil
-    cdef void search_tail(self) noexcept nogil
-    cdef bint next_leaf(self, double *codes) noexcept nogil
+    cdef void forget(self) noexcept nogil
+    cdef void load(self, const double[:, ::1] rows, double noise) noexcept nogil
+    cdef int find(self, const double *target, double tolerance) except -1 nogil
+    cdef int descend(self, int depths) except -1 nogil
+    cdef int collect(self, int first, bint reduced) noexcept nogil

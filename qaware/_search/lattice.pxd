@@ -1,5 +1,9 @@
 cimport cython
 
+cdef enum:
+    # LLL needs a few n² exchanges on these forms. This many times n² only stops one that rounding keeps going.
+    LLL_SWAPS = 20
+
 
 @cython.final
 cdef class Lattice:
