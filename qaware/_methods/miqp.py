@@ -10,36 +10,41 @@ from .._extras import optional_import
 from .._rates import total_power
 from .interface import Design, Link, Options
 from .subproblem import SphereSearch, Subproblem, bisect_multiplier
-from .wmmse import Solver, iterate
+from .wmmse import Precoder, best_iterate
 
 DEFAULT_TIME_LIMIT = 10.0
 MAX_WEIGHTS = 4096
+# The start only has to be good, so its searches get a small budget.
 _START_NODES = 50_000
+# Beyond these, SCIP's absolute tolerances give it numerical trouble.
+_LARGEST_COEFFICIENT, _LARGEST_TARGET = 100, 1e6
 
 
 def miqp(link: Link, options: Options) -> Design:
     scip = optional_import("pyscipopt", "miqp", "method 'miqp'")
     if link.channel[0].size > MAX_WEIGHTS:
         raise ValueError(f"method 'miqp' takes at most {MAX_WEIGHTS} users × antennas; H has {link.channel[0].size}")
+    proofs = []
 
-    def new_solver() -> Solver:
-        timed_out = False
+    def solve(problem: Subproblem) -> Precoder:
+        codes, exponents, proved = _solve(scip, problem, options.alphabet, options.time_limit or DEFAULT_TIME_LIMIT)
+        proofs.append(proved)
+        return codes, exponents
 
-        def solve(problem: Subproblem) -> tuple[Array, Array, bool]:
-            nonlocal timed_out
-            codes, exponents, proved = _solve(scip, problem, options.alphabet, options.time_limit or DEFAULT_TIME_LIMIT)
-            timed_out |= not proved
-            return codes, exponents, timed_out
+    design = best_iterate(link, options, solve)
+    design.truncated = not all(proofs)
+    return design
 
-        return solve
 
-    return iterate(link, options, new_solver)
+def describe_time_out(options: Options) -> str:
+    seconds = options.time_limit or DEFAULT_TIME_LIMIT
+    return f"SCIP stopped at time_limit={seconds:g} s; its best answers so far were used"
 
 
 def _feasible_start(problem: Subproblem, alphabet: Alphabet) -> tuple[Array, Array]:
     """The sphere decoder's answer, shrunk until it meets the power constraint or can shrink no more."""
     search = SphereSearch(alphabet, len(problem.targets), problem.rows.shape[1] // 2, _START_NODES)
-    codes, exponents = bisect_multiplier(problem, search, alphabet)
+    codes, exponents = bisect_multiplier(problem, search)
     beams = alphabet.beams(codes, exponents)
     for factor in np.linspace(1, 0, 21):
         codes = alphabet.nearest(factor * beams, exponents)
@@ -54,7 +59,9 @@ def _solve(scip: Any, problem: Subproblem, alphabet: Alphabet, seconds: float) -
     unit = alphabet.steps(exponents).max()
     steps = alphabet.steps(exponents) / unit
     limit = max(1.0, float(total_power(alphabet.beams(start, exponents)))) / unit**2
-    shrink = max(1.0, np.abs(problem.rows).max() / 100, np.abs(problem.targets).max() / unit / 1e6)
+    shrink = max(
+        1.0, np.abs(problem.rows).max() / _LARGEST_COEFFICIENT, np.abs(problem.targets).max() / unit / _LARGEST_TARGET
+    )
     rows, targets = problem.rows / shrink, problem.targets / (unit * shrink)
 
     model = scip.Model()

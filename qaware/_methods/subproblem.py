@@ -12,11 +12,14 @@ from .._rates import abs2, total_power
 from .._sd import Decoder
 from .._search.ep import Propagation
 
+# The bisection looks within this factor of the natural λ, and seven steps narrow that to about 10%.
 _BRACKET = 30.0
 _BISECTIONS = 7
 DEFAULT_NODES = 2_000_000
 # A user who is switched off has the origin as target, and near ties that are not worth telling apart.
 _SWITCHED_OFF_NODES = 5_000
+# In steps: a beam whose root mean square entry is below this counts as switched off.
+_SWITCHED_OFF_SIZE = 0.25
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def weighted_mse(channel: Array, gains: Array, mse_weights: Array) -> Subproblem
 
 
 class Search(Protocol):
-    truncated: bool
+    alphabet: Alphabet
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
         """The codes of all beams at one multiplier. Only `users` need a search; `start` is right for the rest."""
@@ -71,7 +74,7 @@ class SphereSearch:
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
         if problem is not self.problem:
             self.problem, self.spread = problem, np.sqrt(np.square(problem.ideal().view(float)).mean(-1))
-        off = self.spread < 0.25 * self.alphabet.steps(exponents)
+        off = self.spread < _SWITCHED_OFF_SIZE * self.alphabet.steps(exponents)
         budgets = np.where(off, min(self.max_nodes, _SWITCHED_OFF_NODES), self.max_nodes).astype(np.int64)
         matrix, targets = problem.stacked(self.alphabet, exponents, multiplier)
         found, optimal = start[users], np.empty(np.count_nonzero(users), np.uint8)
@@ -85,8 +88,6 @@ class SphereSearch:
 
 class PropagationSearch:
     """Expectation propagation, at the noise level det(V)^(1/n) / 12 that rounding in a good basis would leave."""
-
-    truncated = False
 
     def __init__(self, alphabet: Alphabet, users: int, antennas: int) -> None:
         self.alphabet = alphabet
@@ -104,9 +105,9 @@ class PropagationSearch:
         return codes
 
 
-def first_search(problem: Subproblem, search: Search, alphabet: Alphabet) -> tuple[Array, Array]:
+def first_search(problem: Subproblem, search: Search) -> tuple[Array, Array]:
     """Codes at the natural λ. Each beam takes the exponent that fits it, or the one below if that costs less."""
-    ideal = problem.ideal()
+    alphabet, ideal = search.alphabet, problem.ideal()
     exponents = alphabet.fit(ideal)
     codes = search(problem, 1.0, exponents, alphabet.nearest(ideal, exponents), np.ones(len(ideal), bool))
     if exponents.any():
@@ -117,12 +118,13 @@ def first_search(problem: Subproblem, search: Search, alphabet: Alphabet) -> tup
     return codes, exponents
 
 
-def bisect_multiplier(problem: Subproblem, search: Search, alphabet: Alphabet) -> tuple[Array, Array]:
+def bisect_multiplier(problem: Subproblem, search: Search) -> tuple[Array, Array]:
     """The codes and exponents nearest to full power from below, or the weakest found if all are above.
 
     Power is a step function of λ, so there may be no root, and the number of steps is fixed.
     """
-    codes, exponents = first_search(problem, search, alphabet)
+    alphabet = search.alphabet
+    codes, exponents = first_search(problem, search)
     if alphabet.levels == 2:  # every matrix has the same power
         return codes, exponents
     low, multiplier, high = 1 / _BRACKET, 1.0, _BRACKET

@@ -1,65 +1,76 @@
-"""The paper's quantization-aware WMMSE loop, and the methods that differ only in how they search."""
+"""The paper's quantization-aware WMMSE loop, and the methods that differ only in how they solve its subproblem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from .._alphabet import Alphabet
 from .._checks import Array
 from .continuous import initial_beams, mmse_receivers, wmmse_step
 from .interface import Design, Link, Options
 from .rounding import rounded
-from .subproblem import PropagationSearch, Search, SphereSearch, Subproblem, bisect_multiplier, weighted_mse
+from .subproblem import PropagationSearch, SphereSearch, Subproblem, bisect_multiplier, weighted_mse
 
 ITERATIONS = 10
 
-# Solves the subproblems of one channel: returns codes, exponents and whether a search has run out of budget.
-Solver = Callable[[Subproblem], tuple[Array, Array, bool]]
+# The codes and exponents of one channel's beams.
+Precoder = tuple[Array, Array]
 
 
-def iterate(link: Link, options: Options, new_solver: Callable[[], Solver], *, only_last: bool = False) -> Design:
-    """Run the loop on each channel. It is not monotone, so the best iterate is kept."""
-    alphabet, iterations = options.alphabet, options.iterations or ITERATIONS
-    starts = initial_beams(link, options.init)
-    best_codes, best_exponents = rounded(alphabet, starts)
-    history = np.zeros((len(starts), iterations))
-    steps, truncated = np.zeros(len(starts), np.intc), np.zeros(len(starts), bool)
-    for b, beams in enumerate(starts):
-        channel, solve, best = link[b], new_solver(), 0.0
-        for step in range(iterations):
-            previous = beams
-            quantized = step == iterations - 1 or not only_last
-            if quantized:
-                gains, mse_weights = mmse_receivers(channel, beams)
-                codes, exponents, truncated[b] = solve(weighted_mse(channel.channel, gains, mse_weights))
-                beams = alphabet.beams(codes, exponents)
-            else:
-                beams = wmmse_step(channel, beams)
-            history[b, step], steps[b] = channel.rate(beams), step + 1
-            if quantized and history[b, step] > best:
-                best, best_codes[b], best_exponents[b] = history[b, step], codes, exponents
-            if quantized and np.array_equal(beams, previous):
-                break
-    history = history[:, : steps.max()].copy()
-    return Design(history, steps, codes=best_codes, exponents=best_exponents, truncated=truncated)
+def wmmse(
+    link: Link, beams: Array, solve: Callable[[Subproblem], Precoder], alphabet: Alphabet, iterations: int
+) -> Iterator[Precoder]:
+    """The paper's loop on one channel. It ends early at a fixed point."""
+    for _ in range(iterations):
+        gains, mse_weights = mmse_receivers(link, beams)
+        subproblem = weighted_mse(link.channel, gains, mse_weights)
+        precoder = solve(subproblem)
+        yield precoder
+        previous, beams = beams, alphabet.beams(*precoder)
+        if np.array_equal(beams, previous):
+            return
 
 
-def _bisecting(search: Search, options: Options) -> Solver:
-    return lambda problem: (*bisect_multiplier(problem, search, options.alphabet), search.truncated)
+def best_iterate(
+    links: Link, options: Options, solve: Callable[[Subproblem], Precoder], *, continuous: int = 0
+) -> Design:
+    """Run the loop on a batch of one channel, the first `continuous` iterations with no quantizer.
+
+    The loop is not monotone, so the best iterate is kept.
+    """
+    alphabet, link, starts = options.alphabet, links[0], initial_beams(links, options.init)
+    beams, history = starts[0], []
+    for _ in range(continuous):
+        beams = wmmse_step(link, beams)
+        history.append(link.rate(beams))
+    iterates = list(wmmse(link, beams, solve, alphabet, count_iterations(options) - continuous))
+    rates = [link.rate(alphabet.beams(*precoder)) for precoder in iterates]
+    if max(rates) > 0:
+        codes, exponents = (part[None] for part in iterates[np.argmax(rates)])
+    else:  # the iterates may all be zero, which cannot be scaled to full power
+        codes, exponents = rounded(alphabet, starts)
+    history += rates
+    return Design(np.array([history]), np.array([len(history)]), codes=codes, exponents=exponents)
 
 
-def sphere_decoded(link: Link, options: Options, *, only_last: bool = False) -> Design:
+def count_iterations(options: Options) -> int:
+    return options.iterations or ITERATIONS
+
+
+def sphere_decoded(link: Link, options: Options, *, continuous: int = 0) -> Design:
     _, users, antennas = link.channel.shape
-
-    def new_solver() -> Solver:
-        return _bisecting(SphereSearch(options.alphabet, users, antennas, options.max_nodes), options)
-
-    return iterate(link, options, new_solver, only_last=only_last)
+    search = SphereSearch(options.alphabet, users, antennas, options.max_nodes)
+    design = best_iterate(link, options, partial(bisect_multiplier, search=search), continuous=continuous)
+    design.truncated = search.truncated
+    return design
 
 
 def half_aware(link: Link, options: Options) -> Design:
-    return sphere_decoded(link, options, only_last=True)
+    return sphere_decoded(link, options, continuous=count_iterations(options) - 1)
 
 
 def propagated(link: Link, options: Options) -> Design:
     _, users, antennas = link.channel.shape
-    return iterate(link, options, lambda: _bisecting(PropagationSearch(options.alphabet, users, antennas), options))
+    search = PropagationSearch(options.alphabet, users, antennas)
+    return best_iterate(link, options, partial(bisect_multiplier, search=search))
