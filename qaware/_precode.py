@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._alphabet import Alphabet, BlockFloat, Quantizer, resolve
 from ._checks import Array
-from ._methods import METHODS, miqp
+from ._methods import METHODS
 from ._methods.interface import Design, Link, Options
 from ._numerics.threads import count_workers, for_each
 from ._rates import abs2, total_power, unit_power, user_rates, whiten
@@ -128,17 +128,15 @@ def precode(
             local = replace(options, init=unit_power(options.init[index].swapaxes(-1, -2)))
         output.store(rows, link, chosen.design(link, local))
 
-    # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
-    for_each(run, range(0, count, size), 1 if method == "miqp" else threads)
+    for_each(run, range(0, count, size), threads if chosen.threaded else 1)
     if 0 < output.best_snr.max(initial=0) < 10 ** (_ABSURD_SNR_DB / 10):
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
             "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
             stacklevel=2,
         )
-    if method == "miqp" and output.truncated.any():
-        seconds = options.time_limit or miqp.DEFAULT_TIME_LIMIT
-        warnings.warn(f"SCIP stopped at time_limit={seconds:g} s; its best answers so far were used", stacklevel=2)
+    if chosen.truncation_warning and output.truncated.any():
+        warnings.warn(chosen.truncation_warning(options), stacklevel=2)
     return output.result(tuple(batch), method, quantizer)
 
 

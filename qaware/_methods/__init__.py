@@ -11,8 +11,12 @@ class Method(NamedTuple):
     design: Callable[[Link, Options], Design]
     # The arguments of `precode` that it uses; "quantizer" covers `bits`.
     options: tuple[str, ...]
-    # Whether it loops over channels in Python, so that a batch gains nothing from large chunks.
+    # Whether it loops in Python. It is then given one channel at a time.
     slow: bool = False
+    # Whether it can run on several threads.
+    threaded: bool = True
+    # The warning to give if it ran out of budget.
+    truncation_warning: Callable[[Options], str] | None = None
 
 
 _LOOP = ("quantizer", "iterations", "init")
@@ -26,5 +30,8 @@ METHODS = {
     "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), slow=True),
     "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), slow=True),
     "ep": Method(wmmse.propagated, _LOOP, slow=True),
-    "miqp": Method(miqp.miqp, (*_LOOP, "time_limit"), slow=True),
+    # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
+    "miqp": Method(
+        miqp.miqp, (*_LOOP, "time_limit"), slow=True, threaded=False, truncation_warning=miqp.describe_time_out
+    ),
 }
