@@ -11,6 +11,8 @@ from ._checks import Array
 
 MAX_LEVELS = 2**16
 MAX_EXPONENT = 15
+# In steps: more than rounding error, and less than anything that matters.
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Alphabet:
 
     def nearest(self, beams: Array, exponents: Array) -> Array:
         # An entry on a threshold goes up, as in the paper, even if rounding error left it just below.
-        return np.clip(np.floor(self.locate(beams, exponents) + (0.5 + 1e-9)), 0, self.levels - 1).astype(np.intc)
+        return np.clip(np.floor(self.locate(beams, exponents) + (0.5 + _TIE)), 0, self.levels - 1).astype(np.intc)
 
     def beams(self, codes: Array, exponents: Array) -> Array:
         return ((codes - self.zero) * self.steps(exponents)[..., None]).view(complex)

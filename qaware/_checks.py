@@ -26,7 +26,7 @@ def numeric(name: str, value: Any, *, real: bool = False) -> Array:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in ("iuf" if real else "iufc"):
-        raise TypeError(f"{name} must hold {'real ' * real}numbers, not {array.dtype.name}")
+        raise TypeError(f"{name} must hold {'real numbers' if real else 'numbers'}, not {array.dtype.name}")
     return array
 
 

@@ -19,8 +19,10 @@ from ._search.problem import Problem, to_codes
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27
 DEFAULT_NODES = {"sd": 10**8, "exhaustive": 10**10}
-DEFAULT_WIDTH = 64
+DEFAULT_WIDTH, MAX_WIDTH = 64, 2**14
 
+# Entries of the largest matrix whose decoder is kept for the next call.
+_LARGEST_SPARE = 2**14
 _spare_decoder: dict[tuple[int, int, int, tuple[str, ...]], Decoder] = {}
 
 
@@ -88,7 +90,7 @@ def solve_ils(
     if method in DEFAULT_NODES:
         budget = DEFAULT_NODES[method] if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
     else:
-        budget = DEFAULT_WIDTH if width is None else _checks.integer("width", width, 1, 2**14)
+        budget = DEFAULT_WIDTH if width is None else _checks.integer("width", width, 1, MAX_WIDTH)
     matrix, targets = _check_system(A, y)
     return search(matrix, targets, _check_labels(labels), method, budget)
 
@@ -178,7 +180,7 @@ def _run(
         decoder.load(matrix)
         nodes[:] = budget
         decoder.solve(targets, codes, nodes, optimal.view(np.uint8))
-        if matrix.size <= 2**14:
+        if matrix.size <= _LARGEST_SPARE:
             decoder.forget()
             _spare_decoder.clear()
             _spare_decoder[key] = decoder

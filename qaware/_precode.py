@@ -197,7 +197,9 @@ class _Output:
         self.matrix[rows] = (beams.view(float) * factor[:, None, None]).view(complex).swapaxes(1, 2)
         self.rates[rows] = user_rates(link.true_channel, beams)
         self.weighted[rows] = (link.true_weights * self.rates[rows]).sum(-1)
-        self.best_snr[rows] = np.maximum(abs2(link.true_channel).sum(-1).max(-1), 1e-300 * link.true_channel.any())
+        # A channel so weak that its square underflows still differs from one that is zero.
+        least = np.finfo(float).tiny if link.true_channel.any() else 0
+        self.best_snr[rows] = np.maximum(abs2(link.true_channel).sum(-1).max(-1), least)
         self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated
         self.histories.append((rows, design.history))
 

@@ -57,7 +57,8 @@ class PrecodingResult:
         if self.quantizer is not None:
             parts.append(f"levels={self.quantizer.levels}")
         if np.size(self.sum_rate):
-            parts.append(f"{'mean_' * (self.matrix.ndim > 2)}sum_rate={np.mean(self.sum_rate):.4g}")
+            name = "mean_sum_rate" if self.matrix.ndim > 2 else "sum_rate"
+            parts.append(f"{name}={np.mean(self.sum_rate):.4g}")
         if np.any(self.truncated):
             parts.append(f"truncated={np.count_nonzero(self.truncated)}")
         return f"PrecodingResult({', '.join(parts)})"

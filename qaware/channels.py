@@ -11,6 +11,10 @@ from ._checks import Array
 
 __all__ = ["rayleigh", "rician"]
 
+# The quadrature rule covers ±4.5 deviations. It resolves the array's fastest ripple with a margin, plus the 6 radians
+# a deviation beyond which a Gaussian's own spectrum is negligible.
+_REACH, _OVERSAMPLING, _GAUSSIAN_BANDWIDTH = 4.5, 1.2, 6
+
 
 def rayleigh(users: int, antennas: int, *, size: int | Sequence[int] = (), rng: Any = None) -> Array:
     """Independent Rayleigh fading, of shape ``(*size, users, antennas)``.
@@ -103,8 +107,8 @@ def _ramp(sines: Any, count: int) -> Array:
 @functools.lru_cache(maxsize=16)
 def _normal_rule(deviation: float, extent: float) -> tuple[Array, Array]:
     """Nodes and weights for a normal angle, close enough together that an array of this extent sees no aliasing."""
-    spacing = 2 * np.pi / (1.2 * np.pi * extent * deviation + 6)
-    nodes = spacing * np.arange(-np.ceil(4.5 / spacing), np.ceil(4.5 / spacing) + 1)
+    spacing = 2 * np.pi / (_OVERSAMPLING * np.pi * extent * deviation + _GAUSSIAN_BANDWIDTH)
+    nodes = spacing * np.arange(-np.ceil(_REACH / spacing), np.ceil(_REACH / spacing) + 1)
     weights = np.exp(-(nodes**2) / 2)
     return deviation * nodes, weights / weights.sum()
 

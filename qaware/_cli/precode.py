@@ -79,7 +79,8 @@ def run(options: argparse.Namespace) -> None:
 
 def _report(result: PrecodingResult, options: argparse.Namespace, alphabet: str) -> None:
     rates = result.rates.reshape(-1, result.rates.shape[-1])
-    print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{', mean over the channels' * (len(rates) > 1)}:")
+    averaged = ", mean over the channels" if len(rates) > 1 else ""
+    print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{averaged}:")
     for user, rate in zip(options.select or range(rates.shape[1]), rates.mean(0), strict=True):
         print(f"  user {user:<4}{rate:10.4f}")
     print(f"  sum rate {np.mean(result.sum_rate):10.4f}")

@@ -53,7 +53,7 @@ def _users(text: str) -> list[int]:
     users: list[int] = []
     for item in text.split(","):
         match = re.fullmatch(r"\s*(\d+)(?:([-:])(\d+))?\s*", item)
-        span = range(int(match[1]), int(match[3] or match[1]) + (match[2] != ":")) if match else range(0)
+        span = range(int(match[1]), int(match[3] or match[1]) + (0 if match[2] == ":" else 1)) if match else range(0)
         if not 0 < span.stop - span.start <= _checks.MAX_USERS:
             raise argparse.ArgumentTypeError(f"{item!r} is not a user or a range of 1 to {_checks.MAX_USERS} users")
         users += span

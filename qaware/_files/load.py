@@ -78,7 +78,11 @@ def read_channel(
     if conjugate:
         np.conjugate(channel, out=channel)
     story = f"{file} ({contents.kind}): {name or 'array'} of shape {variable.shape}, axes {axes}"
-    return channel, story + ", conjugated" * bool(conjugate) + ", selected users only" * (select is not None)
+    if conjugate:
+        story += ", conjugated"
+    if select is not None:
+        story += ", selected users only"
+    return channel, story
 
 
 def _choose(contents: Contents, var: str | None) -> tuple[str, Variable]:
@@ -89,7 +93,7 @@ def _choose(contents: Contents, var: str | None) -> tuple[str, Variable]:
         return name, variables[name]
     entries = [f"{name or 'one unnamed array'} {variable.shape}" for name, variable in variables.items()]
     entries += [f"{name} ({kind})" for name, kind in contents.others.items()]
-    listing = ", ".join(entries[:40]) + ", …" * (len(entries) > 40) or "nothing"
+    listing = ", ".join([*entries[:_LISTED], "…"] if len(entries) > _LISTED else entries) or "nothing"
     if var is not None:
         raise ValueError(f"no numeric variable {var!r} (--var); it holds {listing}")
     if not variables:
@@ -106,7 +110,7 @@ def _read(variable: Variable, shape: tuple[int, ...], axes: str, select: Sequenc
     picks = None if select is None else _check_select(select, users)
     needed = entries // users * len(picks) if picks and variable.lazy else entries
     if needed > MAX_ENTRIES:
-        advice = "; pick users with --select (select= in Python)" * (variable.lazy and not picks)
+        advice = "; pick users with --select (select= in Python)" if variable.lazy and not picks else ""
         raise ValueError(f"an array of shape {variable.shape} is above the limit of {MAX_ENTRIES:,} entries{advice}")
     everything: Index = (slice(None),) * len(variable.shape)
     if not (picks and variable.lazy):

@@ -7,7 +7,10 @@ from .._downlink.uplink import Uplink
 from .._rates import abs2, received, total_power, unit_power
 from .interface import Design, Link, Options
 
+# The uplink solver usually needs about ten.
 _MOST_STEPS = 200
+# A textbook iteration that moves the precoder by less than this power has converged.
+_SETTLED = 1e-20
 
 
 def full_power(beams: Array) -> Array:
@@ -47,7 +50,7 @@ def wmmse_step(link: Link, beams: Array) -> Array:
 
 def even_powers(link: Link) -> Array:
     """The uplink powers of the Wiener filter's directions, tilted by the weights."""
-    return link.weights * link.channel.any(-1)
+    return np.where(link.channel.any(-1), link.weights, 0)
 
 
 def climb(link: Link, powers: Array, limit: int | None = None, *, explore: bool = False) -> tuple[Array, Array, Array]:
@@ -83,9 +86,9 @@ def solve(link: Link, options: Options) -> tuple[Array, Array, Array]:
     history: list[Array] = []
     steps, moving = np.zeros(len(beams), np.intc), np.ones(len(beams), bool)
     while len(history) < options.iterations and moving.any():
-        steps += moving
+        steps[moving] += 1
         previous, beams = beams, np.where(moving[:, None, None], wmmse_step(link, beams), beams)
-        moving &= total_power(beams - previous) > 1e-20
+        moving &= total_power(beams - previous) > _SETTLED
         history.append(link.rate(beams))
     return beams, np.stack(history, -1), steps
 

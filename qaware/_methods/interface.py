@@ -10,6 +10,8 @@ from .._rates import user_rates
 
 # Designs treat SNRs outside this range as its ends: beyond them, double precision cannot tell the difference.
 _LEAST_GAIN, _LARGEST_GAIN = 1e-6, 1e12
+# A user with less is left out, which keeps products of weights and gains from underflowing.
+_NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_GAIN = 1e-30, 1e-40
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Link:
     def of(cls, channel: Array, weights: Array) -> "Link":
         largest = weights.max(-1, keepdims=True)
         relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
-        relative[relative < 1e-30] = 0
-        parts = channel.view(float) * (relative > 0)[..., None]
+        relative[relative < _NEGLIGIBLE_WEIGHT] = 0
+        parts = np.where(relative[..., None] > 0, channel.view(float), 0)
         peak = np.abs(parts).max((-2, -1), keepdims=True)
         parts /= np.where(peak > 0, np.minimum(peak / np.sqrt(_LEAST_GAIN), 1), 1)
         gains = np.square(parts).sum(-1, keepdims=True)
-        parts *= (gains > 1e-40) / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1))
+        parts *= np.where(gains > _NEGLIGIBLE_GAIN, 1 / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1)), 0)
         return cls(parts.view(complex), relative, channel, weights)
 
     def __getitem__(self, index: int) -> "Link":

@@ -96,12 +96,12 @@ class SweepResult:
             x, points = zip(*sorted(pairs, key=lambda pair: pair[0]), strict=True)
             colour, marker = STYLES[method]
             dashes = ("-", "--", "-.", ":")[resolutions.index(bits) % 4] if bits else "-" if marker else "--"
-            label = f"{method}, {bits} bit{'s' * (bits > 1)}" if bits and len(resolutions) > 1 else method
+            label = f"{method}, {bits} {'bits' if bits > 1 else 'bit'}" if bits and len(resolutions) > 1 else method
             axes.plot(
                 x,
                 [p.sum_rate for p in points],
                 color=colour,
-                marker=marker or "_" * (len(x) == 1),
+                marker=marker or ("_" if len(x) == 1 else ""),
                 ms=4,
                 lw=1.3,
                 ls=dashes,
