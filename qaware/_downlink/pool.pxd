@@ -7,12 +7,12 @@ from .scorer cimport Scorer
 cdef class Pool:
     cdef Scorer scorer
     cdef double zero
-    cdef unsigned short[:, :, ::1] codes
-    cdef double[:, :, ::1] gains
-    cdef double[:, ::1] power
-    cdef int[:, ::1] exponents
-    cdef int[::1] count, chosen, kept
-    cdef double[::1] beam
+    cdef unsigned short[:, :, ::1] codes    # (users, capacity, n)
+    cdef double[:, :, ::1] gains            # (users, capacity, 2 users)
+    cdef double[:, ::1] power               # (users, capacity)
+    cdef int[:, ::1] exponents              # (users, capacity)
+    cdef int[::1] count, chosen, kept       # (users,): candidates, the present choice, and the best choice so far
+    cdef double[::1] beam                   # (n,): the candidate being added
 
     cdef void clear(self) noexcept nogil
     cdef void answer(self, int *codes, int *exponents) noexcept nogil

@@ -6,6 +6,9 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport vector
 from .scorer cimport Scorer
 
+# These keep rounding error from ordering users who are tied, and from passing for a gain.
+cdef double TIE_MARGIN = 1 + 1e-9, GAIN_MARGIN = 1 + 1e-13
+
 
 def refine(const double complex[:, :, ::1] channels, const double[:, ::1] weights, const double[:, :, ::1] ideal,
            const double[:, ::1] steps, double zero, int levels, int[:, :, ::1] codes):
@@ -35,8 +38,7 @@ def refine(const double complex[:, :, ::1] channels, const double[:, ::1] weight
 cdef int take_largest(double[::1] values) noexcept nogil:
     cdef int k, largest = 0
     for k in range(1, values.shape[0]):
-        # The margin keeps rounding from ordering users who are tied.
-        if values[k] > values[largest] * (1 + 1e-9):
+        if values[k] > values[largest] * TIE_MARGIN:
             largest = k
     values[largest] = -1
     return largest
@@ -54,7 +56,7 @@ cdef void refine_entry(Scorer scorer, int j, const double *ideal, double step, d
         extra[part] = step * step * (2 * second[part] * (codes[part] - zero) + 1)
     for option in range(1, 4):
         rate = scorer.rate(&trial[0], vary(scorer, j, option, shift, extra, &trial[0]))
-        if rate > best * (1 + 1e-13):
+        if rate > best * GAIN_MARGIN:
             chosen, best = option, rate
     if chosen:
         scorer.power[k] = vary(scorer, j, chosen, shift, extra, &scorer.gains[k, 0])

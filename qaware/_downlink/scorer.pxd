@@ -4,8 +4,10 @@ cimport cython
 @cython.final
 cdef class Scorer:
     cdef int users, n, user
-    cdef double[:, ::1] rows, gains
-    cdef double[::1] weights, power, signal, rest
+    cdef double[:, ::1] rows            # (2 users, n): H in real form
+    cdef double[:, ::1] gains           # (users, 2 users): H times each beam
+    cdef double[::1] weights, power     # (users,)
+    cdef double[::1] signal, rest       # (users,): what each gets from its own beam and the rest, without `user`'s
     cdef double rest_power
 
     cdef void load(self, const double complex *channel, const double *weights) noexcept nogil

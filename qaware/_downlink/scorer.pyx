@@ -5,12 +5,14 @@ from libc.math cimport log
 
 from .._numerics.linalg cimport dot, matrix, matvec
 
+cdef double NEAR_OVERFLOW = 1e200
+
 
 @cython.final
 cdef class Scorer:
     """Complex vectors are real ones here, with the two parts interleaved.
 
-    `gains[k]` is H times beam k. The noise is 1 at unit power, so at any other scale it equals the total power.
+    The noise is 1 at unit power, so at any other scale it equals the total power.
     """
 
     def __init__(self, int users, int antennas):
@@ -69,7 +71,7 @@ cdef class Scorer:
             else:
                 product *= 1 + self.signal[i] / (self.rest[i] + received + noise)
             # Users of equal weight share a logarithm.
-            if i + 1 == self.users or self.weights[i + 1] != self.weights[i] or product > 1e200:
+            if i + 1 == self.users or self.weights[i + 1] != self.weights[i] or product > NEAR_OVERFLOW:
                 total += self.weights[i] * log(product)
                 product = 1
         return total

@@ -15,6 +15,14 @@ from .._numerics.linalg cimport clip, copy, matrix
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60
+# A relative gain below this is rounding error.
+cdef double NOTICEABLE = 1e-9
+# The rate is flat at its top, so powers this near the water-filling leave about its square.
+cdef double CONVERGED = 1e-6
+# Bounds on a step, as a multiple of the way to the water-filling, and the factor by which it grows or shrinks.
+cdef double SHORTEST_FIRST_TRY = 0.1, LONGEST = 1e3, SHORTEST = 1e-3, STRETCH = 3
+# Above this error, 1 − mse has lost digits, and is worked out another way.
+cdef double WEAK_MSE = 0.99
 
 
 cdef inline double abs2(double complex z) noexcept nogil:
@@ -44,14 +52,19 @@ cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
 @cython.final
 cdef class Uplink:
     cdef int users, steps, limit
-    cdef double complex[:, ::1] gram, errors, system
-    cdef double[::1] weights, root, mse, captured, floor, price, powers, trial, move, last_move, kept, history
+    cdef double complex[:, ::1] gram, errors    # (users, users): G and E
+    cdef double complex[:, ::1] system          # (users, users): from uplink to downlink powers
+    cdef double[::1] weights, history
+    cdef double[::1] powers, trial, kept        # q: the present one, one being tried, and the one before a drop
+    cdef double[::1] root, mse, captured        # √q, E[k, k] and 1 − E[k, k], at the last point evaluated
+    cdef double[::1] floor, price, filled       # of the water-filling
+    cdef double[::1] move, last_move            # from `powers` to `filled`
 
     def __init__(self, int users):
         self.users = users
         self.gram, self.errors, self.system = np.zeros((3, users, users), complex)
-        (self.weights, self.root, self.mse, self.captured, self.floor, self.price, self.powers, self.trial, self.move,
-         self.last_move, self.kept) = matrix(11, users)
+        self.weights, self.powers, self.trial, self.kept, self.move, self.last_move = matrix(6, users)
+        self.root, self.mse, self.captured, self.floor, self.price, self.filled = matrix(6, users)
 
     def solve(self, const double complex[:, :, ::1] channels, const double[:, ::1] weights, double[:, ::1] powers,
               double complex[:, :, ::1] beams, double[:, ::1] history, int[::1] steps, bint explore):
@@ -101,13 +114,13 @@ cdef class Uplink:
                     copy(users, &self.powers[0], &self.trial[0])
                     self.powers[j] = self.kept[j]
                     without = self.evaluate(self.trial)
-                    if without > best + 1e-9 * rate:
+                    if without > best + NOTICEABLE * rate:
                         dropped, best = j, without
             if dropped < 0:
                 break
             self.powers[dropped] = 0
             without = self.climb(False)
-            if not without > rate * (1 + 1e-9):
+            if not without > rate * (1 + NOTICEABLE):
                 copy(users, &self.kept[0], &self.powers[0])
                 break
             rate = without
@@ -128,23 +141,23 @@ cdef class Uplink:
                 break
             along = squared = largest = 0
             for j in range(users):
-                self.move[j] -= self.powers[j]
+                self.move[j] = self.filled[j] - self.powers[j]
                 largest = max(largest, fabs(self.move[j]))
                 along += self.last_move[j] * (self.last_move[j] - self.move[j])
                 squared += (self.last_move[j] - self.move[j]) * (self.last_move[j] - self.move[j])
                 self.last_move[j] = self.move[j]
-            if largest < 1e-6:
+            if largest < CONVERGED:
                 break
             if step > 0:
-                length = clip(length * along / squared if along > 0 else 3 * length, 0.1, 1e3)
+                length = clip(length * along / squared if along > 0 else STRETCH * length, SHORTEST_FIRST_TRY, LONGEST)
             while True:
                 for j in range(users):
                     self.trial[j] = max(0, self.powers[j] + length * self.move[j])
                 tried = self.evaluate(self.trial)
                 if tried > rate:
                     break
-                length = 1 if length > 2 else length / 3
-                if length < 1e-3:
+                length = 1 if length > 2 else length / STRETCH
+                if length < SHORTEST:
                     return rate
             rate = tried
             copy(users, &self.trial[0], &self.powers[0])
@@ -164,13 +177,14 @@ cdef class Uplink:
         for i in range(users):
             for j in range(users):
                 both = self.root[i] * self.root[j]
-                self.errors[i, j].real = self.gram[i, j].real * both + (i == j)
+                self.errors[i, j].real = self.gram[i, j].real * both
                 self.errors[i, j].imag = self.gram[i, j].imag * both
+            self.errors[i, i].real += 1
         invert(users, self.errors, 1)
         for i in range(users):
             self.mse[i] = clip(self.errors[i, i].real, 1 / (1 + powers[i] * self.gram[i, i].real), 1)
             self.captured[i] = 1 - self.mse[i]
-            if self.mse[i] > 0.99:
+            if self.mse[i] > WEAK_MSE:
                 total = 0
                 for j in range(users):
                     total += (self.errors[i, j] * self.gram[j, i]).real * self.root[j]
@@ -179,7 +193,7 @@ cdef class Uplink:
         return rate
 
     cdef bint waterfill(self) noexcept nogil:
-        """Put in `move` each user's best power, given its gain and the price of its interference at the last point."""
+        """Put in `filled` each user's best power, given its gain and the price of its interference at the last point."""
         cdef int i, j, users = self.users
         cdef double total = 0, slope, depth, level = -INFINITY
         for j in range(users):
@@ -196,14 +210,14 @@ cdef class Uplink:
         for _ in range(50):
             total = slope = 0
             for j in range(users):
-                self.move[j] = 0
+                self.filled[j] = 0
                 if self.floor[j] < INFINITY and level + self.price[j] > 0:
                     depth = self.weights[j] / (level + self.price[j])
                     if depth > self.floor[j]:
-                        self.move[j] = depth - self.floor[j]
-                        total += self.move[j]
+                        self.filled[j] = depth - self.floor[j]
+                        total += self.filled[j]
                         slope += depth * depth / self.weights[j]
-            if not total > 1 + 1e-9:
+            if not total > 1 + NOTICEABLE:
                 break
             level += (total - 1) / slope
         return 0.5 < total < 2
