@@ -8,7 +8,7 @@ from ._search.box cimport BoxSearch
 from ._search.ellipsoid cimport Ellipsoid
 from ._search.enumerate cimport LatticeSearch
 from ._search.kbest cimport KBest
-from ._search.lattice cimport Lattice
+from ._search.lattice cimport LLL_SWAPS, Lattice
 from ._search.problem cimport Problem
 
 # The tests and benchmarks switch these off one at a time.
@@ -22,8 +22,24 @@ cdef enum:
     WORTH_GUARDING = 1500
     WORTH_SCOUTING = 4000
     WORTH_DEEP = 15000
+    # A tree this small is searched even if the box is smaller still.
+    SMALL_TREE = 100000
+    # A scouting pass with fewer nodes found its ball nearly empty, so the next one grows twice as far.
+    QUICK_PASS = 500
+    # One exchange of a deep reduction takes about as long as this many nodes.
+    NODES_PER_SWAP = 30
+    # The box search first gets this many nodes and n² / 2 more: about the time that a reduction takes.
+    FIRST_NODES = 100
+    SEED_WIDTH = 32
 
-cdef double TAPER = 0.85
+# A scouting pass tightens the bound by this share at the root, and then visits about a third of the tree.
+cdef double TAPER = 0.85, TAPERED_SHARE = 1.0 / 3
+# The first scouting ball should hold this many lattice points, and each later one this many times more.
+cdef double FIRST_POINTS = 3, GROWTH = 10
+# A scouting ball within this factor of the proof's would save nothing.
+cdef double WORTH_SHRINKING = 1.02
+# Rounding error may widen the radius by this share; beyond it the box search takes over.
+cdef double MOST_SLACK = 0.05
 
 cdef enum Outcome:
     OUT_OF_BUDGET
@@ -53,7 +69,7 @@ cdef class Decoder:
          self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
         self.reduced &= n <= LARGEST_LATTICE
         self.in_box = BoxSearch(self.problem)
-        self.kbest = KBest(self.problem, 32)
+        self.kbest = KBest(self.problem, SEED_WIDTH)
         if self.reduced:
             self.ellipsoid = Ellipsoid(self.problem)
             self.lattice = Lattice(n)
@@ -91,7 +107,7 @@ cdef class Decoder:
     cdef int search(self, long long budget) except -1 nogil:
         cdef int outcome, n = self.problem.n
         # Any answer takes one node a level, whatever the budget.
-        if self.in_box.run(max(n, min(budget, 100 + n * n // 2)) if self.box else n):
+        if self.in_box.run(max(n, min(budget, FIRST_NODES + n * n // 2)) if self.box else n):
             return PROVED
         if self.problem.cost == 0:
             return PROVED
@@ -112,9 +128,9 @@ cdef class Decoder:
         cdef int n = self.problem.n
         cdef bint stale = not self.plain, deepened = False, seeded = False
         cdef double floor, gap, slack, radius, tree
-        cdef double growth = pow(10, 2.0 / n)
+        cdef double growth = pow(GROWTH, 2.0 / n)
         # In units of det^(1/n), the squared radius of a ball that should hold a few lattice points.
-        cdef double size = pow(3, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
+        cdef double size = pow(FIRST_POINTS, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
         cdef long long before
         cdef double whole_box = pow(self.problem.top + 1, n)
         if not self.loaded:
@@ -131,7 +147,7 @@ cdef class Decoder:
                 self.plain = False
             if stale:
                 if not (self.ellipsoid.factorise() and self.lattice.load(self.ellipsoid.factor)
-                        and self.lattice.reduce(False, 20.0 * n * n if self.lll else 0)):
+                        and self.lattice.reduce(False, <double>LLL_SWAPS * n * n if self.lll else 0)):
                     break
                 stale = deepened = False
             floor = self.ellipsoid.linear_part()
@@ -142,17 +158,17 @@ cdef class Decoder:
             if gap <= 0:
                 return PROVED
             radius = size * self.lattice.mean_weight()
-            if not slack < 0.05 * gap:
+            if not slack < MOST_SLACK * gap:
                 break
             tree = self.lattice.nodes(gap)
-            if self.scouting and gap > 1.02 * radius and tree > WORTH_SCOUTING:
-                tree = self.lattice.nodes(radius) / 3
+            if self.scouting and gap > WORTH_SHRINKING * radius and tree > WORTH_SCOUTING:
+                tree = self.lattice.nodes(radius) * TAPERED_SHARE
             else:
                 radius = gap
-            if tree > max(whole_box, 1e5):
+            if tree > max(whole_box, SMALL_TREE):
                 break
             if tree > WORTH_DEEP and self.deep and self.lll and not deepened:
-                if not self.lattice.reduce(True, min(tree, <double>budget) / 30):
+                if not self.lattice.reduce(True, min(tree, <double>budget) / NODES_PER_SWAP):
                     break
                 deepened = True
                 self.lattice.aim(&self.ellipsoid.slope[0])
@@ -167,6 +183,6 @@ cdef class Decoder:
                 return OUT_OF_BUDGET
             if radius == gap:
                 return PROVED
-            size *= growth if self.problem.nodes - before > 500 else growth * growth
+            size *= growth if self.problem.nodes - before > QUICK_PASS else growth * growth
         self.plain = False
         return UNSUITABLE

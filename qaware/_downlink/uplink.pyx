@@ -193,7 +193,7 @@ cdef class Uplink:
         return rate
 
     cdef bint waterfill(self) noexcept nogil:
-        """Put in `filled` each user's best power, given its gain and the price of its interference at the last point."""
+        """Put in `filled` each user's best power, given its gain and its interference's price at the last point."""
         cdef int i, j, users = self.users
         cdef double total = 0, slope, depth, level = -INFINITY
         for j in range(users):

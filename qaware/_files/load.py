@@ -12,6 +12,9 @@ from .._checks import Array
 from .containers import MAX_ENTRIES, Contents, Index, Variable, open_contents
 from .layout import as_channel, full_shape
 
+# Variables named in an error.
+_LISTED = 40
+
 
 def load_channel(
     path: str | os.PathLike[str],

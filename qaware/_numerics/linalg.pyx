@@ -12,6 +12,11 @@ from libc.math cimport INFINITY, sqrt
 
 from .interrupt cimport spend
 
+# A vector whose squared length falls below this share of what it was lies in the span of the others.
+cdef double DEPENDENT = 1e-28
+# Within this factor of that, a running length has lost its digits.
+cdef double INEXACT = 1e18
+
 
 cdef object aligned(tuple shape, dtype):
     """Zeros that start on a cache line, so that no vector load straddles two."""
@@ -85,15 +90,14 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
     for i in range(n):
         order[i] = i
         left[i] = dot(length, &vectors[i, 0], &vectors[i, 0])
-        negligible[i] = 1e-28 * left[i] + 1e-200
+        negligible[i] = DEPENDENT * left[i] + 1e-200
         for j in range(n):
             upper[i, j] = 0
     for i in range(n):
         pick = -1
         shortest = INFINITY
         for j in range(i, n):
-            # The running lengths lose their digits as they shrink.
-            if left[j] < 1e18 * negligible[j]:
+            if left[j] < INEXACT * negligible[j]:
                 left[j] = dot(length, &vectors[j, 0], &vectors[j, 0])
             if negligible[j] < left[j] < shortest and i < length:
                 pick = j

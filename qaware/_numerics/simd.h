@@ -27,6 +27,9 @@
 /* The nearest integer, for |x| < 2^51, without a call into libm on CPUs that cannot round. */
 static inline double qa_nearest(double x) { return (x + 6755399441055744.0) - 6755399441055744.0; }
 
+/* The same for |x| < 2^22. */
+static inline float qa_nearest_float(float x) { return (x + 12582912.0f) - 12582912.0f; }
+
 static inline double qa_dot_inline(int n, const double *x, const double *y)
 {
     double s[8] = {0};
@@ -69,7 +72,7 @@ QA_VECTOR int qa_step_within(int n, const float *x, float a, const float *direct
     int outside = 0;
     for (int j = 0; j < qa_padded(n); j++) {
         out[j] = x[j] + a * direction[j];
-        outside |= -(fabsf(out[j]) > half + scale * reach[j]);
+        outside |= fabsf(out[j]) > half + scale * reach[j] ? -1 : 0;
     }
     return !outside;
 }

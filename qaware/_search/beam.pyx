@@ -38,11 +38,12 @@ cdef class Beam:
                                             second_metric)
         for lane in range(width):
             parents[lane] = lane
+        # Every lane is written and only some are counted, because a branch here would be a coin toss.
         for lane in range(width):
             failed[failures] = lane
-            failures += metric[lane] > threshold
+            failures += 1 if metric[lane] > threshold else 0
             passed[passes] = lane
-            passes += second_metric[lane] <= threshold
+            passes += 1 if second_metric[lane] <= threshold else 0
         for pair in range(min(failures, passes)):
             lane, parent = failed[failures - 1 - pair], passed[pair]
             parents[lane] = parent

@@ -33,9 +33,10 @@ cdef inline bint next_in_box(double *code, double *step, double top) noexcept no
 @cython.final
 cdef class BoxSearch:
     cdef Problem problem
-    cdef double[:, ::1] sums
-    cdef double[::1] point, centre, step, partial
-    cdef int[::1] stale
+    cdef double[:, ::1] sums                # (n, n + 1): partial sums of each level's centre
+    cdef int[::1] stale                     # (n,): the highest level whose change `sums` has not seen
+    cdef double[::1] point, centre, step    # (n,): the path, its centres, and each level's next zigzag
+    cdef double[::1] partial                # (n + 1,): the cost down to a level
 
     cdef int run(self, long long limit) except -1 nogil
     cdef void enter(self, int level, double centre) noexcept nogil

@@ -7,12 +7,15 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, combine, dot, least_sums, matrix, matvec, padded, vector
+from .._numerics.linalg cimport axpy, combine, dot, least_sums, matrix, matvec, padded
 
 cdef enum:
     # Pairs are formed within windows of this many unknowns, which keeps the time linear in their number.
     WINDOW = 256
     MOST_PASSES = 3
+
+# A relative saving below this is rounding error, and taking it could go round in circles.
+cdef double NOTICEABLE = 1e-9
 
 
 @cython.final
@@ -23,7 +26,7 @@ cdef class Descent:
         self.rows, self.rank, self.n, self.top = rows, rows.shape[0], n, levels - 1
         self.window = min(n, WINDOW)
         self.gram = matrix(n, self.window)
-        self.residual = vector(self.rank)
+        self.column, self.residual = matrix(2, self.rank)
         self.slope, self.up, self.down = matrix(3, self.window)
 
     cdef int load(self, double ridge) except -1 nogil:
@@ -33,9 +36,9 @@ cdef class Descent:
         for j in range(self.n):
             first = j - j % self.window
             for i in range(self.rank):
-                self.residual[i] = 2 * self.rows[i, j]
+                self.column[i] = 2 * self.rows[i, j]
             combine(self.rank, min(self.window, self.n - first), &self.rows[0, first], self.rows.shape[1],
-                    &self.residual[0], &self.gram[j, 0])
+                    &self.column[0], &self.gram[j, 0])
             self.gram[j, j - first] += 2 * ridge
             spend(self.rank * self.window)
         return 0
@@ -52,7 +55,7 @@ cdef class Descent:
             combine(self.rank, size, &self.rows[0, first], self.rows.shape[1], &self.residual[0], &self.slope[0])
             for i in range(size):
                 self.slope[i] += 2 * self.ridge * (codes[first + i] - anchor[first + i])
-            least = 1e-9 * (self.ridge + dot(self.rank, &self.residual[0], &self.residual[0]))
+            least = NOTICEABLE * (self.ridge + dot(self.rank, &self.residual[0], &self.residual[0]))
             idle += 1
             for _ in range(4 * size):
                 if not self.move(first, size, codes + first, least):

@@ -7,8 +7,15 @@ from .problem cimport Problem
 cdef class Ellipsoid:
     cdef Problem problem
     cdef int n
-    cdef double[:, ::1] gram, plain_inverse, inverse, factor
-    cdef double[::1] origin, plain_slope, slope, centre, multiplier, low, high, ridge, row
+    cdef double[:, ::1] upper                   # (n, n): the problem's factor, in the caller's order of unknowns
+    cdef double[:, ::1] gram, plain_inverse     # (n, n): the cost's own form, and minus its inverse
+    cdef double[:, ::1] inverse, factor         # (n, n): of the form with the multipliers
+    cdef double[::1] origin, centre             # (n,): a code vector, and the quadratic's minimum from there
+    cdef double[::1] plain_slope, slope         # (n,): the linear part, without and with the multipliers
+    cdef double[::1] sorted_slope               # (n,): `plain_slope` in the problem's order
+    cdef double[::1] multiplier, low, high      # (n,): each unknown's μ and roots
+    cdef double[::1] column                     # (n,): a copy of the matrix column being worked on
+    cdef double ridge                           # the multiplier that makes a singular form invertible
     cdef double origin_cost, minimum, log_det, plain_log_det
 
     cdef int load(self) except -1 nogil

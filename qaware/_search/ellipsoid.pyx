@@ -9,8 +9,19 @@ cimport cython
 from libc.math cimport exp, fabs, floor, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one, vector
+from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one
 from .problem cimport Problem
+
+# A form with a weight below this share of its largest gets that ridge, so that its inverse keeps a few digits.
+cdef double SINGULAR = 1e-12, RIDGE = 1e-9
+# For each unknown, in units of det^(1/n): a ball this small almost never holds a lattice point, so fitting can stop.
+cdef double EMPTY_RADIUS = 0.005
+# Changes below these, in one multiplier and in a sweep over all, no longer pay for their updates.
+cdef double SETTLED_STEP = 0.05, SETTLED_SWEEP = 0.3
+# One step scales an unknown's precision within this range, which keeps the running inverse accurate.
+cdef double LEAST_GAIN = 0.5, MOST_GAIN = 1e4
+# Bounds on the relative rounding error of the form, for each unknown, and of the constant terms.
+cdef double FORM_ERROR = 1e-15, SUM_ERROR = 1e-12
 
 
 @cython.final
@@ -21,34 +32,34 @@ cdef class Ellipsoid:
         cdef int n = problem.n
         self.problem = problem
         self.n = n
+        self.upper = matrix(n, n)
         self.gram = matrix(n, n)
         self.plain_inverse = matrix(n, n)
         self.inverse = matrix(n, n)
         self.factor = matrix(n, n)
         self.origin, self.plain_slope, self.slope, self.centre = matrix(4, n)
-        self.multiplier, self.low, self.high, self.ridge = matrix(4, n)
-        self.row = vector(n)
+        self.multiplier, self.low, self.high, self.column, self.sorted_slope = matrix(5, n)
 
     cdef int load(self) except -1 nogil:
         """Invert the problem's Gram matrix, once for all targets. Returns 0 if rounding prevents it."""
         cdef int i, j, n = self.n
         cdef size_t stride = self.gram.shape[1]
-        cdef double pivot, largest = 0, ridge = 0
+        cdef double pivot, largest = 0
         for i in range(n):
             for j in range(n):
-                self.factor[i, self.problem.order[j]] = self.problem.upper[i, j]
+                self.upper[i, self.problem.order[j]] = self.problem.upper[i, j]
         for i in range(n):
             for j in range(n):
-                self.row[j] = self.factor[j, i]
-            combine(n, n, &self.factor[0, 0], stride, &self.row[0], &self.gram[i, 0])
+                self.column[j] = self.upper[j, i]
+            combine(n, n, &self.upper[0, 0], stride, &self.column[0], &self.gram[i, 0])
             largest = max(largest, self.gram[i, i])
+        self.ridge = 0
         for i in range(n):
-            if not self.problem.weight[i] > 1e-12 * largest:
-                ridge = 1e-9 * largest
+            if not self.problem.weight[i] > SINGULAR * largest:
+                self.ridge = RIDGE * largest
         for i in range(n):
             copy(n, &self.gram[i, 0], &self.plain_inverse[i, 0])
-            self.ridge[i] = ridge
-            self.plain_inverse[i, i] += ridge
+            self.plain_inverse[i, i] += self.ridge
         # Gauss-Jordan in its symmetric form, which leaves minus the inverse.
         self.plain_log_det = 0
         for i in range(n):
@@ -56,11 +67,11 @@ cdef class Ellipsoid:
             if not pivot > 1e-200:
                 return 0
             self.plain_log_det += log(pivot)
-            copy(n, &self.plain_inverse[i, 0], &self.row[0])
-            rank_one(n, n, &self.plain_inverse[0, 0], stride, -1 / pivot, &self.row[0], &self.row[0])
+            copy(n, &self.plain_inverse[i, 0], &self.column[0])
+            rank_one(n, n, &self.plain_inverse[0, 0], stride, -1 / pivot, &self.column[0], &self.column[0])
             pivot = 1 / pivot
             for j in range(n):
-                self.plain_inverse[i, j] = self.plain_inverse[j, i] = self.row[j] * pivot
+                self.plain_inverse[i, j] = self.plain_inverse[j, i] = self.column[j] * pivot
             self.plain_inverse[i, i] = -pivot
         spend(2.0 * n * n * n)
         return 1
@@ -69,12 +80,12 @@ cdef class Ellipsoid:
         """Start from the cost itself, around the problem's best answer."""
         cdef int i, j, n = self.n
         cdef size_t stride = self.gram.shape[1]
-        combine(n, n, &self.problem.upper[0, 0], stride, &self.problem.residual[0], &self.row[0])
+        combine(n, n, &self.problem.upper[0, 0], stride, &self.problem.residual[0], &self.sorted_slope[0])
         for i in range(n):
             j = self.problem.order[i]
             self.origin[j] = self.problem.best[i]
-            self.plain_slope[j] = self.row[i]
-            self.multiplier[j] = self.ridge[j]
+            self.plain_slope[j] = self.sorted_slope[i]
+            self.multiplier[j] = self.ridge
             self.low[j] = -self.origin[j]
             self.high[j] = self.problem.top - self.origin[j]
             for j in range(n):
@@ -90,7 +101,8 @@ cdef class Ellipsoid:
 
         That cost is concave in the multipliers, so they are improved one at a time. Returns whether any moved.
         """
-        cdef int j, moved = 0
+        cdef int j
+        cdef bint moved = False
         cdef double radius, change, mean = 1
         for _ in range(sweeps):
             change = 0
@@ -98,12 +110,12 @@ cdef class Ellipsoid:
                 if j & 3 == 0:
                     mean = exp(self.log_det / self.n)
                 radius = min(size * mean, self.problem.cost - self.minimum)
-                if not radius > 0.005 * self.n * mean:
+                if not radius > EMPTY_RADIUS * self.n * mean:
                     return moved
                 change += self.adjust(j, radius / self.n, gaps)
-                moved |= change > 0
+                moved = moved or change > 0
             spend(<double>self.n * self.n * self.n)
-            if change < 0.3:
+            if change < SETTLED_SWEEP:
                 break
         return moved
 
@@ -127,19 +139,20 @@ cdef class Ellipsoid:
         offset = at - self.low[j] - half
         # The precision of unknown j is multiplied by `gain`.
         gain = variance * spread / (2 * half)
-        gain = clip((gain + sqrt(gain * gain + offset * offset)) / half, 0.5, 1e4)
+        gain = clip((gain + sqrt(gain * gain + offset * offset)) / half, LEAST_GAIN, MOST_GAIN)
         step = (gain - 1) / spread
         if step < -now if box else step > -now:
             step = -now
             gain = 1 + step * spread
-        if step == 0 or fabs(gain - 1) * (1 + half * half / (variance * spread)) < 0.05:
+        if step == 0 or fabs(gain - 1) * (1 + half * half / (variance * spread)) < SETTLED_STEP:
             return 0
         self.multiplier[j] = now + step
         self.minimum += step * (offset * offset / gain - half * half)
         self.log_det += log(gain)
-        copy(self.n, &self.inverse[j, 0], &self.row[0])
-        axpy(self.n, -step * offset / gain, &self.row[0], &self.centre[0])
-        rank_one(self.n, self.n, &self.inverse[0, 0], self.inverse.shape[1], -step / gain, &self.row[0], &self.row[0])
+        copy(self.n, &self.inverse[j, 0], &self.column[0])
+        axpy(self.n, -step * offset / gain, &self.column[0], &self.centre[0])
+        rank_one(self.n, self.n, &self.inverse[0, 0], self.inverse.shape[1], -step / gain, &self.column[0],
+                 &self.column[0])
         return fabs(gain - 1) * (1 + half * half / (variance * spread))
 
     cdef int factorise(self) except -1 nogil:
@@ -171,4 +184,4 @@ cdef class Ellipsoid:
             reach = min(self.problem.top, 1 + fabs(self.centre[j]) + sqrt(fabs(radius * self.inverse[j, j])))
             total += (self.gram[j, j] + fabs(self.multiplier[j])) * reach * reach
             terms += fabs(self.multiplier[j] * self.low[j] * self.high[j])
-        return 1e-15 * self.n * total + 1e-12 * terms
+        return FORM_ERROR * self.n * total + SUM_ERROR * terms

@@ -12,7 +12,13 @@ cdef enum:
     ITERATIONS = 30
     MOST_LABELS = 16
 
+# The share of each old value that an update keeps; without damping the iteration oscillates.
 cdef double KEPT = 0.7
+# A wide Gaussian is summed over labels this many deviations apart, which still gives its moments to several digits.
+cdef double SAMPLE_SPACING = 0.8
+cdef double NEGLIGIBLE_MASS = 1e-5
+# In steps squared. An unknown that is quite sure of its label could never change its mind.
+cdef double LEAST_VARIANCE = 1e-4
 
 
 @cython.final
@@ -31,8 +37,8 @@ cdef class Propagation:
         self.whitened = matrix(rank, n)
         self.system = matrix(rank, rank)
         self.anchor, self.mean, self.variance, self.codes = matrix(4, n)
-        self.best, self.scaled, self.leverage, self.pull = matrix(4, n)
-        self.residual = matrix(1, rank)[0]
+        self.best, self.scaled, self.leverage, self.pull, self.projection = matrix(5, n)
+        self.residual, self.overlaps, self.image = matrix(3, rank)
 
     def solve(self, const double[:, ::1] rows, double ridge, double anchor, double noise,
               const double[:, ::1] targets, int[:, ::1] codes):
@@ -103,11 +109,11 @@ cdef class Propagation:
         self.leverage[:] = 0
         for i in range(rank):
             for j in range(i):
-                self.residual[j] = self.system[j, i]
-            combine(i, n, &self.whitened[0, 0], stride, &self.residual[0], &self.scaled[0])
+                self.overlaps[j] = self.system[j, i]
+            combine(i, n, &self.whitened[0, 0], stride, &self.overlaps[0], &self.projection[0])
             inverse = 1 / self.system[i, i]
             for j in range(n):
-                self.whitened[i, j] = (self.rows[i, j] - self.scaled[j]) * inverse
+                self.whitened[i, j] = (self.rows[i, j] - self.projection[j]) * inverse
                 self.leverage[j] += self.whitened[i, j] * self.whitened[i, j]
             spend(n * (i + 100.0))
         matvec(rank, n, &self.rows[0, 0], stride, &self.mean[0], &self.residual[0])
@@ -125,7 +131,7 @@ cdef class Propagation:
         cdef double precision = others + self.ridge / self.noise + 1e-30
         cdef double centre = (others_shift + self.anchor[j] * self.ridge / self.noise) / precision
         cdef double mode = nearest(clip(centre, 0, self.top))
-        cdef double stride = nearest(clip(0.8 / sqrt(precision), 1, 1 + self.top / MOST_LABELS))
+        cdef double stride = nearest(clip(SAMPLE_SPACING / sqrt(precision), 1, 1 + self.top / MOST_LABELS))
         cdef double decay = exp(-precision * stride * stride)
         cdef double total = 1, first = 0, second = 0, mass, ratio, offset, mean, variance, own
         cdef int side
@@ -134,7 +140,7 @@ cdef class Propagation:
             mass, offset = 1, side * stride
             if 0 <= mode + offset <= self.top:
                 ratio = exp(-precision * offset * (offset / 2 + mode - centre))
-                while 0 <= mode + offset <= self.top and mass > 1e-5:
+                while 0 <= mode + offset <= self.top and mass > NEGLIGIBLE_MASS:
                     mass *= ratio
                     ratio *= decay
                     total += mass
@@ -142,7 +148,7 @@ cdef class Propagation:
                     second += mass * offset * offset
                     offset += side * stride
         mean = first / total
-        variance = max(second / total - mean * mean, 1e-4)
+        variance = max(second / total - mean * mean, LEAST_VARIANCE)
         own = 1 / variance - others
         # A Gaussian cannot have a negative precision, so such an update is skipped.
         if own > 0 and -1e30 < others_shift < 1e30:
@@ -154,9 +160,9 @@ cdef class Propagation:
     cdef void offer(self, const double *y) noexcept nogil:
         cdef int i
         cdef double cost = 0
-        matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], &self.codes[0], &self.residual[0])
+        matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], &self.codes[0], &self.image[0])
         for i in range(self.rank):
-            cost += (y[i] - self.residual[i]) ** 2
+            cost += (y[i] - self.image[i]) ** 2
         for i in range(self.n):
             cost += self.ridge * (self.codes[i] - self.anchor[i]) ** 2
         if cost < self.cost:

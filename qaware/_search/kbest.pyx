@@ -75,7 +75,7 @@ cdef class KBest:
         while 2 * at + 1 < size:
             below = 2 * at + 1
             if below + 1 < size:
-                below += self.key[self.heap[below + 1]] < self.key[self.heap[below]]
+                below += 1 if self.key[self.heap[below + 1]] < self.key[self.heap[below]] else 0
             if not self.key[self.heap[below]] < self.key[moving]:
                 break
             self.heap[at] = self.heap[below]

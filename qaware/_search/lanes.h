@@ -54,7 +54,7 @@ QA_VECTOR float qa_lanes_branch(int width, qa_level level, const float *__restri
     most.bits = any.bits = 0;
     for (int w = 0; w < qa_padded(width); w++) {
         float c = centre[w], x = c > level.low ? c : level.low;
-        x = ((x < level.high ? x : level.high) + 12582912.0f) - 12582912.0f;
+        x = qa_nearest_float(x < level.high ? x : level.high);
         float step = c > x ? 1.0f : -1.0f;
         step = x == level.high ? -1.0f : step;
         step = x == level.low ? 1.0f : step;
@@ -74,9 +74,9 @@ QA_VECTOR float qa_lanes_branch(int width, qa_level level, const float *__restri
         memcpy(&two, second_metric + w, sizeof two);
         least.bits = two < least.bits ? two : least.bits;
         most.bits = one > most.bits ? one : most.bits;
-        two &= -(two < limit);
+        two &= two < limit ? -1 : 0;
         any.bits = two > any.bits ? two : any.bits;
-        empty += one >= limit;
+        empty += one >= limit ? 1 : 0;
     }
     if (2 * empty >= width) return any.value;
     float low = least.value, high = empty ? any.value : most.value;
@@ -84,7 +84,8 @@ QA_VECTOR float qa_lanes_branch(int width, qa_level level, const float *__restri
     for (int span = width / 2 + 8 * empty; span > 1; span /= 2) {
         float middle = 0.5f * (low + high);
         int passed = 0;
-        for (int w = 0; w < qa_padded(width); w++) passed += (metric[w] <= middle) + (second_metric[w] <= middle);
+        for (int w = 0; w < qa_padded(width); w++)
+            passed += (metric[w] <= middle ? 1 : 0) + (second_metric[w] <= middle ? 1 : 0);
         if (passed == width) return middle;
         if (passed < width) low = middle;
         else high = middle;

@@ -9,9 +9,12 @@ cdef enum:
 cdef class Lattice:
     cdef int n
     cdef bint fresh
-    cdef double[:, ::1] basis, lower, unit, vectors, upper, work
-    cdef double[::1] weight, centre
-    cdef int[::1] order
+    cdef double[:, ::1] basis, lower, unit  # (n, n)
+    cdef double[::1] weight, centre         # (n,)
+    cdef double[:, ::1] vectors             # (n, n): the basis times the form's factor, while it is orthogonalised
+    cdef double[:, ::1] upper, work         # (n, n), (3, n): for `orthogonalise`
+    cdef double[:, ::1] unsorted            # (n, n): the basis before `order` is applied
+    cdef int[::1] order                     # (n,)
 
     cdef void forget(self, int n) noexcept nogil
     cdef int load(self, const double[:, ::1] factor) except -1 nogil

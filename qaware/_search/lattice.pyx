@@ -6,11 +6,14 @@ cimport cython
 from libc.math cimport M_PI, exp, fabs, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, copy, matrix, matvec, nearest, orthogonalise, padded, vector
+from .._numerics.linalg cimport axpy, copy, matrix, matvec, nearest, orthogonalise, padded, set_identity, vector
 
 # Integers in a basis stay far below 2^53, so sums of their products are exact.
 cdef double LARGEST_ENTRY = 1e6
+# Near 1 for the best basis, since the search costs more than the reduction.
 cdef double LOVASZ = 0.98
+# Just above a half, so that rounding error cannot make two vectors shorten each other for ever.
+cdef double SIZE_BOUND = 0.51
 
 
 @cython.final
@@ -26,6 +29,7 @@ cdef class Lattice:
         self.lower = matrix(n, n)
         self.unit = matrix(n, n)
         self.vectors = matrix(n, n)
+        self.unsorted = matrix(n, n)
         self.upper = matrix(n, n)
         self.work = matrix(3, n)
         self.weight = vector(n)
@@ -35,13 +39,9 @@ cdef class Lattice:
 
     cdef void forget(self, int n) noexcept nogil:
         """Start again from the unit vectors, in n dimensions."""
-        cdef int i, j
         self.n = n
         self.fresh = True
-        for i in range(n):
-            for j in range(padded(n)):
-                self.basis[i, j] = i == j
-                self.vectors[i, j] = 0
+        set_identity(n, self.basis)
 
     cdef int load(self, const double[:, ::1] factor) except -1 nogil:
         """Take V = factorᵀ factor. Returns 0 if it is singular to working precision."""
@@ -50,7 +50,7 @@ cdef class Lattice:
             for j in range(padded(n)):
                 self.lower[i, j] = factor[j, i] if j < n else 0
         for i in range(n):
-            for j in range(n):
+            for j in range(padded(n)):
                 self.vectors[i, j] = 0
             for j in range(n):
                 if self.basis[i, j] != 0:
@@ -58,9 +58,9 @@ cdef class Lattice:
         if orthogonalise(n, n, self.vectors, self.upper, self.order, self.work, self.fresh) < n:
             return 0
         for i in range(n):
-            copy(n, &self.basis[i, 0], &self.vectors[i, 0])
+            copy(n, &self.basis[i, 0], &self.unsorted[i, 0])
         for i in range(n):
-            copy(n, &self.vectors[self.order[i], 0], &self.basis[i, 0])
+            copy(n, &self.unsorted[self.order[i], 0], &self.basis[i, 0])
             for j in range(n):
                 self.lower[i, j] = self.upper[j, i]
         self.fresh = False
@@ -102,7 +102,7 @@ cdef class Lattice:
     cdef inline void subtract(self, int k, int j) noexcept nogil:
         """Shorten vector k by a multiple of vector j."""
         cdef double times
-        if fabs(self.lower[k, j]) > 0.51 * fabs(self.lower[j, j]):
+        if fabs(self.lower[k, j]) > SIZE_BOUND * fabs(self.lower[j, j]):
             times = nearest(self.lower[k, j] / self.lower[j, j])
             if fabs(times) < LARGEST_ENTRY:
                 axpy(j + 1, -times, &self.lower[j, 0], &self.lower[k, 0])

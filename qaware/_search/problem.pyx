@@ -8,6 +8,9 @@ from libc.math cimport INFINITY, fabs, frexp, ldexp
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, vector
 
+# Sums of squares stay finite below these: in the user's units, and for a target in units of A.
+cdef double LARGEST_VALUE = 1e140, FARTHEST_TARGET = 1e60
+
 
 @cython.final
 cdef class Problem:
@@ -25,7 +28,9 @@ cdef class Problem:
         self.q = matrix(n, rows)
         self.upper = matrix(n, n)
         self.unit = matrix(n, n)
-        self.work = matrix(3, max(n, rows))
+        self.work = matrix(3, n)
+        self.remainder = vector(rows)
+        self.error = vector(n)
         self.weight = vector(n)
         self.target = vector(n)
         self.centre = vector(n)
@@ -58,9 +63,8 @@ cdef class Problem:
     cdef void aim(self, const double *y) noexcept nogil:
         """Take a new target and forget the best answer."""
         cdef int i
-        cdef double *left = &self.work[0, 0]
-        for i in range(self.q.shape[1]):
-            left[i] = y[i] if i < self.rows else 0
+        cdef double *left = &self.remainder[0]
+        copy(self.rows, y, left)
         for i in range(self.n):
             self.target[i] = 0
             self.best[i] = 0
@@ -75,7 +79,7 @@ cdef class Problem:
         """Keep `codes` (padded with zeros) if they beat the best answer."""
         cdef int i
         cdef double cost = 0
-        cdef double *error = &self.work[0, 0]
+        cdef double *error = &self.error[0]
         matvec(self.n, self.n, &self.upper[0, 0], self.upper.shape[1], codes, error)
         for i in range(self.n):
             error[i] = self.target[i] - error[i]
@@ -100,7 +104,7 @@ def to_codes(const double[:, ::1] a, const double[:, ::1] y, double lowest, doub
     """
     cdef Py_ssize_t t
     cdef int i, j, shift, kept = 0, rows = a.shape[0]
-    cdef double total, largest = 0, farthest = 0
+    cdef double total, scale, largest = 0, farthest = 0
     used_array, targets_array = np.empty(a.shape[1], np.intp), np.empty((y.shape[0], rows))
     cdef Py_ssize_t[::1] used = used_array
     cdef double[:, ::1] targets = targets_array
@@ -118,15 +122,15 @@ def to_codes(const double[:, ::1] a, const double[:, ::1] y, double lowest, doub
         for t in range(y.shape[0]):
             targets[t, i] = y[t, i] - total
             farthest = max(farthest, fabs(targets[t, i]))
-            if not fabs(total) + fabs(y[t, i]) + largest < 1e140:
+            if not fabs(total) + fabs(y[t, i]) + largest < LARGEST_VALUE:
                 raise ValueError("A, y and labels are so large that the cost would overflow; scale them down")
-    frexp(max(largest, 1e-60 * farthest, 1e-300), &shift)
-    total = ldexp(1, -shift)
+    frexp(max(largest, farthest / FARTHEST_TARGET, 1e-300), &shift)
+    scale = ldexp(1, -shift)
     scaled_array = np.empty((rows, kept))
     cdef double[:, ::1] scaled = scaled_array
     for i in range(rows):
         for j in range(kept):
-            scaled[i, j] = a[i, used[j]] * step * total
+            scaled[i, j] = a[i, used[j]] * step * scale
         for t in range(y.shape[0]):
-            targets[t, i] *= total
+            targets[t, i] *= scale
     return scaled_array, targets_array, used_array[:kept]
