@@ -87,18 +87,21 @@ class BlockFloat:
 
 @functools.lru_cache(maxsize=256)
 def gaussian_step(levels: int) -> float:
-    from scipy.optimize import brentq
-    from scipy.special import ndtr
-
-    # The derivative of the distortion, summed by parts over the positive thresholds.
+    """The root of the distortion's derivative, by Newton's method: importing SciPy's solver takes most of a second."""
+    # The derivative is summed by parts over the positive thresholds, in steps; an even alphabet has one at zero too.
     edges = np.arange(levels / 2 - 1, 0, -1.0)
-
-    def slope(step: float) -> float:
-        terms = 2 * edges * step * ndtr(-edges * step) - np.exp(-((edges * step) ** 2) / 2) / math.sqrt(2 * math.pi)
-        middle = 0 if levels % 2 else step / 8 - 0.5 / math.sqrt(2 * math.pi)
-        return math.fsum(terms) + middle
-
-    return float(brentq(slope, 1 / levels, 16 / levels, xtol=1e-18))
+    at_zero = 0 if levels % 2 else 1
+    # The derivative is concave, so from this start below the root the steps rise until rounding error stops them.
+    step = 1 / levels
+    while True:
+        tails = np.array([math.erfc(x) for x in (edges * step * math.sqrt(0.5)).tolist()]) / 2
+        densities = np.exp(-((edges * step) ** 2) / 2) / math.sqrt(2 * math.pi)
+        slope = math.fsum(2 * edges * step * tails - densities) + at_zero * (step / 8 - 0.5 / math.sqrt(2 * math.pi))
+        curvature = np.sum(2 * edges * tails - edges**2 * step * densities) + at_zero / 8
+        better = float(step - slope / curvature)
+        if not better > step:
+            return better
+        step = better
 
 
 @dataclass(frozen=True)
