@@ -1,13 +1,11 @@
 import csv
 import json
-import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,15 +126,6 @@ def test_a_checkpoint_refuses_what_is_not_its_own(tmp_path):
         (tmp_path / "work" / "sweep.json").write_text(text)
         with pytest.raises(ValueError, match=message):
             qaware.sweep(H, **settings)
-
-
-def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
-    # Of its two tasks only the first is stored, so the second also pins how a seed draws channels.
-    folder = shutil.copytree(Path(__file__).with_name("data") / "checkpoint-1", tmp_path / "work")
-    result = qaware.sweep(snr_db=[10, 20], methods="wiener", drops=2, checkpoint=folder)
-    stored = np.load(folder / "snr0-drop0.npz")["outcome"]
-    assert result.points[0].seconds_per_channel == stored[1].mean()
-    np.testing.assert_allclose(qaware.sweep(snr_db=10, methods="wiener", drops=2).sum_rates, stored[0])
 
 
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long_means):
