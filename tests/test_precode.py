@@ -62,8 +62,10 @@ def alphabets(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_awkward_channels(method, case):
     H, noise = AWKWARD[case]
+    # Exact search on singular forms would spend its whole default budget.
+    budget = {"max_nodes": 50_000} if method in ("sd", "half-aware") else {}
     for options in alphabets(method):
-        assert_valid(qaware.precode(H, noise, method=method, **options), H, noise)
+        assert_valid(qaware.precode(H, noise, method=method, **options, **budget), H, noise)
 
 
 @pytest.mark.filterwarnings("ignore:SCIP stopped")

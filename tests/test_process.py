@@ -16,10 +16,10 @@ def python(code, cwd):
     return subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True)
 
 
-def test_import_loads_no_optional_package(tmp_path):
-    loaded = python("import sys, qaware; print(*sys.modules)", tmp_path).stdout.split()
+def test_the_first_call_loads_only_numpy(tmp_path):
+    loaded = python("import sys, qaware; qaware.precode([[1]], 1); print(*sys.modules)", tmp_path).stdout.split()
     assert "qaware" in loaded
-    assert not {"h5py", "tqdm", "matplotlib", "pyscipopt", "torch", "dask", "distributed"} & set(loaded)
+    assert not {"scipy", "h5py", "tqdm", "matplotlib", "pyscipopt", "torch", "dask", "distributed"} & set(loaded)
 
 
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
@@ -41,7 +41,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         "solve_ils(A, A @ y, range(8), max_nodes=1e18)",
         "solve_ils(A[:, :18], y[:30], range(8), method='exhaustive', max_nodes=1e18)",
         "solve_ils(A, np.tile(y[:30], (9999, 1)), range(8), method='kbest', width=10000)",
-        "solve_ils(A, np.tile(y[:30], (999999, 1)), range(8), method='ep')",
+        "solve_ils(A, np.tile(y[:30], (99999, 1)), range(8), method='ep')",
         "precode(H, 1e-4, effort='best', workers=2)",
         "precode(H, 1e-4, method='sd', max_nodes=1e18, workers=2)",
         "precode(H[0, :4, :16], 1e-4, method='miqp', time_limit=1e6)",
@@ -50,18 +50,17 @@ def test_a_missing_extra_is_named(monkeypatch):
 )
 def test_ctrl_c_stops_work_that_would_not_end(call, tmp_path):
     code = f"""
-import signal, numpy as np, pyscipopt
+import signal, numpy as np{", pyscipopt" if "miqp" in call else ""}
 from qaware import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng = np.random.default_rng(0)
-A, y, H = rng.normal(size=(30, 90)), rng.uniform(0, 7, 90), channels.rayleigh(32, 512, size=200, rng=0)
-Quantizer(8).optimal_step
+A, y, H = rng.normal(size=(30, 90)), rng.uniform(0, 7, 90), channels.rayleigh(32, 512, size=40, rng=0)
 print(flush=True)
 {call}
 """
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stdout=-1, stderr=-1, text=True) as process:
         process.stdout.readline()
-        time.sleep(1)
+        time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         try:
             assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]

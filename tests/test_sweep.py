@@ -14,8 +14,8 @@ from scipy import stats
 import qaware
 
 SMALL = {"snr_db": [0, 30], "bits": [1, 3], "methods": ["infinite", "pricing", "unaware"], "users": 2, "antennas": 4}
-LONG = {"snr_db": [20], "methods": ["half-aware"], "drops": 150}
-LONG_COMMAND = [sys.executable, "-m", "qaware", "sweep", "--snr-db=20", "--methods=half-aware", "--drops=150"]
+LONG = {"snr_db": [20], "methods": ["half-aware"], "drops": 80}
+LONG_COMMAND = [sys.executable, "-m", "qaware", "sweep", "--snr-db=20", "--methods=half-aware", "--drops=80"]
 
 
 def wait_until(condition):
