@@ -14,13 +14,18 @@ from ._sd import Decoder
 from ._search.ep import Propagation
 from ._search.exhaustive import Exhaustive
 from ._search.kbest import KBest
-from ._search.problem import Problem, to_codes
+from ._search.precise import MAX_NODES, MAX_PRODUCTS, PreciseSearch
+from ._search.problem import Problem, scales, to_codes
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27
 DEFAULT_NODES = {"sd": 10**8, "exhaustive": 10**10}
 DEFAULT_WIDTH, MAX_WIDTH = 64, 2**14
 
+# A bound on the relative rounding error of a residual in the kernels.
+_ROUNDING = 1e-14
+# A proof stands if that can move a cost by at most this share of the weakest row and column's, or of the cost itself.
+_SHARE_OF_WEAKEST, _SHARE_OF_COST = 1e-4, 1e-8
 # Entries of the largest matrix whose decoder is kept for the next call.
 _LARGEST_SPARE = 2**14
 _spare_decoder: dict[tuple[int, int, int, tuple[str, ...]], Decoder] = {}
@@ -38,7 +43,8 @@ class ILSResult:
     nodes : ndarray, shape (...)
         Tree nodes visited, or candidates scored by ``"exhaustive"``; 0 for ``"ep"``.
     optimal : ndarray of bool, shape (...)
-        True only where the search proved that no `x` costs less, up to rounding error.
+        True only where the search proved that no `x` costs less, up to a rounding error that is negligible beside the
+        cost, or beside the weakest row and column of `A`.
     """
 
     x: Array
@@ -139,7 +145,7 @@ def real_form(matrix: Array) -> Array:
 
 
 def search(A: Array, y: Array, labels: Array, method: str, budget: int, without: tuple[str, ...] = ()) -> ILSResult:
-    """`solve_ils` on checked arguments. `without` switches off ingredients of the sphere decoder."""
+    """`solve_ils` on checked arguments. `without` switches off ingredients of the decoder, to test the rest alone."""
     is_complex, batch = A.dtype.kind == "c", y.shape[:-1]
     rows = y.reshape(-1, len(A))
     if is_complex:
@@ -155,6 +161,8 @@ def search(A: Array, y: Array, labels: Array, method: str, budget: int, without:
         x = np.full((len(targets), matrix.shape[1]), labels[np.argmin(np.abs(labels))])
         x[:, used] = labels[codes]
     cost = np.square(targets - x.dot(matrix.T)).sum(-1)
+    if method in DEFAULT_NODES and len(used) and not without:
+        _check_proofs(matrix, targets, labels, used, budget, ILSResult(x, cost, nodes, optimal))
     if is_complex:
         x = x.view(complex)
     elif y.dtype.kind == "c":
@@ -162,6 +170,26 @@ def search(A: Array, y: Array, labels: Array, method: str, budget: int, without:
     if not batch:
         return ILSResult(x[0], cost[0], nodes[0], optimal[0])
     return ILSResult(x.reshape(*batch, A.shape[1]), cost.reshape(batch), nodes.reshape(batch), optimal.reshape(batch))
+
+
+def _check_proofs(matrix: Array, targets: Array, labels: Array, used: Array, budget: int, found: ILSResult) -> None:
+    """Search again in more digits where rounding error could have hidden a better answer, and correct `found`."""
+    norm, weakest = scales(matrix)
+    reach, step = norm * max(-labels[0], labels[-1]), weakest * (labels[1] - labels[0])
+    distance = np.sqrt(found.cost)
+    error = _ROUNDING * (reach + distance) + np.finfo(float).tiny
+    doubtful = np.flatnonzero(error + np.minimum(distance, reach) > _SHARE_OF_WEAKEST * step * (step / error))
+    if not len(doubtful):
+        return
+    found.optimal[doubtful] &= error[doubtful] <= _SHARE_OF_COST * distance[doubtful]
+    if len(matrix) * len(used) ** 2 > MAX_PRODUCTS:
+        return
+    precise = PreciseSearch(matrix[:, used], targets[doubtful], labels)
+    for t in doubtful:
+        left = min(MAX_NODES, max(0, budget - found.nodes[t]))
+        found.x[t, used], found.cost[t], nodes, ended = precise.solve(targets[t], found.x[t, used], left)
+        found.nodes[t] += nodes
+        found.optimal[t] |= ended
 
 
 def _run(

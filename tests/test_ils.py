@@ -98,6 +98,39 @@ def test_scouting_guarding_and_deep_reduction_keep_the_optimum(levels):
         assert result.cost <= qaware.solve_ils(*problem, method="kbest", width=512).cost * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("method", ["sd", "exhaustive"])
+def test_a_heavy_row_imposes_its_equation(method):
+    A = np.vstack([np.eye(4), 2.0**46 * np.array([-2, 2, -4, -6])])
+    result = qaware.solve_ils(A, [-4, 3, 2, 0, 12 * 2.0**46], range(-3, 4), method=method)
+    assert (result.cost, result.optimal) == (4, True)
+
+
+@pytest.mark.parametrize("scaled", ["rows", "columns", "both"])
+def test_proofs_hold_in_exact_arithmetic_at_any_scale(scaled):
+    rng, whole = np.random.default_rng(len(scaled)), np.frompyfunc(int, 1, 1)
+    for _ in range(250):
+        n, labels = rng.integers(1, 5), np.arange(-2, rng.integers(0, 3))
+        A = rng.integers(-6, 7, (rng.integers(1, n + 3), n)).astype(float)
+        rows, columns = (2.0 ** (rng.integers(0, 61, size) * rng.integers(0, 2, size)) for size in A.shape)
+        rows, columns = rows ** (scaled != "columns"), columns ** (scaled != "rows")
+        A *= rows[:, None] * columns
+        y = A @ rng.choice(labels, n) + rng.integers(-3, 4, len(A)) * rng.choice([0, 1, rows.max()], len(A))
+        least = ((whole(y) - whole(reference.all_vectors(labels, n)) @ whole(A).T) ** 2).sum(1).min()
+        for method in ("sd", "exhaustive"):
+            result = qaware.solve_ils(A, y, labels, method=method)
+            cost = ((whole(y) - whole(A) @ whole(result.x)) ** 2).sum()
+            assert result.optimal
+            # Only a target far outside the box leaves a cost too large for a double to tell from the least.
+            assert cost == least or (cost - least < 1e-12 * least and np.abs(y).max() > 1e4 * np.abs(A).max())
+            assert result.cost == pytest.approx(cost)
+
+
+def test_a_badly_scaled_problem_that_is_too_large_claims_no_proof():
+    rng = np.random.default_rng(0)
+    A = np.vstack([np.eye(150), 2.0**60 * rng.integers(1, 4, 150)])
+    assert not qaware.solve_ils(A, np.append(rng.normal(size=150), 0), [-1, 0, 1], max_nodes=1e5).optimal
+
+
 @pytest.mark.parametrize("budget", [1, 100, 5000, 50_000])
 def test_a_budget_that_runs_out_is_reported(budget):
     A, y, labels = precoding_problem(np.random.default_rng(0), 64, 8, 100)

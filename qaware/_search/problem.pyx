@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, frexp, ldexp
+from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, vector
@@ -134,3 +134,24 @@ def to_codes(const double[:, ::1] a, const double[:, ::1] y, double lowest, doub
         for t in range(y.shape[0]):
             targets[t, i] *= scale
     return scaled_array, targets_array, used_array[:kept]
+
+
+def scales(const double[:, ::1] a):
+    """A's Frobenius norm, and the size of an entry in its weakest row and column that are not zero."""
+    cdef int i, j
+    cdef double peak, total = 0, largest = 0, weakest_row = INFINITY, weakest_column = INFINITY
+    for i in range(a.shape[0]):
+        peak = 0
+        for j in range(a.shape[1]):
+            peak = max(peak, fabs(a[i, j]))
+        largest = max(largest, peak)
+        if peak > 0:
+            weakest_row = min(weakest_row, peak)
+    for j in range(a.shape[1]):
+        peak = 0
+        for i in range(a.shape[0]):
+            peak = max(peak, fabs(a[i, j]))
+            total += (a[i, j] / largest) ** 2
+        if peak > 0:
+            weakest_column = min(weakest_column, peak)
+    return largest * sqrt(total), weakest_row / largest * weakest_column

@@ -1,0 +1,95 @@
+"""Integer least squares in as many digits as it takes, for matrices whose scales are too far apart for doubles.
+
+It is the textbook search in plain Python, some hundred times slower than the kernels.
+"""
+
+import bisect
+import decimal
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+
+from .._checks import Array
+
+# Each of these limits takes about a second.
+MAX_NODES = 200_000
+# Rows times columns squared.
+MAX_PRODUCTS = 2**21
+# In units of the smallest entry squared: a ridge that makes any form invertible, and the least gain worth looking for.
+_RIDGE, _NOTICEABLE = Decimal("1e-60"), Decimal("1e-40")
+# Beyond those that span the largest and smallest squares: enough to keep 30 digits of the ridge.
+_SPARE_DIGITS = 90
+
+
+def _decimals(values: Array) -> Array:
+    return np.asarray(np.frompyfunc(Decimal, 1, 1)(values))
+
+
+class PreciseSearch:
+    """Minimises ‖y − A x‖² over sorted `labels`, for a real A with no zero column."""
+
+    def __init__(self, A: Array, targets: Array, labels: Array) -> None:
+        spacing, smallest = labels[1] - labels[0], np.abs(A[A != 0]).min()
+        largest = max(np.abs(A).max() * np.abs(labels).max(), np.abs(targets).max())
+        span = math.log10(largest) - math.log10(smallest) - math.log10(spacing)
+        self.context = decimal.Context(prec=2 * math.ceil(span) + _SPARE_DIGITS)
+        self.labels = list(_decimals(labels))
+        with decimal.localcontext(self.context):
+            self.A = _decimals(A)
+            self.noticeable = _NOTICEABLE * (Decimal(smallest) * Decimal(spacing)) ** 2
+            self._factor(self.A.T @ self.A + np.diag([_RIDGE * Decimal(smallest) ** 2] * A.shape[1]))
+
+    def _factor(self, form: Array) -> None:
+        """Write the form as unitᵀ diag(weights) unit in `order`, with the smallest pivot first."""
+        n = len(form)
+        self.order = np.arange(n)
+        for i in range(n):
+            swap = [i, i + int(np.argmin(form.diagonal()[i:]))]
+            self.order[swap], form[swap] = self.order[swap[::-1]], form[swap[::-1]]
+            form[:, swap] = form[:, swap[::-1]]
+            form[i + 1 :, i + 1 :] -= np.outer(form[i, i + 1 :] / form[i, i], form[i, i + 1 :])
+        self.weights = form.diagonal()
+        self.unit = np.triu(form / self.weights[:, None], 1)
+
+    def solve(self, y: Array, start: Array, budget: int) -> tuple[Array, float, int, bool]:
+        """The best x, which is at least as good as `start`; its cost; the nodes taken; and whether the tree ended."""
+        with decimal.localcontext(self.context):
+            target, best = _decimals(y), _decimals(start)[self.order]
+            slope = (target @ self.A)[self.order]
+            for i in range(len(slope)):
+                slope[i + 1 :] -= slope[i] * self.unit[i, i + 1 :]
+            self.centres, self.path, self.best, self.nodes = slope / self.weights, best.copy(), best, 0
+            self.radius = self.weights @ (best + self.unit @ best - self.centres) ** 2 - self.noticeable
+            ended = self._visit(len(best) - 1, Decimal(0), budget)
+            x = self.best[np.argsort(self.order)]
+            return x.astype(float), float(np.sum((target - self.A @ x) ** 2)), self.nodes, ended
+
+    def _visit(self, level: int, above: Decimal, budget: int) -> bool:
+        centre = self.centres[level] - self.unit[level, level + 1 :] @ self.path[level + 1 :]
+        for label in self._nearest_first(centre):
+            if self.nodes == budget:
+                return False
+            self.nodes += 1
+            cost = above + self.weights[level] * (label - centre) ** 2
+            if cost >= self.radius:
+                break
+            self.path[level] = label
+            if level == 0:
+                self.best, self.radius = self.path.copy(), cost - self.noticeable
+            elif not self._visit(level - 1, cost, budget):
+                return False
+        return True
+
+    def _nearest_first(self, centre: Decimal) -> Iterator[Decimal]:
+        labels = self.labels
+        above = bisect.bisect(labels, centre)
+        below = above - 1
+        while below >= 0 or above < len(labels):
+            if below < 0 or (above < len(labels) and labels[above] - centre < centre - labels[below]):
+                yield labels[above]
+                above += 1
+            else:
+                yield labels[below]
+                below -= 1
