@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from . import _checks
 from ._checks import Array
 
 MAX_LEVELS = 2**16
-MAX_EXPONENT = 15
+# A radio expands mantissa << exponent into an integer of this many bits, whose full scale is a weight of 1.
+RADIO_BITS = 16
 # In steps: more than rounding error, and less than anything that matters.
 _TIE = 1e-9
 
@@ -56,7 +57,9 @@ class Quantizer:
 
 @dataclass(frozen=True)
 class BlockFloat:
-    """O-RAN block floating point: two's complement mantissas, times 2^e with one e from 0 to 15 for each user.
+    """O-RAN block floating point: two's complement mantissas, times 2^e with one e for each column.
+
+    Exponents run from 0 to ``16 - bits``, so that a radio can expand every weight into an int16.
 
     Parameters
     ----------
@@ -149,10 +152,8 @@ def resolve(
 ) -> tuple[Quantizer | BlockFloat, Alphabet, Alphabet]:
     """The quantizer with its step filled in, its alphabet at unit power, and its alphabet in the user's units."""
     if isinstance(quantizer, BlockFloat):
-        # An entry of magnitude 1 is full scale at the largest exponent, which is how Wireshark prints weights.
-        zero = quantizer.levels // 2
-        unit = Alphabet(quantizer.levels, zero, 2.0**-MAX_EXPONENT / zero, MAX_EXPONENT)
-        return quantizer, unit, Alphabet(quantizer.levels, zero, 1.0, MAX_EXPONENT)
+        in_integers = Alphabet(quantizer.levels, quantizer.levels // 2, 1.0, RADIO_BITS - quantizer.bits)
+        return quantizer, replace(in_integers, step=2.0 ** (1 - RADIO_BITS)), in_integers
     natural = quantizer.optimal_step / math.sqrt(2 * users * antennas)
     step = natural if quantizer.step is None else quantizer.step / math.sqrt(power)
     if not 1e-9 <= step / natural <= 1e9:

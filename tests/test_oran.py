@@ -2,6 +2,7 @@ import dataclasses
 import os
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
@@ -25,6 +26,48 @@ def result_of(mantissas, exponent, width):
     )
 
 
+def expand(extension, antennas):
+    """What a radio makes of an extension: each mantissa shifted into an int16, whose full scale is 1."""
+    width, bits = extension[2] >> 4 or 16, "".join(f"{byte:08b}" for byte in extension[4:])
+    fields = [bits[i * width : (i + 1) * width] for i in range(2 * antennas)]
+    shifted = np.array([int(field, 2) - int(field[0]) * 2**width << extension[3] for field in fields])
+    return (shifted.astype(np.int16) / 2**15).view(complex)
+
+
+@pytest.mark.parametrize("method", ["pricing", "wiener", "unaware", "heuristic", "half-aware", "sd", "ep", "miqp"])
+def test_a_radio_transmits_the_matrix_at_every_width(method):
+    options = {"iterations": 1, "time_limit": 0.05} if method == "miqp" else {}
+    for width in range(2, 17):
+        # One antenna alone takes a weight of full scale.
+        for H in (rayleigh(2, 3, rng=width), np.eye(1, 3)):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "SCIP")
+                result = qaware.precode(H, 1e-3, method=method, quantizer=BlockFloat(width), power=4, **options)
+            received = np.array([expand(extension, 3) for extension in oran.pack(result)]).T
+            np.testing.assert_allclose(received * (result.scale * 2**15), result.matrix)
+
+
+@pytest.mark.parametrize("width", [2, 3, 9, 16])
+def test_the_packed_power_is_near_nominal(width):
+    result = qaware.precode(rician(4, 4, 4, size=20, rng=0), 1e-3, quantizer=BlockFloat(width))
+    assert np.abs(20 * np.log10(result.scale * 2**15)).max() < 5
+
+
+@pytest.mark.parametrize(("width", "exponents"), [(3, [14, 12]), (9, [13, 11]), (16, [13, 12])])
+def test_exponents_of_release_0_1_are_lowered(width, exponents):
+    result = qaware.precode(rayleigh(2, 4, rng=0), 0.01, quantizer=BlockFloat(width))
+    old = dataclasses.replace(result, exponents=np.array(exponents))
+    factor = 2 ** (exponents[0] + width - 16)
+    with pytest.warns(UserWarning, match=f"multiply result.scale by {factor}"):
+        received = np.array([expand(extension, 4) for extension in oran.pack(old)]).T
+    expected = result.quantizer.labels[result.codes] @ [1, 1j] * 2.0**old.exponents / factor
+    np.testing.assert_allclose(received * 2**15, expected, atol=0.71 if width == 16 else 0)
+
+
+def test_unpack_reads_any_exponent():
+    assert oran.unpack(bytes.fromhex("01 02 31 0f 8f 83 c0 00"), 4)[0] == (-4 + 3j) * 2**15
+
+
 def test_the_worked_example():
     assert oran.pack(result_of([(-4, 3), (-1, 0), (1, -1), (0, 0)], 5, 3)) == [EXAMPLE]
     assert oran.unpack(EXAMPLE, 4).tolist() == [-128 + 96j, -32, 32 - 32j, 0]
@@ -34,8 +77,9 @@ def test_uncompressed_weights_and_a_following_extension():
     assert oran.unpack(bytes.fromhex("81 02 00 8000 7fff 00"), 1).tolist() == [-32768 + 32767j]
 
 
-@given(st.data(), st.integers(2, 16), st.integers(0, 15), st.integers(1, 254))
-def test_round_trip(data, width, exponent, antennas):
+@given(st.data(), st.integers(2, 16), st.integers(1, 254))
+def test_round_trip(data, width, antennas):
+    exponent = data.draw(st.integers(0, 16 - width))
     mantissas = data.draw(arrays(int, (antennas, 2), elements=st.integers(-(2 ** (width - 1)), 2 ** (width - 1) - 1)))
     (extension,) = oran.pack(result_of(mantissas, exponent, width))
     assert len(extension) == 4 * extension[1]
@@ -85,11 +129,11 @@ def test_results_that_cannot_be_packed():
         oran.pack(qaware.precode([[[1]]], 1, quantizer=BlockFloat(3)))
 
 
-@pytest.mark.parametrize("width", [2, 3, 9, 16])
+@pytest.mark.parametrize("width", [2, 3, 9, 12])
 def test_unaware_takes_the_smallest_exponent_that_fits(width):
     H, weights = rayleigh(3, 8, rng=width), [1, 0.03, 0.002]
     result = qaware.precode(H, 1e-5, method="unaware", quantizer=BlockFloat(width), weights=weights)
-    ideal = qaware.precode(H, 1e-5, method="infinite", weights=weights).matrix * 2 ** (width + 14)
+    ideal = qaware.precode(H, 1e-5, method="infinite", init="wiener", weights=weights).matrix * 2**15
     assert len(set(result.exponents)) > 1
     for column, exponent, found in zip(ideal.T, result.exponents, result.quantized.T, strict=True):
         fits = [np.isin(np.round(column / 2**e).view(float), result.quantizer.labels).all() for e in range(16)]

@@ -46,7 +46,7 @@ def assert_valid(result, H, noise, power=1.0):
     assert result.codes.min() >= 0
     rebuilt = result.quantizer.labels[result.codes] @ [1, 1j]
     if isinstance(result.quantizer, qaware.BlockFloat):
-        assert ((result.exponents >= 0) & (result.exponents <= 15)).all()
+        assert ((result.exponents >= 0) & (result.exponents <= 16 - result.quantizer.bits)).all()
         rebuilt *= 2.0**result.exponents
     np.testing.assert_allclose(result.quantized, rebuilt)
     np.testing.assert_allclose(result.matrix, result.scale * rebuilt)

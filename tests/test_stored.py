@@ -78,6 +78,7 @@ def test_a_pickled_sweep_prints_plots_and_writes_its_csv(tmp_path):
 
 
 @needs_numpy_2
+@pytest.mark.filterwarnings("ignore:result's exponents")
 def test_extension_1_bytes():
     data, result = (FIRST / "extension1.bin").read_bytes(), unpickle("bfp")
     stored = np.array([qaware.oran.unpack(data[first : first + 8], 4) for first in (0, 8)]).T

@@ -33,14 +33,14 @@ cdef class Pricing:
     cdef Prices prices
     cdef ColumnSearch search
     cdef Pool pool
-    cdef int users, n, max_exponent, rounds, tries, trials
+    cdef int users, n, levels, max_exponent, rounds, tries, trials
     cdef double zero, loading
     cdef double[::1] beam, target       # (n,)
     cdef int[:, ::1] starts             # (tries, users): the first candidate of each try
 
     def __init__(self, int users, int antennas, alphabet, double loading, effort):
         """`loading` is the root mean square entry, in steps, around which scales are tried."""
-        self.users, self.n = users, 2 * antennas
+        self.users, self.n, self.levels = users, 2 * antennas, alphabet.levels
         self.zero, self.max_exponent, self.loading = alphabet.zero, alphabet.max_exponent, loading
         self.rounds, self.tries = effort.rounds, effort.tries
         self.scorer = Scorer(users, antennas)
@@ -75,7 +75,9 @@ cdef class Pricing:
             typical += power * power
         # Weighting the beams by their power keeps switched-off users out of the average.
         scale = self.loading / sqrt(typical / n)
-        scale = ldexp(scale, <int>clip(0.5 - log2(scale * step), 0, self.max_exponent))
+        if self.zero == self.levels // 2:
+            # Block floating point has an absolute scale, so stay within half an octave of the nominal power.
+            scale = ldexp(scale, <int>min(floor(0.5 - log2(scale * step)), self.max_exponent))
         for k in range(self.users):
             for j in range(n):
                 self.beam[j] = scale * ideal[k * n + j]

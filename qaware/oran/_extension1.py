@@ -3,9 +3,9 @@
 import numpy as np
 
 from .. import _checks
-from .._alphabet import BlockFloat
 from .._checks import Array
 from .._result import PrecodingResult
+from ._weights import wire_weights
 
 _MAX_BYTES = 255 * 4
 _UNCOMPRESSED, _BLOCK_FLOAT = 0, 1
@@ -13,6 +13,9 @@ _UNCOMPRESSED, _BLOCK_FLOAT = 0, 1
 
 def pack(result: PrecodingResult) -> list[bytes]:
     """One Section Extension 1 for each user, from the result for one channel with ``quantizer=BlockFloat(bits)``.
+
+    The scale α is not on the wire. A radio reads a weight as ``quantized / 2**15``, so multiply the symbols by
+    ``result.scale * 2**15``.
 
     Examples
     --------
@@ -30,12 +33,10 @@ def pack(result: PrecodingResult) -> list[bytes]:
 
 def pack_channel(result: PrecodingResult, index: tuple[int, ...]) -> list[bytes]:
     """`pack` for one channel of a batch."""
-    if not isinstance(result.quantizer, BlockFloat) or result.codes is None or result.exponents is None:
-        raise ValueError("result is not in block floating point; precode with quantizer=qaware.BlockFloat(bits)")
-    width, codes = result.quantizer.bits, result.codes[index]
-    length = checked_length(len(codes), width)
+    width, columns, exponents = wire_weights(result, index)
+    length = checked_length(columns.shape[1], width)
     extensions = []
-    for mantissas, exponent in zip(result.quantizer.labels[codes].swapaxes(0, 1), result.exponents[index], strict=True):
+    for mantissas, exponent in zip(columns, exponents, strict=True):
         bits = mantissas.reshape(-1, 1) >> np.arange(width - 1, -1, -1) & 1
         header = bytes([1, length // 4, width % 16 << 4 | _BLOCK_FLOAT, exponent])
         extensions.append((header + np.packbits(bits).tobytes()).ljust(length, b"\0"))
