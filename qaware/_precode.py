@@ -44,6 +44,10 @@ def precode(
     The model is ``y = H x + n`` with no conjugate, and the array sends ``x = α P s`` at total power `power`.
     An option that the chosen method does not use is an error.
 
+    Each user's gain has an arbitrary phase, which the search uses to land on the alphabet. With
+    ``gains = np.einsum("...km,...mk->...k", H, result.matrix)``, equalise with ``y / gains``, or send
+    ``s * np.exp(-1j * np.angle(gains))`` to a receiver that expects a real, positive gain.
+
     Parameters
     ----------
     H : array_like, shape (..., K, M)

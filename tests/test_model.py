@@ -91,3 +91,20 @@ def test_models_have_unit_gain_and_follow_their_seed():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_documented_lines_undo_each_user_s_phase():
+    rng, noise = np.random.default_rng(0), 1e-3
+    H = qaware.channels.rayleigh(4, 16, size=10, rng=rng)
+    P = qaware.precode(H, noise).matrix
+    sent = rng.choice([-3, -1, 1, 3], (10, 4, 500, 2)) @ [1, 1j]
+    gains = np.einsum("...km,...mk->...k", H, P)[..., None]
+
+    def error_rate(symbols, assumed):
+        disturbance = rng.normal(0, np.sqrt(noise / 2), (*sent.shape, 2)) @ [1, 1j]
+        received = H @ P @ symbols / np.sqrt(10) + disturbance
+        return np.mean(reference.nearest(received / assumed * np.sqrt(10), np.array([-3, -1, 1, 3])) != sent)
+
+    assert error_rate(sent, gains) == 0
+    assert error_rate(sent * np.exp(-1j * np.angle(gains)), abs(gains)) == 0
+    assert error_rate(sent, abs(gains)) > 0.3
