@@ -118,6 +118,8 @@ def test_budgets_that_run_out_are_reported():
     H = rician(4, 4, 4, rng=8)
     with pytest.warns(UserWarning, match="time_limit=0.05"):
         assert qaware.precode(H, 1e-3, method="miqp", iterations=1, time_limit=0.05).truncated
+    with pytest.warns(UserWarning, match="time_limit"):
+        assert qaware.precode(H, 1e-3, method="miqp", iterations=1, time_limit=1e-6).sum_rate > 20
     assert qaware.precode(H, 1e-3, method="sd", iterations=1, max_nodes=100).truncated
     assert not qaware.precode(H, 1e-2, method="sd", iterations=1).truncated
 

@@ -90,5 +90,7 @@ def _solve(scip: Any, problem: Subproblem, alphabet: Alphabet, seconds: float) -
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
     if model.getNSols():
-        start = np.rint([[model.getVal(code) for code in beam] for beam in codes]).astype(np.intc)
+        # `getVal` raises in some versions if the time ran out during presolving.
+        best = model.getBestSol()
+        start = np.rint([[model.getSolVal(best, code) for code in beam] for beam in codes]).astype(np.intc)
     return start, exponents, model.getStatus() == "optimal"
