@@ -7,6 +7,7 @@
 #ifndef QAWARE_SIMD_H
 #define QAWARE_SIMD_H
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,11 +25,15 @@
 #define QA_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define qa_padded(n) (((n) + 7) & ~7)
 
-/* The nearest integer, for |x| < 2^51, without a call into libm on CPUs that cannot round. */
+/* The nearest integer, for |x| < 2^51 or 2^22. Adding 1.5 times the next power of two pushes the fraction out, with
+ * no call into libm on CPUs that cannot round. That fails where sums are kept in wider registers, as on the x87. */
+#if FLT_EVAL_METHOD == 0
 static inline double qa_nearest(double x) { return (x + 6755399441055744.0) - 6755399441055744.0; }
-
-/* The same for |x| < 2^22. */
 static inline float qa_nearest_float(float x) { return (x + 12582912.0f) - 12582912.0f; }
+#else
+#define qa_nearest rint
+#define qa_nearest_float rintf
+#endif
 
 static inline double qa_dot_inline(int n, const double *x, const double *y)
 {
