@@ -1,5 +1,6 @@
 """Behaviour that needs an interpreter of its own: imports and Ctrl-C."""
 
+import platform
 import shutil
 import signal
 import subprocess
@@ -46,6 +47,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         "precode(H, 1e-4, method='sd', max_nodes=1e18, workers=2)",
         "precode(H[0, :4, :16], 1e-4, method='miqp', time_limit=1e6)",
         "sweep(H, methods='ep', iterations=1000)",
+        "sweep(methods='miqp', snr_db=30)",
     ],
 )
 def test_ctrl_c_stops_work_that_would_not_end(call, tmp_path):
@@ -63,6 +65,22 @@ print(flush=True)
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         try:
-            assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
+            assert "KeyboardInterrupt" in process.communicate(timeout=8)[1]
         finally:
             process.kill()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("gcc"), reason="needs GCC for x86")
+@pytest.mark.parametrize("arithmetic", ["sse", "387"])
+def test_the_kernels_round_correctly_in_any_arithmetic(arithmetic, tmp_path):
+    header = Path(__file__).parent.parent / "qaware" / "_numerics" / "simd.h"
+    if not header.exists():
+        pytest.skip("needs the sources")
+    (tmp_path / "round.c").write_text(f"""
+#include <stdio.h>
+#include "{header}"
+int main(void) {{ double x; while (scanf("%lf", &x) == 1) printf("%g %g ", qa_nearest(x), qa_nearest_float(x)); }}
+""")
+    subprocess.run(["gcc", "-O3", f"-mfpmath={arithmetic}", "round.c", "-lm"], cwd=tmp_path, check=True)
+    printed = subprocess.check_output([tmp_path / "a.out"], input="0.3 2.7 -1.4999 2.5", text=True)
+    assert [float(word) for word in printed.split()] == [0, 0, 3, 3, -1, -1, 2, 2]

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -32,6 +32,15 @@ def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+class CallingThread(Executor):
+    """Runs each task at once, for work that must stay on the thread that receives Ctrl-C."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> "Future[Any]":
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
 
 
 def for_each(function: Callable[[Item], None], items: Sequence[Item], workers: int) -> None:

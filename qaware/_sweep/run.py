@@ -15,7 +15,7 @@ from .. import _checks
 from .._checks import Array
 from .._extras import optional_import
 from .._methods import METHODS
-from .._numerics.threads import count_workers, thread_pool
+from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
 from .._rates import mean_gain
 from .checkpoint import Checkpoint
@@ -73,7 +73,7 @@ def sweep(
     effort, iterations, max_nodes : optional
         Passed to the methods that use them.
     workers : int, optional
-        Local threads; the default is all cores.
+        Local threads; the default is all cores. A sweep with ``"miqp"`` uses one.
     executor : concurrent.futures.Executor, optional
         Runs the tasks instead; ``client.get_executor()`` gives one for a Dask cluster. It is left open.
     checkpoint : path-like, optional
@@ -120,8 +120,11 @@ def sweep(
             from tqdm import tqdm
 
             advance = stack.enter_context(tqdm(total=plan.drops * len(plan.snr_db), unit="drop", leave=False)).update
-        pool = stack.enter_context(thread_pool(threads)) if executor is None else executor
-        outcomes = _execute(plan, given, pool, 2 * threads if executor is None else _WINDOW, store, advance)
+        window = 2 * threads if executor is None else _WINDOW
+        if executor is None:
+            threaded = all(METHODS[method].threaded for method in plan.methods)
+            executor = stack.enter_context(thread_pool(threads)) if threaded else CallingThread()
+        outcomes = _execute(plan, given, executor, window, store, advance)
     return summarise(plan, outcomes)
 
 
