@@ -10,6 +10,10 @@ import qaware
 from qaware.channels import rayleigh, rician
 
 
+def fixed_point(H, noise):
+    return qaware.precode(H, noise, method="infinite", init="wiener").matrix
+
+
 def test_one_user_gets_the_matched_filter():
     H = rayleigh(1, 8, rng=0)
     assert qaware.precode(H, 0.1, method="infinite").sum_rate == pytest.approx(np.log2(1 + np.sum(abs(H) ** 2) / 0.1))
@@ -32,8 +36,20 @@ def test_infinite_is_where_wmmse_converges(noise):
         assert weights @ reference.rates(channel, onward, noise) == pytest.approx(rate, rel=1e-8)
         crawled = reference.wmmse(channel, reference.wiener(channel, noise), noise, 300, weights)
         plain.append(weights @ reference.rates(channel, crawled, noise))
-    assert result.weighted_sum_rate.mean() >= 0.998 * np.mean(plain)
+    assert (result.weighted_sum_rate >= np.array(plain) * (1 - 1e-9)).all()
     assert (np.diff(result.history) >= 0).all()
+
+
+@pytest.mark.parametrize("snr_db", [10, 30, 60])
+@pytest.mark.parametrize(("users", "antennas"), [(range(8), 8), (range(7), 3), ([0, 0, 1, 2], 8), ([0, 0, 1, 1, 1], 2)])
+def test_infinite_finds_the_best_set_of_users(users, antennas, snr_db):
+    H, noise = rayleigh(8, antennas, size=12, rng=snr_db)[:, users], qaware.noise_for_snr(snr_db)
+    subsets = np.array(list(itertools.product([0, 1], repeat=len(users)))[1:])
+    every = np.broadcast_to(H[:, None], (len(H), len(subsets), *H.shape[1:]))
+    best = qaware.precode(every, noise, method="infinite", init="wiener", weights=subsets).weighted_sum_rate.max(1)
+    ceiling = qaware.precode(H, noise, method="infinite").sum_rate
+    assert ceiling.mean() >= 0.997 * best.mean()
+    assert (ceiling >= qaware.precode(H, noise, bits=8, effort="fast").sum_rate * (1 - 1e-9)).all()
 
 
 def test_a_start_and_a_limit_give_the_textbook_iterations():
@@ -46,7 +62,7 @@ def test_a_start_and_a_limit_give_the_textbook_iterations():
 
 def test_wiener_and_unaware_round_to_the_nearest_label():
     H = rayleigh(4, 8, rng=4)
-    ideal = {"wiener": reference.wiener(H, 0.01), "unaware": qaware.precode(H, 0.01, method="infinite").matrix}
+    ideal = {"wiener": reference.wiener(H, 0.01), "unaware": fixed_point(H, 0.01)}
     for method, P in ideal.items():
         result = qaware.precode(H, 0.09, method=method, power=9)
         assert result.quantizer.step == pytest.approx(0.5860 * np.sqrt(9 / 64), rel=1e-4)
@@ -57,7 +73,7 @@ def test_wiener_and_unaware_round_to_the_nearest_label():
 def test_heuristic_follows_the_paper(bits):
     for H in rayleigh(3, 6, size=5, rng=5):
         result = qaware.precode(H, 0.003, method="heuristic", bits=bits)
-        W, labels = qaware.precode(H, 0.003, method="infinite").matrix, result.quantizer.labels
+        W, labels = fixed_point(H, 0.003), result.quantizer.labels
         P = reference.nearest(W, labels)
         generated = (abs(H @ P) ** 2 * (1 - np.eye(3))).sum(0)
         for k, m in itertools.product(np.argsort(-generated), range(6)):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport vector
+from .._numerics.linalg cimport take_largest, vector
 from .scorer cimport Scorer
 
-# These keep rounding error from ordering users who are tied, and from passing for a gain.
-cdef double TIE_MARGIN = 1 + 1e-9, GAIN_MARGIN = 1 + 1e-13
+# Keeps rounding error from passing for a gain.
+cdef double GAIN_MARGIN = 1 + 1e-13
 
 
 def refine(const double complex[:, :, ::1] channels, const double[:, ::1] weights, const double[:, :, ::1] ideal,
@@ -28,20 +28,11 @@ def refine(const double complex[:, :, ::1] channels, const double[:, ::1] weight
                 for j in range(2 * users):
                     generated[k] += scorer.gains[k, j] ** 2 if j // 2 != k else 0
             for _ in range(users):
-                k = take_largest(generated)
+                k = take_largest(users, &generated[0])
                 scorer.isolate(k)
                 for j in range(0, n, 2):
                     refine_entry(scorer, j, &ideal[b, k, j], steps[b, k], zero, levels, &codes[b, k, j], trial)
                 spend(40.0 * n * users)
-
-
-cdef int take_largest(double[::1] values) noexcept nogil:
-    cdef int k, largest = 0
-    for k in range(1, values.shape[0]):
-        if values[k] > values[largest] * TIE_MARGIN:
-            largest = k
-    values[largest] = -1
-    return largest
 
 
 cdef void refine_entry(Scorer scorer, int j, const double *ideal, double step, double zero, int levels, int *codes,

@@ -19,14 +19,12 @@ cdef double OFF = 1e-60
 cdef double NOTICEABLE = 1e-9
 # The rate is flat at its top, so powers this near the water-filling leave about its square.
 cdef double CONVERGED = 1e-6
+# At high SNR a power below 1 / this may still be growing geometrically, so its move counts relative to it.
+cdef double FAINT = 1e3
 # Bounds on a step, as a multiple of the way to the water-filling, and the factor by which it grows or shrinks.
 cdef double SHORTEST_FIRST_TRY = 0.1, LONGEST = 1e3, SHORTEST = 1e-3, STRETCH = 3
 # Above this error, 1 − mse has lost digits, and is worked out another way.
 cdef double WEAK_MSE = 0.99
-
-
-cdef inline double abs2(double complex z) noexcept nogil:
-    return z.real * z.real + z.imag * z.imag
 
 
 cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
@@ -51,86 +49,34 @@ cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
 
 @cython.final
 cdef class Uplink:
-    cdef int users, steps, limit
-    cdef double complex[:, ::1] gram, errors    # (users, users): G and E
-    cdef double complex[:, ::1] system          # (users, users): from uplink to downlink powers
-    cdef double[::1] weights, history
-    cdef double[::1] powers, trial, kept        # q: the present one, one being tried, and the one before a drop
-    cdef double[::1] root, mse, captured        # √q, E[k, k] and 1 − E[k, k], at the last point evaluated
-    cdef double[::1] floor, price, filled       # of the water-filling
-    cdef double[::1] move, last_move            # from `powers` to `filled`
-
-    def __init__(self, int users):
-        self.users = users
+    def __init__(self, int users, int limit):
+        """A climb takes at most `limit` steps."""
+        self.users, self.limit = users, limit
         self.gram, self.errors, self.system = np.zeros((3, users, users), complex)
-        self.weights, self.powers, self.trial, self.kept, self.move, self.last_move = matrix(6, users)
+        self.weights, self.powers, self.trial, self.move, self.last_move = matrix(5, users)
         self.root, self.mse, self.captured, self.floor, self.price, self.filled = matrix(6, users)
+        self.history = np.zeros(limit)
 
-    def solve(self, const double complex[:, :, ::1] channels, const double[:, ::1] weights, double[:, ::1] powers,
-              double complex[:, :, ::1] beams, double[:, ::1] history, int[::1] steps, bint explore):
-        """Improve the uplink `powers`, for at most as many steps as `history` has columns."""
-        cdef Py_ssize_t b
-        cdef double rate
-        self.limit = history.shape[1]
-        self.history = np.zeros(self.limit)
-        with nogil:
-            for b in range(channels.shape[0]):
-                self.load(channels, b)
-                copy(self.users, &weights[b, 0], &self.weights[0])
-                copy(self.users, &powers[b, 0], &self.powers[0])
-                self.steps = 0
-                rate = self.climb(True)
-                self.record(rate)
-                if explore:
-                    self.drop_users(rate)
-                copy(self.users, &self.powers[0], &powers[b, 0])
-                self.downlink(channels, b, beams)
-                steps[b] = self.steps
-                copy(self.steps, &self.history[0], &history[b, 0])
-
-    cdef int load(self, const double complex[:, :, ::1] channels, Py_ssize_t b) except -1 nogil:
+    cdef int load(self, const double complex[:, ::1] channel, const double *weights) except -1 nogil:
         cdef int i, j, m
         cdef double complex total
+        self.steps = 0
+        copy(self.users, weights, &self.weights[0])
         for i in range(self.users):
             for j in range(i + 1):
                 total = 0
-                for m in range(channels.shape[2]):
-                    total = total + channels[b, i, m] * channels[b, j, m].conjugate()
+                for m in range(channel.shape[1]):
+                    total = total + channel[i, m] * channel[j, m].conjugate()
                 self.gram[j, i] = total.conjugate()
                 self.gram[i, j] = total
-            spend(8.0 * i * channels.shape[2])
-        return 0
-
-    cdef int drop_users(self, double rate) except -1 nogil:
-        """Leave the local optimum for as long as dropping the most dispensable user leads higher."""
-        cdef int j, dropped, users = self.users
-        cdef double without, best
-        while self.steps < self.limit:
-            copy(users, &self.powers[0], &self.kept[0])
-            dropped, best = -1, -INFINITY
-            for j in range(users):
-                if 0 < self.kept[j] < 1:
-                    self.powers[j] = 0
-                    copy(users, &self.powers[0], &self.trial[0])
-                    self.powers[j] = self.kept[j]
-                    without = self.evaluate(self.trial)
-                    if without > best + NOTICEABLE * rate:
-                        dropped, best = j, without
-            if dropped < 0:
-                break
-            self.powers[dropped] = 0
-            without = self.climb(False)
-            if not without > rate * (1 + NOTICEABLE):
-                copy(users, &self.kept[0], &self.powers[0])
-                break
-            rate = without
-            self.record(rate)
+            spend(8.0 * i * channel.shape[1])
         return 0
 
     cdef void record(self, double rate) noexcept nogil:
-        if self.steps < self.limit and (self.steps == 0 or rate / log(2) > self.history[self.steps - 1]):
-            self.history[self.steps] = rate / log(2)
-            self.steps += 1
+        """Add a rate to the history if it is the highest yet. A full history has its last one replaced."""
+        if self.steps == 0 or rate / log(2) > self.history[self.steps - 1]:
+            self.steps = min(self.steps + 1, self.limit)
+            self.history[self.steps - 1] = rate / log(2)
 
     cdef double climb(self, bint recorded) except? -1 nogil:
         """Move `powers` towards the water-filling, by Barzilai-Borwein steps that never lower the rate."""
@@ -142,7 +88,7 @@ cdef class Uplink:
             along = squared = largest = 0
             for j in range(users):
                 self.move[j] = self.filled[j] - self.powers[j]
-                largest = max(largest, fabs(self.move[j]))
+                largest = max(largest, fabs(self.move[j]) / min(1, FAINT * (self.powers[j] + self.floor[j])))
                 along += self.last_move[j] * (self.last_move[j] - self.move[j])
                 squared += (self.last_move[j] - self.move[j]) * (self.last_move[j] - self.move[j])
                 self.last_move[j] = self.move[j]
@@ -222,8 +168,7 @@ cdef class Uplink:
             level += (total - 1) / slope
         return 0.5 < total < 2
 
-    cdef int downlink(self, const double complex[:, :, ::1] channels, Py_ssize_t b,
-                      double complex[:, :, ::1] beams) except -1 nogil:
+    cdef int downlink(self, const double complex[:, ::1] channel, double complex[:, ::1] beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
         cdef int i, j, m, users = self.users
         cdef double power
@@ -238,12 +183,12 @@ cdef class Uplink:
             power = 0
             for i in range(users):
                 power += self.system[j, i].real * self.powers[i]
-            for m in range(channels.shape[2]):
-                beams[b, j, m] = 0
+            for m in range(channel.shape[1]):
+                beams[j, m] = 0
             for i in range(users):
                 if self.powers[i] > 0 and 0 < power < 1e200:
                     share = self.errors[i, j] * (sqrt(power) * self.root[i])
-                    for m in range(channels.shape[2]):
-                        beams[b, j, m] = beams[b, j, m] + share * channels[b, i, m].conjugate()
-            spend(8.0 * users * channels.shape[2])
+                    for m in range(channel.shape[1]):
+                        beams[j, m] = beams[j, m] + share * channel[i, m].conjugate()
+            spend(8.0 * users * channel.shape[1])
         return 0

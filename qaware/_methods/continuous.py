@@ -3,12 +3,14 @@
 import numpy as np
 
 from .._checks import Array
-from .._downlink.uplink import Uplink
+from .._downlink.selection import solve_uplink
 from .._rates import abs2, received, total_power, unit_power
 from .interface import Design, Link, Options
 
 # The uplink solver usually needs about ten.
 _MOST_STEPS = 200
+# Neighbouring sets of users that are tried in vain before a local optimum is accepted.
+PATIENCE = 4
 # A textbook iteration that moves the precoder by less than this power has converged.
 _SETTLED = 1e-20
 
@@ -53,20 +55,20 @@ def even_powers(link: Link) -> Array:
     return np.where(link.channel.any(-1), link.weights, 0)
 
 
-def climb(link: Link, powers: Array, limit: int | None = None, *, explore: bool = False) -> tuple[Array, Array, Array]:
+def climb(link: Link, powers: Array, limit: int | None = None, *, patience: int = 0) -> tuple[Array, Array, Array]:
     """Improve the uplink `powers` in place; returns the beams, the solver's history and its number of steps.
 
-    With `explore`, also look for better local optima than the one WMMSE stops at.
+    With `patience` above 0, also look for better local optima than the one WMMSE stops at.
     """
-    count, users, _ = link.channel.shape
+    count = len(link.channel)
     beams, steps = np.empty_like(link.channel), np.empty(count, np.intc)
     history = np.zeros((count, min(limit or _MOST_STEPS, _MOST_STEPS)))
-    Uplink(users).solve(link.channel, link.weights, powers, beams, history, steps, explore)
+    solve_uplink(link.channel, link.weights, powers, beams, history, steps, patience)
     return full_power(beams), history, steps
 
 
-def converge(link: Link, powers: Array, limit: int | None = None) -> tuple[Array, Array, Array]:
-    beams, history, steps = climb(link, powers, limit)
+def converge(link: Link, powers: Array, limit: int | None, patience: int) -> tuple[Array, Array, Array]:
+    beams, history, steps = climb(link, powers, limit, patience=patience)
     return beams, link.true_history(history, steps, link.rate(beams)), steps
 
 
@@ -76,13 +78,18 @@ def initial_beams(link: Link, init: str | Array | None) -> Array:
     return climb(link, even_powers(link))[0] if init == "wmmse" else wiener_filter(link.channel)
 
 
-def solve(link: Link, options: Options) -> tuple[Array, Array, Array]:
-    """Converge by the fast solver. Given both a start and a limit, take the textbook iterations instead."""
+def solve(link: Link, options: Options, patience: int = 0) -> tuple[Array, Array, Array]:
+    """Converge by the fast solver. Given both a start and a limit, take the textbook iterations instead.
+
+    `patience` applies only if neither is given.
+    """
     if options.init is None:
-        return converge(link, even_powers(link), options.iterations)
+        return converge(link, even_powers(link), options.iterations, patience if options.iterations is None else 0)
+    if options.iterations is None and isinstance(options.init, str):
+        return converge(link, even_powers(link), None, 0)
     beams = initial_beams(link, options.init)
     if options.iterations is None:
-        return converge(link, _uplink_powers(*mmse_receivers(link, beams)))
+        return converge(link, _uplink_powers(*mmse_receivers(link, beams)), None, 0)
     history: list[Array] = []
     steps, moving = np.zeros(len(beams), np.intc), np.ones(len(beams), bool)
     while len(history) < options.iterations and moving.any():
@@ -94,5 +101,5 @@ def solve(link: Link, options: Options) -> tuple[Array, Array, Array]:
 
 
 def infinite(link: Link, options: Options) -> Design:
-    beams, history, steps = solve(link, options)
+    beams, history, steps = solve(link, options, PATIENCE)
     return Design(history, steps, beams=beams)

@@ -50,7 +50,7 @@ def pricing(link: Link, options: Options) -> Design:
     count, users, antennas = link.channel.shape
     powers = continuous.even_powers(link)
     fallback_codes, fallback_exponents = rounding.refined(link, alphabet, continuous.climb(link, powers)[0])
-    ideal = continuous.climb(link, powers, explore=True)[0]
+    ideal = continuous.climb(link, powers, patience=continuous.PATIENCE)[0]
 
     effort = choose_effort(options.effort, alphabet.levels, users, antennas)
     loading = _LOADING.get(alphabet.levels, _USUAL_LOADING) / gaussian_step(alphabet.levels)

@@ -1,3 +1,6 @@
+from libc.math cimport INFINITY, fabs
+
+
 cdef extern from "simd.h" nogil:
     int padded "qa_padded"(int n)
     double nearest "qa_nearest"(double x)
@@ -22,6 +25,18 @@ cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
     cdef int j
     for j in range(n):
         out[j] = source[j]
+
+
+cdef inline int take_largest(int n, double *values) noexcept nogil:
+    """The index of the largest value, which becomes −∞; or −1 if all are. Rounding error does not break ties."""
+    cdef int j, largest = 0
+    for j in range(1, n):
+        if values[j] - 1e-9 * fabs(values[j]) > values[largest]:
+            largest = j
+    if values[largest] == -INFINITY:
+        return -1
+    values[largest] = -INFINITY
+    return largest
 
 
 cdef inline void set_identity(int n, double[:, ::1] a) noexcept nogil:
