@@ -120,6 +120,10 @@ class Alphabet:
     step: float
     max_exponent: int
 
+    @property
+    def has_zero(self) -> bool:
+        return self.zero % 1 == 0
+
     def steps(self, exponents: Array) -> Array:
         return np.ldexp(self.step, exponents)
 

@@ -181,6 +181,25 @@ def test_pricing_keeps_most_of_the_unquantized_rate(size, noise, options, share)
     assert qaware.precode(H, noise, workers=2, **options).sum_rate.mean() >= share * ceiling
 
 
+@pytest.mark.parametrize(
+    ("antennas", "effort", "quantizer"),
+    [
+        (16, "balanced", qaware.Quantizer(8)),
+        (16, "fast", qaware.Quantizer(2)),
+        (16, "fast", qaware.BlockFloat(3)),
+        (4, "balanced", qaware.Quantizer(2)),
+        (4, "balanced", qaware.BlockFloat(2)),
+        (4, "fast", qaware.Quantizer(16)),
+    ],
+)
+def test_the_rate_does_not_fall_as_the_snr_rises(antennas, effort, quantizer):
+    H, noises = rayleigh(4, antennas, size=10, rng=3), qaware.noise_for_snr([0, 20, 33, 40, 60, 80, 120])
+    designs = np.array([qaware.precode(H, noise, quantizer=quantizer, effort=effort).matrix for noise in noises])
+    for i, noise in enumerate(noises):
+        scores = qaware.rates(H, designs[: i + 1], noise).sum(-1).mean(-1)
+        assert scores[-1] >= 0.99 * scores.max()
+
+
 def test_pricing_never_loses_to_the_heuristic():
     rng = np.random.default_rng(12)
     for _ in range(60):

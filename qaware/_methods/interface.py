@@ -1,12 +1,12 @@
 """What a method is given and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
-from .._rates import user_rates
+from .._rates import abs2, user_rates
 
 # Designs treat SNRs outside this range as its ends: beyond them, double precision cannot tell the difference.
 _LEAST_GAIN, _LARGEST_GAIN = 1e-6, 1e12
@@ -38,9 +38,23 @@ class Link:
         parts *= np.where(gains > _NEGLIGIBLE_GAIN, 1 / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1)), 0)
         return cls(parts.view(complex), relative, channel, weights)
 
-    def __getitem__(self, index: int) -> "Link":
-        """One channel, without the batch axis."""
+    def __getitem__(self, index: int | Array) -> "Link":
+        """Some of the channels, or one without the batch axis."""
         return Link(self.channel[index], self.weights[index], self.true_channel[index], self.true_weights[index])
+
+    def attenuated(self, gain: float) -> "Link":
+        """The same, but designed at the SNR at which the strongest user's is `gain`."""
+        weaker = self.true_channel * np.sqrt(gain / self.strongest_gain())[:, None, None]
+        return replace(Link.of(weaker, self.true_weights), true_channel=self.true_channel)
+
+    def strongest_gain(self) -> Array:
+        return np.where(self.weights > 0, abs2(self.true_channel).sum(-1), 0).max(-1)
+
+    def strongest_alone(self) -> "Link":
+        """The same, but designed for only the user who would get most out of that."""
+        alone = self.weights * np.log1p(abs2(self.true_channel).sum(-1))
+        chosen = np.arange(alone.shape[-1]) == alone.argmax(-1)[:, None]
+        return replace(self, channel=np.where(chosen[..., None], self.channel, 0), weights=np.where(chosen, 1.0, 0))
 
     def rate(self, beams: Array) -> Array:
         return (self.true_weights * user_rates(self.true_channel, beams)).sum(-1)

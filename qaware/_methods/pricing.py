@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._alphabet import gaussian_step
+from .._checks import Array
 from .._downlink.pricing import Pricing
 from . import continuous, rounding
+from .backoff import Attempt, back_off
 from .interface import Design, Link, Options
 
 # Up to this many real unknowns, one reduced basis covers a whole beam.
@@ -19,6 +21,10 @@ _USUAL_LOADING = 1.15
 _COARSE_LEVELS, _GUIDANCE = 4, 3
 # "best" divides this among a matrix's entries to get its tries, which keeps its time within about a second.
 _BEST_TRIED_ENTRIES = 2**12
+# The loss for each user, in bits, beyond which a design for a lower SNR may be 1% better. It comes sooner with a weaker
+# search, and with fewer antennas for each user.
+_BEARABLE_BITS = {"fast": 1.5, "balanced": 3, "best": 3}
+_BEARABLE_BITS_PER_SURPLUS = 0.6
 
 
 class Effort(NamedTuple):
@@ -46,23 +52,33 @@ def choose_effort(name: str, levels: int, users: int, antennas: int) -> Effort:
 
 
 def pricing(link: Link, options: Options) -> Design:
+    best, heuristic, history = _attempt(link, options)
+    if best.short.any():
+        back_off(link, options.alphabet, best, lambda weaker: _attempt(weaker, options)[0])
+        best.keep_better(np.arange(len(history)), heuristic)
+    steps = np.full(len(history), history.shape[1])
+    return Design(link.true_history(history, steps, best.rate), steps, codes=best.codes, exponents=best.exponents)
+
+
+def _attempt(link: Link, options: Options) -> tuple[Attempt, Attempt, Array]:
+    """The better of the search's answer and the heuristic's; the heuristic's; and the rate after each round."""
     alphabet = options.alphabet
     count, users, antennas = link.channel.shape
     powers = continuous.even_powers(link)
-    fallback_codes, fallback_exponents = rounding.refined(link, alphabet, continuous.climb(link, powers)[0])
-    ideal = continuous.climb(link, powers, patience=continuous.PATIENCE)[0]
+    refined = rounding.refined(link, alphabet, continuous.climb(link, powers)[0])
+    ideal, climbed, steps = continuous.climb(link, powers, patience=continuous.PATIENCE)
 
     effort = choose_effort(options.effort, alphabet.levels, users, antennas)
     loading = _LOADING.get(alphabet.levels, _USUAL_LOADING) / gaussian_step(alphabet.levels)
+    codes, exponents = (np.empty_like(part) for part in refined)
+    history = np.empty((count, effort.rounds))
     kernel = Pricing(users, antennas, alphabet, loading, effort)
-    codes, exponents = np.empty_like(fallback_codes), np.empty_like(fallback_exponents)
-    history, steps = np.empty((count, effort.rounds)), np.full(count, effort.rounds)
     kernel.solve(link.channel, link.weights, ideal.view(float), alphabet.step, codes, exponents, history)
 
-    # The heuristic's answer is a candidate too, so no channel does worse than with it.
-    rate = link.rate(alphabet.whole(codes, exponents))
-    fallback_rate = link.rate(alphabet.whole(fallback_codes, fallback_exponents))
-    behind = fallback_rate >= rate
-    codes[behind], exponents[behind] = fallback_codes[behind], fallback_exponents[behind]
-    history = link.true_history(history, steps, np.maximum(rate, fallback_rate))
-    return Design(history, steps, codes=codes, exponents=exponents)
+    bearable = min(_BEARABLE_BITS[options.effort], _BEARABLE_BITS_PER_SURPLUS * antennas / users)
+    loss = climbed[np.arange(count), steps - 1] - history[:, -1]
+    short = loss > bearable * np.where(powers > 0, link.weights, 0).sum(-1)
+    best = Attempt(codes, exponents, link.rate(alphabet.whole(codes, exponents)), short)
+    heuristic = Attempt(*refined, link.rate(alphabet.whole(*refined)), short)
+    best.keep_better(np.arange(count), heuristic)
+    return best, heuristic, history
