@@ -1,6 +1,6 @@
 """The other solvers. Each takes a problem and returns the seconds it spent and its answer, or None if cut off.
 
-Only a peer's own work is timed: converting the problem to its types is not.
+Only a peer's own work is timed: converting the problem to its types and ordering its unknowns are not.
 """
 
 import functools
@@ -10,7 +10,9 @@ import signal
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pytest
@@ -34,6 +36,21 @@ def _itpp_harness() -> tuple[Path, tempfile.TemporaryDirectory] | None:
 def head_start(problem: Instance) -> np.ndarray:
     """The answer that exact peers start from, free of charge: K-best of width 16."""
     return qaware.solve_ils(*problem, method="kbest", width=16).x
+
+
+def in_order(peer: Callable[..., Answer], problem: Instance, order: np.ndarray, **options: Any) -> Answer:
+    seconds, x = peer(problem.reordered(order), **options)
+    return seconds, None if x is None else x[..., np.argsort(order)]
+
+
+def in_best_order(peer: Callable[..., Answer], problem: Instance, limit: float) -> Answer:
+    """An exact peer's quickest run on this problem: with the unknowns sorted, stacked or interleaved."""
+    best: Answer = (limit, None)
+    for order in (problem.pivot_order(), problem.stacked_order(), np.arange(len(problem.A))):
+        answer = in_order(peer, problem, order, limit=max(best[0], 1e-3))
+        if answer[1] is not None and answer[0] < best[0]:
+            best = answer
+    return best
 
 
 def itpp(problem: Instance, limit: float) -> Answer:
@@ -91,7 +108,7 @@ def scip(problem: Instance, limit: float) -> Answer:
     seconds = time.perf_counter() - start
     if model.getStatus() != "optimal":
         return seconds, None
-    return seconds, np.rint([model.getVal(code) for code in codes]) + problem.labels[0]
+    return seconds, np.rint([model.getSolVal(model.getBestSol(), code) for code in codes]) + problem.labels[0]
 
 
 def commpy_kbest(problem: Instance, width: int) -> Answer:

@@ -25,6 +25,24 @@ class Instance(NamedTuple):
     def cost(self, x: np.ndarray) -> np.ndarray:
         return np.square(self.y - x @ self.A.T).sum(-1)
 
+    def reordered(self, order: np.ndarray) -> "Instance":
+        """The same problem in the unknowns x[order], triangular again."""
+        q, r = np.linalg.qr(self.A[:, order])
+        return Instance(r, self.y @ q, self.labels)
+
+    def stacked_order(self) -> np.ndarray:
+        """All real parts, then all imaginary ones."""
+        return np.arange(len(self.A)).reshape(-1, 2).T.ravel()
+
+    def pivot_order(self) -> np.ndarray:
+        """Smallest pivot first, which leaves the large ones for the top of a search tree."""
+        form, left, order = self.A.T @ self.A, list(range(len(self.A))), []
+        while left:
+            pick = left.pop(np.argmin(form.diagonal()[left]))
+            order.append(pick)
+            form = form - np.outer(form[pick], form[pick]) / form[pick, pick]
+        return np.array(order)
+
 
 def channels(count: int, antennas: int = 16, users: int = 4, seed: int = 0) -> np.ndarray:
     return qaware.channels.rician(users, *ARRAYS.get(antennas, (1, antennas)), size=count, rng=[seed, antennas, users])

@@ -1,6 +1,7 @@
 """Turn the suite's JSON output into the tables and plots of docs/.
 
-A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`; what lies between is replaced.
+A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`; what lies between is replaced, if
+the run measured that table.
 """
 
 import argparse
@@ -26,8 +27,6 @@ def cell(value: Any) -> str:
 
 
 def markdown(rows: list[Row]) -> str:
-    if not rows:
-        return "Skipped: not in this run, or the peer was not installed."
     names = list(dict.fromkeys(name for row in rows for name in row))
 
     def show(name: str, value: Any) -> str:
@@ -110,7 +109,7 @@ def main() -> None:
     for page in options.docs.glob("*.md"):
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
-            lambda match: f"{match[1]}\n{markdown(tables[match[2]])}\n\n{match[3]}",
+            lambda found: f"{found[1]}\n{markdown(rows)}\n\n{found[3]}" if (rows := tables[found[2]]) else found[0],
             page.read_text("utf-8"),
             flags=re.DOTALL,
         )

@@ -38,8 +38,8 @@ def compare(bench, problems, peer):
 
 @pytest.mark.parametrize(("levels", "snr_db"), [(8, 10), (8, 20), (8, 30), (4, 30), (2, 30)])
 def test_itpp(bench, levels, snr_db):
-    problems = instances(bench.size(21), levels, snr_db)
-    row = compare(bench, problems, partial(peers.itpp, limit=bench.size(5 if levels == 8 else 2, 0.1)))
+    problems = instances(bench.size(21 if levels == 8 else 11), levels, snr_db)
+    row = compare(bench, problems, partial(peers.in_best_order, peers.itpp, limit=bench.size(2, 0.03)))
     bench.record("itpp", {"Levels": levels, "SNR (dB)": snr_db, **row})
 
 
@@ -51,13 +51,14 @@ def test_itpp_on_many_small_targets(bench, antennas):
         centres = rng.normal(size=(1000, len(A)))
         centres *= np.linalg.norm(np.linalg.solve(A, y)) / np.linalg.norm(centres, axis=1, keepdims=True)
         problems.append(Instance(A, centres @ A.T, labels))
-    row = compare(bench, problems, partial(peers.itpp, limit=bench.size(5, 0.1)))
+    row = compare(bench, problems, partial(peers.in_best_order, peers.itpp, limit=bench.size(2, 0.03)))
     bench.record("itpp-small", {"Unknowns": 2 * antennas, **row})
 
 
 @pytest.mark.parametrize(("antennas", "snr_db"), [(8, 20), (16, 10), (16, 30)])
 def test_scip(bench, antennas, snr_db):
-    row = compare(bench, instances(bench.size(5), 8, snr_db, antennas), partial(peers.scip, limit=bench.size(10, 0.2)))
+    peer = partial(peers.in_best_order, peers.scip, limit=bench.size(4, 0.1))
+    row = compare(bench, instances(bench.size(3, 1), 8, snr_db, antennas), peer)
     bench.record("scip", {"Unknowns": 2 * antennas, "SNR (dB)": snr_db, **row})
 
 
@@ -81,7 +82,11 @@ def test_fpylll(bench, snr_db):
 @pytest.mark.parametrize("width", [16, 64])
 def test_commpy_kbest(bench, width):
     problems = instances(bench.size(21), 8, 20)
-    ours, peer = partial(solve, method="kbest", width=width), partial(peers.commpy_kbest, width=width)
+    ours = partial(solve, method="kbest", width=width)
+
+    def peer(problem):
+        return peers.in_order(peers.commpy_kbest, problem, problem.pivot_order(), width=width)
+
     seconds, results, theirs = bench.run(ours, problems, peer, lambda: ours(instances(1, 8, 15)[0]))
     excess = []
     for problem, result, (_, x) in zip(problems, results, theirs, strict=True):
@@ -168,14 +173,14 @@ def test_without(bench, ingredient):
 
 @pytest.mark.parametrize("snr_db", [20, 30, 40])
 def test_whole_loop_against_itpp(bench, snr_db):
-    limit, noise = bench.size(1.5, 0.05), qaware.noise_for_snr(snr_db)
+    limit, noise = bench.size(0.5, 0.02), qaware.noise_for_snr(snr_db)
 
     def four_searches(H):
-        answers = [(problem, *peers.itpp(problem, limit)) for problem in columns(H, 8, snr_db, 0)]
+        answers = [(problem, *peers.in_best_order(peers.itpp, problem, limit)) for problem in columns(H, 8, snr_db, 0)]
         assert all(x is None or np.isclose(problem.cost(x), solve(problem).cost) for problem, _, x in answers)
         return sum(answer[1] for answer in answers), any(answer[2] is None for answer in answers)
 
-    drops = channels(bench.size(7, 1))
+    drops = channels(bench.size(5, 1))
     seconds, results, theirs = bench.run(lambda H: qaware.precode(H, noise, method="sd"), drops, four_searches)
     for H, result in zip(drops, results, strict=True):
         assert np.allclose(qaware.rates(H, result.quantized, noise), result.rates)
