@@ -1,4 +1,5 @@
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 
 cdef extern from "simd.h" nogil:
@@ -6,6 +7,7 @@ cdef extern from "simd.h" nogil:
     double nearest "qa_nearest"(double x)
     double dot "qa_dot"(int n, const double *x, const double *y)
     void axpy "qa_axpy"(int n, double a, const double *x, double *y)
+    bint exceeds "qa_exceeds"(int n, const double *x, double factor, const double *bound)
     void matvec "qa_matvec"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
     void combine "qa_combine"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
     int step_within "qa_step_within"(int n, const float *x, float a, const float *direction, float half, float scale,
@@ -19,6 +21,16 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
     # In this order a NaN becomes `low`.
     x = x if x > low else low
     return x if x < high else high
+
+
+cdef inline void clear(Py_ssize_t n, double *out) noexcept nogil:
+    memset(out, 0, n * sizeof(double))
+
+
+cdef inline void scale(int n, double factor, double *values) noexcept nogil:
+    cdef int j
+    for j in range(n):
+        values[j] *= factor
 
 
 cdef inline void copy(int n, const double *source, double *out) noexcept nogil:
@@ -56,3 +68,4 @@ cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept
 cdef void solve_upper(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
 cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
                        double[:, ::1] work, bint sort) except -1 nogil
+cdef void unit_power(int n, double complex *values) noexcept nogil

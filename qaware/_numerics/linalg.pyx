@@ -126,3 +126,17 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
                 left[j] -= upper[i, j] * upper[i, j]
         spend(2.0 * (n - i) * length)
     return n
+
+
+cdef void unit_power(int n, double complex *values) noexcept nogil:
+    """Scale to a squared length of 1. Zeros have no direction, so they become equal and real."""
+    cdef int j, whole = 2 * n - 2 * n % 8
+    cdef double *parts = <double *>values
+    cdef double power = dot(whole, parts, parts)
+    for j in range(whole, 2 * n):
+        power += parts[j] * parts[j]
+    if power > 0:
+        scale(2 * n, 1 / sqrt(power), parts)
+    else:
+        for j in range(n):
+            values[j] = 1 / sqrt(n)

@@ -1,7 +1,7 @@
 /* The vector loops under the kernels.
  *
  * Lengths are rounded up to a multiple of 8, so no loop has a scalar tail: callers pad their rows with zeros.
- * On x86-64 with glibc each function is compiled for AVX2 and for the baseline, and the loader picks one.
+ * On x86-64 with glibc each function is compiled for AVX-512, AVX2 and the baseline, and the loader picks one.
  * Sums run in a fixed order, so every version gives the same bits.
  */
 #ifndef QAWARE_SIMD_H
@@ -9,17 +9,25 @@
 
 #include <float.h>
 #include <math.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(QAWARE_NO_DISPATCH)
 #if __has_attribute(target_clones)
 #pragma GCC diagnostic ignored "-Wunused-function"
-#define QA_VECTOR __attribute__((target_clones("avx2", "default"))) static
+#define QA_VECTOR __attribute__((target_clones("avx512f", "avx2", "default"))) static
 #endif
 #endif
 #ifndef QA_VECTOR
 #define QA_VECTOR static inline
+#endif
+
+/* Left as a loop, a short fixed one becomes vector operations; unrolled first, GCC often keeps it scalar. */
+#ifdef __GNUC__
+#define QA_LOOP _Pragma("GCC unroll 1")
+#else
+#define QA_LOOP
 #endif
 
 #define QA_MIN(a, b) ((a) < (b) ? (a) : (b))
@@ -35,12 +43,17 @@ static inline float qa_nearest_float(float x) { return (x + 12582912.0f) - 12582
 #define qa_nearest_float rintf
 #endif
 
+static inline double qa_sum8(const double *s)
+{
+    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+}
+
 static inline double qa_dot_inline(int n, const double *x, const double *y)
 {
     double s[8] = {0};
     for (const double *end = x + n; x < end; x += 8, y += 8)
         for (int l = 0; l < 8; l++) s[l] += x[l] * y[l];
-    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+    return qa_sum8(s);
 }
 
 QA_VECTOR double qa_dot(int n, const double *x, const double *y) { return qa_dot_inline(n, x, y); }
@@ -49,6 +62,14 @@ QA_VECTOR double qa_dot(int n, const double *x, const double *y) { return qa_dot
 QA_VECTOR void qa_axpy(int n, double a, const double *__restrict x, double *__restrict y)
 {
     for (int j = 0; j < qa_padded(n); j++) y[j] += a * x[j];
+}
+
+/* Whether any |x[j]| is above factor bound[j]. */
+QA_VECTOR int qa_exceeds(int n, const double *x, double factor, const double *bound)
+{
+    long long found = 0;
+    for (int j = 0; j < qa_padded(n); j++) found |= fabs(x[j]) > factor * bound[j] ? -1 : 0;
+    return found != 0;
 }
 
 /* out = A x */
@@ -87,9 +108,7 @@ QA_VECTOR void qa_least_sums(int n, const double *up, const double *down, const 
 {
     double plus[8] = {0}, minus[8] = {0};
     for (int j = 0; j < n; j += 8) {
-        /* Left as a loop, this becomes vector minima; unrolled, GCC keeps it scalar. */
-#pragma GCC unroll 1
-        for (int l = 0; l < 8; l++) {
+        QA_LOOP for (int l = 0; l < 8; l++) {
             plus[l] = QA_MIN(QA_MIN(up[j + l] + row[j + l], down[j + l] - row[j + l]), plus[l]);
             minus[l] = QA_MIN(QA_MIN(up[j + l] - row[j + l], down[j + l] + row[j + l]), minus[l]);
         }
