@@ -6,12 +6,15 @@ cimport cython
 from libc.math cimport M_PI, exp, fabs, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, copy, matrix, matvec, nearest, orthogonalise, padded, set_identity, vector
+from .._numerics.linalg cimport (axpy, clear, copy, dot, exceeds, matrix, matvec, nearest, orthogonalise, padded,
+                                 set_identity, vector)
 
 # Integers in a basis stay far below 2^53, so sums of their products are exact.
 cdef double LARGEST_ENTRY = 1e6
 # Near 1 for the best basis, since the search costs more than the reduction.
 cdef double LOVASZ = 0.98
+# A vector is shortened once it reaches this many times along an earlier one, which costs a digit of accuracy at most.
+cdef double LAZY_BOUND = 8
 # Just above a half, so that rounding error cannot make two vectors shorten each other for ever.
 cdef double SIZE_BOUND = 0.51
 
@@ -35,6 +38,9 @@ cdef class Lattice:
         self.weight = vector(n)
         self.centre = vector(n)
         self.order = np.zeros(n, np.intc)
+        self.both, self.pivots = matrix(n, 2 * padded(n)), vector(n)
+        self.pointers = np.zeros(n, np.uintp)
+        self.rows = <double **>&self.pointers[0]
         self.forget(n)
 
     cdef void forget(self, int n) noexcept nogil:
@@ -71,61 +77,78 @@ cdef class Lattice:
 
         With `deep`, a vector moves to the first place where it is shorter than the one there.
         """
-        cdef int i, j, place, k = 1, n = self.n
-        cdef double length, inverse
+        cdef int j, place, k = 1, n = self.n
+        cdef double length
+        cdef double *row
+        self.spread_out()
         while k < n and swaps > 0:
+            row = self.rows[k]
             self.subtract(k, k - 1)
-            length = self.lower[k, k] * self.lower[k, k] + self.lower[k, k - 1] * self.lower[k, k - 1]
-            place = k - 1 if length < LOVASZ * self.lower[k - 1, k - 1] * self.lower[k - 1, k - 1] else k
-            if place == k or deep:
+            length = row[k] * row[k] + row[k - 1] * row[k - 1]
+            place = k - 1 if length < LOVASZ * self.pivots[k - 1] * self.pivots[k - 1] else k
+            # Shortening by the earlier vectors changes no pivot, so it can wait until the numbers have grown.
+            if deep or (place == k and exceeds(k, row, LAZY_BOUND, &self.pivots[0])):
                 for j in range(k - 2, -1, -1):
                     self.subtract(k, j)
-                    length += self.lower[k, j] * self.lower[k, j]
-                    if deep and length < LOVASZ * self.lower[j, j] * self.lower[j, j]:
+                    length += row[j] * row[j]
+                    if deep and length < LOVASZ * self.pivots[j] * self.pivots[j]:
                         place = j
             for j in range(k, place, -1):
                 self.swap(j)
             swaps -= k - place
             k = k + 1 if place == k else max(place, 1)
-            if k & 7 == 0:
-                spend(100.0 * n)
+            if k % 16 == 0:
+                spend(200.0 * n)
+        return self.gather()
+
+    cdef void spread_out(self) noexcept nogil:
+        """Give each vector a row of `both`, so that two are exchanged by their pointers."""
+        cdef int i, width = padded(self.n)
+        clear(width, &self.pivots[0])
+        for i in range(self.n):
+            self.rows[i] = &self.both[i, 0]
+            copy(width, &self.lower[i, 0], self.rows[i])
+            copy(width, &self.basis[i, 0], self.rows[i] + width)
+            self.pivots[i] = fabs(self.lower[i, i])
+
+    cdef bint gather(self) noexcept nogil:
+        """Write the vectors back in their new order, and describe the tree."""
+        cdef int i, j, n = self.n, width = padded(n)
+        cdef double inverse
+        for i in range(n):
+            copy(width, self.rows[i], &self.lower[i, 0])
+            copy(width, self.rows[i] + width, &self.basis[i, 0])
+            if not dot(n, &self.basis[i, 0], &self.basis[i, 0]) < LARGEST_ENTRY * LARGEST_ENTRY:
+                self.forget(n)
+                return False
         for i in range(n):
             self.weight[i] = self.lower[i, i] * self.lower[i, i]
             inverse = 1 / self.lower[i, i]
-            for j in range(n):
+            clear(width, &self.unit[i, 0])
+            for j in range(i, n):
                 self.unit[i, j] = self.lower[j, i] * inverse
-                if not fabs(self.basis[i, j]) < LARGEST_ENTRY:
-                    self.forget(n)
-                    return 0
-        return 1
+        return True
 
     cdef inline void subtract(self, int k, int j) noexcept nogil:
         """Shorten vector k by a multiple of vector j."""
         cdef double times
-        if fabs(self.lower[k, j]) > SIZE_BOUND * fabs(self.lower[j, j]):
-            times = nearest(self.lower[k, j] / self.lower[j, j])
+        if fabs(self.rows[k][j]) > SIZE_BOUND * self.pivots[j]:
+            times = nearest(self.rows[k][j] / self.rows[j][j])
             if fabs(times) < LARGEST_ENTRY:
-                axpy(j + 1, -times, &self.lower[j, 0], &self.lower[k, 0])
-                axpy(self.n, -times, &self.basis[j, 0], &self.basis[k, 0])
+                axpy(2 * padded(self.n), -times, self.rows[j], self.rows[k])
 
     cdef inline void swap(self, int k) noexcept nogil:
         """Exchange vectors k − 1 and k, and rotate back to triangular form."""
-        cdef int i, n = self.n
-        cdef double a = self.lower[k, k - 1], b = self.lower[k, k]
+        cdef int i
+        cdef double **rows = self.rows
+        cdef double a = rows[k][k - 1], b = rows[k][k]
         cdef double length = sqrt(a * a + b * b), cosine = a / length, sine = b / length
-        cdef double *first = &self.lower[k - 1, 0]
-        cdef double *second = &self.lower[k, 0]
-        for i in range(padded(k + 1)):
-            first[i], second[i] = second[i], first[i]
-        first, second = &self.basis[k - 1, 0], &self.basis[k, 0]
-        for i in range(padded(n)):
-            first[i], second[i] = second[i], first[i]
-        self.lower[k - 1, k - 1] = length
-        self.lower[k - 1, k] = 0
-        for i in range(k, n):
-            a, b = self.lower[i, k - 1], self.lower[i, k]
-            self.lower[i, k - 1] = cosine * a + sine * b
-            self.lower[i, k] = cosine * b - sine * a
+        rows[k - 1], rows[k] = rows[k], rows[k - 1]
+        rows[k - 1][k - 1], rows[k - 1][k] = length, 0
+        for i in range(k, self.n):
+            a, b = rows[i][k - 1], rows[i][k]
+            rows[i][k - 1], rows[i][k] = cosine * a + sine * b, cosine * b - sine * a
+        self.pivots[k - 1], self.pivots[k] = length, fabs(rows[k][k])
 
     cdef double aim(self, const double *slope) noexcept nogil:
         """Centre the tree on the minimum of xᵀ V x − 2 slopeᵀ x, and return that minimum."""
