@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._alphabet import MAX_LEVELS
 from ._checks import Array
+from ._numerics.spares import borrowed
 from ._sd import Decoder
 from ._search.ep import Propagation
 from ._search.exhaustive import Exhaustive
@@ -26,9 +27,6 @@ DEFAULT_WIDTH, MAX_WIDTH = 64, 2**14
 _ROUNDING = 1e-14
 # A proof stands if that can move a cost by at most this share of the weakest row and column's, or of the cost itself.
 _SHARE_OF_WEAKEST, _SHARE_OF_COST = 1e-4, 1e-8
-# Entries of the largest matrix whose decoder is kept for the next call.
-_LARGEST_SPARE = 2**14
-_spare_decoder: dict[tuple[int, int, int, tuple[str, ...]], Decoder] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,16 +200,11 @@ def _run(
     if codes.size == 0:
         return codes, nodes, optimal
     if method == "sd":
-        # Allocating a small decoder takes as long as an easy search, so the last one is kept for the next call.
-        key = (rows, n, levels, without)
-        decoder = _spare_decoder.pop(key, None) or Decoder(*key)
-        decoder.load(matrix)
-        nodes[:] = budget
-        decoder.solve(targets, codes, nodes, optimal.view(np.uint8))
-        if matrix.size <= _LARGEST_SPARE:
+        with borrowed(Decoder, rows, n, levels, without, entries=matrix.size) as decoder:
             decoder.forget()
-            _spare_decoder.clear()
-            _spare_decoder[key] = decoder
+            decoder.load(matrix)
+            nodes[:] = budget
+            decoder.solve(targets, codes, nodes, optimal.view(np.uint8))
         return codes, nodes, optimal
     if method == "exhaustive" and levels**n > budget:
         raise ValueError(
