@@ -1,4 +1,4 @@
-"""Random channel models. Both have mean ``|H|² = 1``, so the SNR is ``power / noise_power``."""
+"""Random channel models. All have mean ``|H|² = 1``, so the SNR is ``power / noise_power``."""
 
 import functools
 from collections.abc import Sequence
@@ -9,11 +9,14 @@ import numpy as np
 from . import _checks
 from ._checks import Array
 
-__all__ = ["rayleigh", "rician"]
+__all__ = ["multipath", "rayleigh", "rician"]
 
 # The quadrature rule covers ±4.5 deviations. It resolves the array's fastest ripple with a margin, plus the 6 radians
 # a deviation beyond which a Gaussian's own spectrum is negligible.
 _REACH, _OVERSAMPLING, _GAUSSIAN_BANDWIDTH = 4.5, 1.2, 6
+# The multipath model's numbers are of the order of 3GPP's urban ones. The spread is in azimuth and in elevation.
+_CLUSTERS, _WAVES = 12, 4
+_SECTOR_DEG, _CLUSTER_SPREAD_DEG, _WAVE_SPREAD_DEG = 60, (15, 5), 3
 
 
 def rayleigh(users: int, antennas: int, *, size: int | Sequence[int] = (), rng: Any = None) -> Array:
@@ -98,6 +101,82 @@ def rician(
         direct = np.outer(_ramp(np.sin(elevation), rows), _ramp(np.sin(azimuth) * np.cos(elevation), columns))
         user[:] = (np.sqrt(k_factor) * direct + user) / np.sqrt(k_factor + 1)
     return channel
+
+
+def multipath(
+    users: int,
+    rows: int,
+    columns: int,
+    subcarriers: int,
+    *,
+    size: int | Sequence[int] = (),
+    rng: Any = None,
+    user_antennas: int = 1,
+    delay_spread: float = 100e-9,
+    spacing: float = 90e3,
+) -> Array:
+    """Frequency-selective fading at a planar array, to try `bundle` and `user_antennas` on.
+
+    Each user, at an azimuth within ±60°, is reached by 12 clusters of 4 waves with Gaussian amplitudes. A cluster has
+    an exponentially distributed delay, and a power that falls with it. It leaves the array normally distributed around
+    the user's direction, by 15° in azimuth and 5° in elevation, and its waves by 3° around that. The waves arrive from
+    anywhere at the user's own linear array. Both arrays have half-wavelength spacing, and are laid out as in `rician`.
+
+    Parameters
+    ----------
+    users, rows, columns : int
+    subcarriers : int
+        The number of frequencies.
+    size : int or tuple of int
+        Leading batch axes.
+    rng : seed or numpy.random.Generator, optional
+    user_antennas : int
+    delay_spread : float
+        Each user's root mean square delay spread, in seconds.
+    spacing : float
+        Between frequencies, in hertz. The default takes every third subcarrier of 30 kHz, which is 4 to a PRB.
+
+    Returns
+    -------
+    ndarray, shape (*size, subcarriers, users * user_antennas, rows * columns)
+
+    Examples
+    --------
+    >>> multipath(4, 4, 8, 24, user_antennas=2, rng=0).shape
+    (24, 8, 32)
+    """
+    rows, columns = (_checks.integer(*pair, 1, _checks.MAX_ANTENNAS) for pair in (("rows", rows), ("columns", columns)))
+    *batch, users, antennas = _shape(size, users, rows * columns)
+    subcarriers = _checks.integer("subcarriers", subcarriers, 1)
+    user_antennas = _checks.integer("user_antennas", user_antennas, 1, _checks.MAX_USERS)
+    shape = (*batch, subcarriers, users * user_antennas, antennas)
+    _checks.channel_shape("the channel", shape)
+    delay_spread = _checks.scalar("delay_spread (in seconds)", delay_spread, 0, 1e-3)
+    frequencies = _checks.scalar("spacing (in hertz)", spacing, 0, 1e12) * np.arange(subcarriers)
+    generator = _generator(rng)
+
+    channel = np.empty(shape, complex)
+    for drop in channel.reshape(-1, subcarriers, users, user_antennas, antennas):
+        for user in range(users):
+            delays, clusters = _clusters(generator, rows, columns, user_antennas)
+            turns = np.exp(-2j * np.pi * delay_spread * np.outer(frequencies, delays))
+            drop[:, user] = np.tensordot(turns, clusters, 1)
+    return channel
+
+
+def _clusters(generator: "np.random.Generator", rows: int, columns: int, user_antennas: int) -> tuple[Array, Array]:
+    """One user's delays, at a spread of 1, and the channel of each cluster (clusters, user_antennas, antennas)."""
+    delays = generator.exponential(size=_CLUSTERS)
+    powers = np.exp(-delays) / np.exp(-delays).sum()
+    delays /= np.sqrt(powers @ (delays - powers @ delays) ** 2)
+    centre = np.array([generator.uniform(-_SECTOR_DEG, _SECTOR_DEG), 0])
+    clusters = generator.normal(centre, _CLUSTER_SPREAD_DEG, (_CLUSTERS, 1, 2))
+    azimuth, elevation = np.radians(generator.normal(clusters, _WAVE_SPREAD_DEG, (_CLUSTERS, _WAVES, 2))).T
+    amplitudes = generator.standard_normal((_WAVES, _CLUSTERS, 2)) @ [1, 1j] * np.sqrt(powers / (2 * _WAVES))
+    arriving = _ramp(np.sin(generator.uniform(-np.pi, np.pi, (_WAVES, _CLUSTERS))), user_antennas)
+    up, across = _ramp(np.sin(elevation), rows), _ramp(np.sin(azimuth) * np.cos(elevation), columns)
+    channels = np.einsum("wc,wcn,wcr,wcm->cnrm", amplitudes, arriving, up, across)
+    return delays, channels.reshape(_CLUSTERS, user_antennas, -1)
 
 
 def _ramp(sines: Any, count: int) -> Array:

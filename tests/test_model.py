@@ -61,6 +61,19 @@ def test_rician_line_of_sight():
     assert stats.kstest(azimuth, stats.uniform(-60, 120).cdf).pvalue > 0.01
 
 
+def test_multipath_has_its_gain_its_delay_spread_and_its_seed():
+    H = qaware.channels.multipath(40, 2, 2, 2, size=40, rng=0, user_antennas=2, delay_spread=2e-7, spacing=3e4)
+    assert H.shape == (40, 2, 80, 4)
+    assert np.mean(abs(H) ** 2) == pytest.approx(1, abs=0.03)
+    # Over a small step in frequency, a user's channel turns by its mean delay and changes by its spread.
+    first, second = H.reshape(40, 2, 40, 8).transpose(1, 0, 2, 3)
+    along = np.sum(first.conj() * second, -1, keepdims=True) / np.sum(abs(first) ** 2, -1, keepdims=True)
+    change = np.sqrt(np.mean(abs(second - along * first) ** 2))
+    assert 0.75 < change / (2 * np.pi * 3e4 * 2e-7) < 1
+    flat = qaware.channels.multipath(2, 2, 2, 3, rng=1, delay_spread=0)
+    np.testing.assert_allclose(flat, qaware.channels.multipath(2, 2, 2, 1, rng=1).repeat(3, 0))
+
+
 def test_models_have_unit_gain_and_follow_their_seed():
     for draw in (lambda **k: qaware.channels.rician(4, 4, 4, **k), lambda **k: qaware.channels.rayleigh(4, 16, **k)):
         H = draw(size=(20, 15), rng=7)
@@ -85,6 +98,8 @@ def test_models_have_unit_gain_and_follow_their_seed():
         (lambda: qaware.channels.rician(0, 4, 4), "users"),
         (lambda: qaware.channels.rician(4, 4, 4, k_factor=-1), "k_factor"),
         (lambda: qaware.channels.rayleigh(4, 4, size=10**12), "entries"),
+        (lambda: qaware.channels.multipath(4, 4, 4, 8, delay_spread=100), "in seconds"),
+        (lambda: qaware.channels.multipath(4, 4, 4, 10**12), "entries"),
         (lambda: qaware.channels.rayleigh(4, 4, rng="seed"), "rng"),
     ],
 )
