@@ -7,9 +7,10 @@ import numpy as np
 
 import qaware
 from qaware._alphabet import resolve
-from qaware._methods.continuous import mmse_receivers, wiener_filter
 from qaware._methods.interface import Link
+from qaware._methods.linear import mmse_receivers, wiener_filter
 from qaware._methods.subproblem import weighted_mse
+from qaware._model import Model
 
 ARRAYS = {4: (2, 2), 6: (2, 3), 8: (2, 4), 12: (3, 4), 16: (4, 4), 24: (4, 6), 32: (4, 8), 64: (8, 8), 128: (8, 16)}
 ARRAYS |= {256: (16, 16), 512: (16, 32), 1024: (32, 32)}
@@ -52,14 +53,13 @@ def columns(channel: np.ndarray, levels: int, snr_db: float, iteration: int) -> 
     """The searches of one iteration of method "sd" at the natural λ, without those of switched-off users."""
     users, antennas = channel.shape
     quantizer, alphabet, _ = resolve(qaware.Quantizer(levels), users, antennas, 1.0)
-    link = Link.of(channel[None] * 10 ** (snr_db / 20), np.ones((1, users)))[0]
-    beams = wiener_filter(link.channel)
+    white, weights = channel * 10 ** (snr_db / 20), np.ones((1, users))
+    link = Link(Model(users, antennas), white[None, None], weights, white[None, None], weights)
+    beams = wiener_filter(link)[0]
     for _ in range(iteration):
-        step = qaware.precode(
-            link.channel, 1, method="sd", quantizer=quantizer, init=beams.T, iterations=1, max_nodes=10**5
-        )
+        step = qaware.precode(white, 1, method="sd", quantizer=quantizer, init=beams.T, iterations=1, max_nodes=10**5)
         beams = step.matrix.T.copy()
-    problem = weighted_mse(link.channel, *mmse_receivers(link, beams))
+    problem = weighted_mse(link.channel, *mmse_receivers(link, np.ascontiguousarray(beams[None])))
     factor = np.linalg.cholesky(problem.rows.T @ problem.rows + np.eye(2 * antennas)).T.copy()
     centres = problem.ideal().view(float) / alphabet.step
     labels = np.arange(levels) - alphabet.zero

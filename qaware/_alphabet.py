@@ -111,14 +111,15 @@ def gaussian_step(levels: int) -> float:
 class Alphabet:
     """Code z of a beam with exponent e is worth ``step * 2**e * (z - zero)``, where the transmit power is 1.
 
-    Beams are complex (..., K, M) arrays, the transpose of the precoding matrix. Their codes are (..., K, 2 M), with
-    real and imaginary parts interleaved, and their exponents (..., K).
+    Beams are complex (..., columns, M) arrays, the precoding matrix transposed. Their codes are (..., columns, 2 M),
+    with real and imaginary parts interleaved, and their exponents (..., columns).
     """
 
     levels: int
     zero: float
     step: float
     max_exponent: int
+    is_block_float: bool = False
 
     @property
     def has_zero(self) -> bool:
@@ -148,17 +149,23 @@ class Alphabet:
 
     def whole(self, codes: Array, exponents: Array) -> Array:
         """The beams in units of `step`, which is exact."""
-        return np.ldexp(codes - float(self.zero), exponents[..., None]).view(complex)
+        parts = np.subtract(codes, self.zero, dtype=float)
+        if self.max_exponent:
+            parts *= np.ldexp(1.0, exponents)[..., None]
+        return parts.view(complex)
 
 
+@functools.lru_cache(maxsize=64)
 def resolve(
-    quantizer: Quantizer | BlockFloat, users: int, antennas: int, power: float
+    quantizer: Quantizer | BlockFloat, columns: int, antennas: int, power: float
 ) -> tuple[Quantizer | BlockFloat, Alphabet, Alphabet]:
     """The quantizer with its step filled in, its alphabet at unit power, and its alphabet in the user's units."""
     if isinstance(quantizer, BlockFloat):
-        in_integers = Alphabet(quantizer.levels, quantizer.levels // 2, 1.0, RADIO_BITS - quantizer.bits)
+        in_integers = Alphabet(
+            quantizer.levels, quantizer.levels // 2, 1.0, RADIO_BITS - quantizer.bits, is_block_float=True
+        )
         return quantizer, replace(in_integers, step=2.0 ** (1 - RADIO_BITS)), in_integers
-    natural = quantizer.optimal_step / math.sqrt(2 * users * antennas)
+    natural = quantizer.optimal_step / math.sqrt(2 * columns * antennas)
     step = natural if quantizer.step is None else quantizer.step / math.sqrt(power)
     if not 1e-9 <= step / natural <= 1e9:
         raise ValueError(f"the quantizer's step is {step / natural:.3g} times the one that suits power={power:g}")

@@ -13,6 +13,8 @@ Array = NDArray[Any]
 MAX_USERS = 256
 MAX_ANTENNAS = 4096
 MAX_ENTRIES = 2**30
+_CHECKED_AT_ONCE = 2**22
+_IN_BLOCKS: Any = ["external_loop", "buffered"]
 
 
 def numeric(name: str, value: Any, *, real: bool = False) -> Array:
@@ -48,13 +50,23 @@ def require(name: str, array: Array, good: Array, what: str) -> None:
 
 
 def finite(name: str, array: Array) -> Array:
-    require(name, array, np.isfinite(array), "finite")
+    # A large array is looked at in parts, so that the check takes no memory to speak of.
+    if array.size <= _CHECKED_AT_ONCE or not all(np.isfinite(part).all() for part in np.nditer(array, _IN_BLOCKS)):
+        require(name, array, np.isfinite(array), "finite")
     return array
 
 
 def positive(name: str, value: Any) -> Array:
+    if isinstance(value, float) and 0 < value < math.inf:  # the usual case, without the cost of checking an array
+        return np.array(value)
     array = numeric(name, value, real=True).astype(float, copy=False)
     require(name, array, np.isfinite(array) & (array > 0), "positive and finite")
+    return array
+
+
+def non_negative(name: str, value: Any) -> Array:
+    array = numeric(name, value, real=True).astype(float, copy=False)
+    require(name, array, (array >= 0) & (array < 1e300), "non-negative and finite")
     return array
 
 
@@ -67,7 +79,8 @@ def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 
 def positive_scalar(name: str, value: Any) -> float:
-    return scalar(name, positive(name, value))
+    array = positive(name, value)
+    return scalar(name, array) if array.ndim else float(array)
 
 
 def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
@@ -87,11 +100,12 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def broadcast(name: str, array: Array, shape: tuple[int, ...], meaning: str) -> Array:
-    try:
-        return np.broadcast_to(array, shape)
-    except ValueError:
-        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {meaning} = {shape}") from None
+def broadcasts(name: str, array: Array, shape: tuple[int, ...], meaning: str) -> Array:
+    """`array` as it is, if it broadcasts to `shape`."""
+    sizes = zip(reversed(array.shape), reversed(shape), strict=False)
+    if array.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
+        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {meaning}, {shape}")
+    return array
 
 
 def channel_shape(name: str, shape: tuple[int, ...]) -> None:

@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._alphabet import Alphabet, BlockFloat, Quantizer, resolve
 from ._checks import Array
-from ._methods import METHODS
+from ._downlink.passes import assemble
+from ._methods import METHODS, Method
+from ._methods.continuous import check_size
+from ._methods.effort import EFFORTS
 from ._methods.interface import Design, Link, Options
+from ._model import Chunk, Model, check_model, chunks, result_shape, take
 from ._numerics.threads import count_workers, for_each
-from ._rates import abs2, total_power, unit_power, user_rates, whiten
+from ._rates import unit_power, whitened
 from ._result import PrecodingResult
 
-# Channel entries in a chunk: enough to hide Python's overhead, few enough that temporaries stay small.
-_CHUNK_ENTRIES = 2**14
 _ABSURD_SNR_DB = -40
-EFFORTS = ("fast", "balanced", "best")
+_DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
 
 def precode(
@@ -38,8 +40,14 @@ def precode(
     max_nodes: int | None = None,
     effort: str | None = None,
     time_limit: float | None = None,
+    bundle: int | None = None,
+    user_antennas: int = 1,
+    streams: int | None = None,
+    power_group: int | None = None,
+    objective: str = "sum-rate",
+    error_power: ArrayLike | None = None,
 ) -> PrecodingResult:
-    """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate.
+    """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
     The model is ``y = H x + n`` with no conjugate, and the array sends ``x = α P s`` at total power `power`.
     An option that the chosen method does not use is an error.
@@ -50,33 +58,48 @@ def precode(
 
     Parameters
     ----------
-    H : array_like, shape (..., K, M)
-        K users (up to 256) and M antennas (up to 4,096), after any batch axes.
+    H : array_like, shape (..., K·N, M)
+        K users of N antennas (up to 256 rows in all) and M antennas (up to 4,096), after any batch axes.
     noise_power : array_like
-        Broadcast against (..., K).
+        Broadcast against the rows of `H`, (..., K·N).
     method : str
         ``"pricing"`` is this library's own. ``"sd"``, ``"half-aware"``, ``"heuristic"``, ``"miqp"``, ``"unaware"``
-        and ``"infinite"`` are from [1]_. ``"wiener"`` rounds the Wiener filter, and ``"ep"`` is ``"sd"`` with
-        expectation propagation as its search.
+        and ``"infinite"`` are from [1]_. ``"wiener"`` and ``"zero-forcing"`` round those filters, and ``"ep"`` is
+        ``"sd"`` with expectation propagation as its search.
     bits : int, optional
         Bits per real dimension, 1 to 16. The default is 3.
     quantizer : Quantizer or BlockFloat, optional
         In place of `bits`.
     power : float
     weights : array_like, optional
-        Non-negative user weights, broadcast against (..., K).
+        Non-negative user weights, broadcast against the result's `rates`, (..., K).
     workers : int
         Threads; -1 is all cores. The result depends neither on this nor on the rest of the batch.
     iterations : int, optional
         Limit on WMMSE iterations. The default is 10 for quantized loops and convergence for continuous ones.
-    init : {"wiener", "wmmse"} or array_like of shape (..., M, K), optional
+    init : {"wiener", "wmmse"} or array_like of shape (..., M, K·d), optional
         Where WMMSE starts: the Wiener filter, the converged continuous solution, or a given precoder.
     max_nodes : int, optional
         Budget of each sphere search (default 2,000,000).
-    effort : {"fast", "balanced", "best"}, optional
+    effort : {"realtime", "fast", "balanced", "best"}, optional
         For ``"pricing"``; the default is ``"balanced"``.
     time_limit : float, optional
         Seconds for each subproblem of ``"miqp"`` (default 10).
+    bundle : int, optional
+        The last batch axis of `H` is frequency, and this many consecutive channels share one matrix; the last bundle
+        may be short. A user's rate is its mean over the bundle, and each bundle has the whole of `power`.
+    user_antennas, streams : int, optional
+        Each N consecutive rows of `H` are one user, who receives them jointly and gets d consecutive columns. The
+        default is d = N.
+    power_group : int, optional
+        Each g consecutive antennas may use ``power * g / M``: 1 limits each amplifier. α then puts the hottest group
+        at its limit.
+    objective : {"sum-rate", "proportional-fair", "max-min"}
+        The weighted sum of the rates, their weighted geometric mean, or the least rate over weight. Users with zero
+        weight or a zero channel are left out.
+    error_power : array_like, optional
+        The variance of each entry's estimation error, broadcast like `noise_power`. It adds ``power * error_power``
+        to the noise, so the rates are the usual lower bound.
 
     Returns
     -------
@@ -102,38 +125,42 @@ def precode(
         if value is not None and name.replace("bits", "quantizer") not in chosen.options:
             raise ValueError(f"method {method!r} does not use {name}")
     channel = _checks.channel("H", H)
-    *batch, users, antennas = channel.shape
-    per_user = (*batch, users)
-    noise = _checks.broadcast("noise_power", _checks.positive("noise_power", noise_power), per_user, "(..., K)")
-    priorities = _check_weights(weights, per_user)
+    model = check_model(channel.shape, bundle, user_antennas, streams, power_group, objective)
+    _check_conditions(method, chosen, model)
+    batch = channel.shape[:-2]
+    results = result_shape(batch, model)
     power = _checks.positive_scalar("power", power)
+    noise = _check_noise(noise_power, error_power, power, channel.shape[:-1])
+    priorities = _EQUAL_WEIGHTS if weights is None else _checks.non_negative("weights", weights)
+    _checks.broadcasts("weights", priorities, (*results, model.users), "the rates")
     threads = count_workers(workers)
-    quantizer, alphabet, labels = resolve(_check_quantizer(bits, quantizer), users, antennas, power)
+    quantizer, alphabet, labels = resolve(_check_quantizer(bits, quantizer), model.columns, model.antennas, power)
     options = Options(
         alphabet,
         iterations=None if iterations is None else _checks.integer("iterations", iterations, 1, 10**6),
-        init=_check_init(init, (*batch, antennas, users)),
+        init=_check_init(init, (*results, model.antennas, model.columns)),
         max_nodes=None if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1),
         effort="balanced" if effort is None else _checks.choice("effort", effort, EFFORTS),
         time_limit=None if time_limit is None else _checks.positive_scalar("time_limit", time_limit),
     )
 
-    count = math.prod(batch)
-    output = _Output(count, users, antennas, power, labels if "quantizer" in chosen.options else None)
-    size = 1 if chosen.slow else max(1, min(_CHUNK_ENTRIES // (users * antennas), -(-count // threads)))
+    count = math.prod(results)
+    output = _Output(count, model, power, labels if "quantizer" in chosen.options else None)
 
-    def run(first: int) -> None:
-        rows = slice(first, min(first + size, count))
-        # Indexing, unlike reshaping, never copies the whole of a strided or broadcast batch.
-        index = np.unravel_index(np.arange(rows.start, rows.stop), batch) if batch else None
-        link = Link.of(whiten(channel[index], noise[index], power), priorities[index])
+    def run(chunk: Chunk) -> None:
+        white, gains = whitened(channel, noise, power, batch, chunk)
+        link = Link.of(chunk.model, white, gains, take(priorities, results, (model.users,), chunk.results, float))
         local = options
         if isinstance(options.init, np.ndarray):
-            local = replace(options, init=unit_power(options.init[index].swapaxes(-1, -2)))
-        output.store(rows, link, chosen.design(link, local))
+            start = take(options.init, results, (model.antennas, model.columns), chunk.results, complex)
+            local = replace(options, init=unit_power(start.swapaxes(-1, -2)))
+        output.store(chunk.results, link, chosen.design(link, local))
+        # A channel so weak that its square underflows still differs from one that is zero.
+        output.best_snrs.append(gains.max() or (np.finfo(float).tiny if white.any() else 0))
 
-    for_each(run, range(0, count, size), threads if chosen.threaded else 1)
-    if 0 < output.best_snr.max(initial=0) < 10 ** (_ABSURD_SNR_DB / 10):
+    most = 1 if chosen.slow else -(-count // threads)
+    for_each(run, list(chunks(batch, model, most)), threads if chosen.threaded else 1)
+    if 0 < max(output.best_snrs, default=0) < 10 ** (_ABSURD_SNR_DB / 10):
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
             "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
@@ -141,18 +168,31 @@ def precode(
         )
     if chosen.truncation_warning and output.truncated.any():
         warnings.warn(chosen.truncation_warning(options), stacklevel=2)
-    return output.result(tuple(batch), method, quantizer)
+    return output.result(results, method, quantizer)
 
 
-def _check_weights(weights: ArrayLike | None, shape: tuple[int, ...]) -> Array:
-    array = _checks.numeric("weights", 1.0 if weights is None else weights, real=True).astype(float, copy=False)
-    _checks.require("weights", array, (array >= 0) & (array < 1e300), "non-negative and finite")
-    return _checks.broadcast("weights", array, shape, "(..., K)")
+def _check_conditions(name: str, method: Method, model: Model) -> None:
+    if not (method.general or model.suits_wmmse):
+        refused = "user_antennas" if model.user_antennas > 1 else "power_group" if model.groups > 1 else "objective"
+        raise ValueError(
+            f"method {name!r} does not take {refused}: it maximises the sum rate of single-antenna users under a total "
+            "power limit. The default method takes every condition"
+        )
+    check_size(model)
+
+
+def _check_noise(noise_power: ArrayLike, error_power: ArrayLike | None, power: float, rows: tuple[int, ...]) -> Array:
+    noise = _checks.broadcasts("noise_power", _checks.positive("noise_power", noise_power), rows, "the rows of H")
+    if error_power is None:
+        return noise
+    error = _checks.broadcasts("error_power", _checks.non_negative("error_power", error_power), rows, "the rows of H")
+    with np.errstate(over="ignore"):
+        return _checks.positive("noise_power + power * error_power", noise + power * error)
 
 
 def _check_quantizer(bits: int | None, quantizer: Any) -> Quantizer | BlockFloat:
     if quantizer is None:
-        return Quantizer(2 ** (3 if bits is None else _checks.integer("bits", bits, 1, 16)))
+        return _DEFAULT_QUANTIZER if bits is None else Quantizer(2 ** _checks.integer("bits", bits, 1, 16))
     if bits is not None:
         raise ValueError("give bits or quantizer, not both")
     if not isinstance(quantizer, Quantizer | BlockFloat):
@@ -165,56 +205,63 @@ def _check_init(init: Any, shape: tuple[int, ...]) -> str | Array | None:
         return init if init is None else _checks.choice("init", init, ("wiener", "wmmse"))
     array = _checks.numeric("init", init)
     if array.shape[-2:] != shape[-2:]:
-        raise ValueError(f"init must have shape (..., {shape[-2]}, {shape[-1]}), antennas by users, not {array.shape}")
+        raise ValueError(
+            f"init must have shape (..., {shape[-2]}, {shape[-1]}), antennas by columns, not {array.shape}"
+        )
     if not _checks.finite("init", array).any((-2, -1)).all():
         raise ValueError("init holds a precoder that is all zero, which WMMSE cannot leave")
-    return _checks.broadcast("init", array, shape, "(..., M, K)")
+    return _checks.broadcasts("init", array, shape, "the matrices")
 
 
 class _Output:
     """The result's arrays over a flat batch, filled chunk by chunk. `labels` is None if there is no quantizer."""
 
-    def __init__(self, count: int, users: int, antennas: int, power: float, labels: Alphabet | None) -> None:
+    def __init__(self, count: int, model: Model, power: float, labels: Alphabet | None) -> None:
         self.power, self.labels = power, labels
-        self.matrix = np.empty((count, antennas, users), complex)
-        on_alphabet = 0 if labels is None else count
-        self.quantized = np.empty((on_alphabet, antennas, users), complex)
-        self.codes = np.empty((on_alphabet, antennas, users, 2), np.int32)
-        self.exponents = np.empty((on_alphabet, users), np.int32)
-        self.rates = np.empty((count, users))
-        self.scale, self.weighted, self.best_snr = np.ones((3, count))
+        shape, on_alphabet = (model.antennas, model.columns), 0 if labels is None else count
+        self.matrix, self.quantized = np.empty((count, *shape), complex), np.empty((on_alphabet, *shape), complex)
+        self.codes = np.empty((on_alphabet, *shape, 2), np.int32)
+        self.exponents = np.empty((on_alphabet, model.columns), np.int32)
+        self.rates = np.empty((count, model.users))
+        self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
         self.histories: list[tuple[slice, Array]] = []
+        self.best_snrs: list[float] = []
 
     def store(self, rows: slice, link: Link, design: Design) -> None:
         if self.labels is None:
             assert design.beams is not None
-            beams = design.beams
+            score = design.score or link.score(design.beams)
+            self.scale[rows] = 1
+            factors = math.sqrt(self.power) / np.sqrt(score.load)
+            self.matrix[rows] = (design.beams.view(float) * factors[:, None, None]).view(complex).swapaxes(1, 2)
         else:
             assert design.codes is not None and design.exponents is not None
-            self.codes[rows] = design.codes.reshape(*link.channel.shape, 2).swapaxes(1, 2)
-            self.exponents[rows] = design.exponents
-            self.quantized[rows] = self.labels.beams(design.codes, design.exponents).swapaxes(1, 2)
-            beams = self.labels.whole(design.codes, design.exponents)
-            self.scale[rows] = np.sqrt(self.power) / self.labels.step / np.sqrt(total_power(beams))
-        factor = np.sqrt(self.power) / np.sqrt(total_power(beams))
-        self.matrix[rows] = (beams.view(float) * factor[:, None, None]).view(complex).swapaxes(1, 2)
-        self.rates[rows] = user_rates(link.true_channel, beams)
-        self.weighted[rows] = (link.true_weights * self.rates[rows]).sum(-1)
-        # A channel so weak that its square underflows still differs from one that is zero.
-        least = np.finfo(float).tiny if link.true_channel.any() else 0
-        self.best_snr[rows] = np.maximum(abs2(link.true_channel).sum(-1).max(-1), least)
+            score = design.score or link.score(self.labels.whole(design.codes, design.exponents))
+            factors = math.sqrt(self.power) / np.sqrt(score.load)
+            self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
+            outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
+            assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
+        self.rates[rows], self.utility[rows] = score.rates, score.utility
+        self.weighted[rows] = (link.true_weights * score.rates).sum(-1)
         self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated
         self.histories.append((rows, design.history))
 
+    def history(self) -> Array:
+        """Each channel's, with its last value repeated up to the longest."""
+        history = np.empty((len(self.iterations), max((chunk.shape[1] for _, chunk in self.histories), default=0)))
+        for rows, chunk in self.histories:
+            if history.shape[1] <= 1:
+                history[rows] = chunk
+            else:
+                columns = np.minimum(np.arange(history.shape[1]), self.iterations[rows, None] - 1)
+                history[rows] = np.take_along_axis(chunk, columns, 1)
+        return history
+
     def result(self, batch: tuple[int, ...], method: str, quantizer: Quantizer | BlockFloat) -> PrecodingResult:
         def shaped(array: Array) -> Any:
-            return array.reshape((*batch, *array.shape[1:]))[()]
+            return array.reshape(batch + array.shape[1:]) if batch else array[0]
 
-        history = np.empty((len(self.iterations), self.iterations.max(initial=0)))
-        for rows, chunk in self.histories:
-            columns = np.minimum(np.arange(history.shape[1]), self.iterations[rows, None] - 1)
-            history[rows] = np.take_along_axis(chunk, columns, 1)
         has_codes = self.labels is not None
         return PrecodingResult(
             matrix=shaped(self.matrix),
@@ -228,6 +275,7 @@ class _Output:
             quantizer=quantizer if has_codes else None,
             method=method,
             iterations=shaped(self.iterations),
-            history=shaped(history),
+            history=shaped(self.history()),
             truncated=shaped(self.truncated),
+            utility=shaped(self.utility),
         )

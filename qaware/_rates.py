@@ -1,15 +1,25 @@
-"""The signal model: noise normalisation and achievable rates."""
+"""The signal model: noise normalisation, achievable rates and the objectives."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import Array
+from ._downlink.passes import whiten
+from ._downlink.scorer import Scorer
+from ._model import Chunk, Model, check_model, chunks, result_shape, take
+from ._numerics.spares import borrowed
 
-# Amplitude of the largest SNR, 2,000 dB, whose square and sums are safe from overflow.
-_LARGEST_AMPLITUDE = 1e100
+
+class Score(NamedTuple):
+    """Of a batch of beams at any scale. Dividing them by √load puts the hottest power group at its limit."""
+
+    rates: Array
+    load: Array
+    utility: Array
 
 
 def abs2(values: Array) -> Array:
@@ -26,14 +36,12 @@ def mean_gain(channels: Array) -> float:
     return float(total / flat.size)
 
 
-def whiten(channel: Array, noise: Array, power: float) -> Array:
-    """The channel in units where the transmit power and every user's noise power are 1."""
-    parts = np.ascontiguousarray(channel, dtype=complex).view(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        parts = parts / np.sqrt(noise)[..., None] * np.sqrt(power)
-    if not np.abs(parts).max(initial=0) < _LARGEST_AMPLITUDE:
-        raise ValueError("H, power and noise_power give an SNR above 2,000 dB; check their units")
-    return parts.view(complex)
+def whitened(channel: Array, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> tuple[Array, Array]:
+    """A chunk's channels (B, bundle, rows, M) at unit power and unit noise, and the squared length of each row."""
+    rows, antennas = channel.shape[-2:]
+    parts = take(channel, batch, (rows, antennas), chunk.channels, complex).reshape(-1, antennas).view(float)
+    parts, gains = whiten(parts, take(noise, batch, (rows,), chunk.channels, float).reshape(-1), power)
+    return parts.view(complex).reshape(-1, chunk.model.bundle, rows, antennas), gains
 
 
 def unit_power(beams: Array) -> Array:
@@ -48,35 +56,56 @@ def total_power(beams: Array) -> Array:
     return np.square(beams.view(float)).sum(-1).sum(-1)
 
 
-def received(channel: Array, beams: Array) -> tuple[Array, Array]:
-    """Each user's own complex gain, and its interference plus noise, on a whitened channel at any scale of beams."""
-    gains = channel @ beams.swapaxes(-1, -2)
-    leakage = abs2(gains)
-    users = np.arange(gains.shape[-1])
-    leakage[..., users, users] = 0
-    noise = total_power(beams)
-    return gains[..., users, users], leakage.sum(-1) + np.where(noise > 0, noise, 1)[..., None]
+def utility(objective: str, rates: Array, weights: Array) -> Array:
+    """The objective over the users whose weight is not zero; 0 if there is none."""
+    if objective == "sum-rate":
+        return (weights * rates).sum(-1)
+    counted, largest = weights > 0, weights.max(-1, keepdims=True)
+    with np.errstate(all="ignore"):
+        if objective == "max-min":
+            value = np.where(counted, rates / weights, np.inf).min(-1)
+        else:
+            shares = weights / largest
+            value = np.exp(np.where(shares > 0, shares * np.log(rates), 0).sum(-1) / shares.sum(-1))
+    return np.where(counted.any(-1), value, 0)
 
 
-def user_rates(channel: Array, beams: Array) -> Array:
-    own, disturbance = received(channel, beams)
-    return np.log1p(np.ascontiguousarray(abs2(own) / disturbance)) / np.log(2)
+def _rate(model: Model, channel: Array, beams: Array) -> tuple[Array, Array]:
+    with borrowed(Scorer, model, entries=model.entries) as scorer:
+        return scorer.rate(channel, beams)
 
 
-def rates(H: ArrayLike, P: ArrayLike, noise_power: ArrayLike, *, power: float = 1.0) -> Array:
+def score(model: Model, channel: Array, weights: Array, beams: Array) -> Score:
+    user_rates, load = _rate(model, channel, beams)
+    return Score(user_rates, load, utility(model.objective, user_rates, weights))
+
+
+def rates(
+    H: ArrayLike,
+    P: ArrayLike,
+    noise_power: ArrayLike,
+    *,
+    power: float = 1.0,
+    bundle: int | None = None,
+    user_antennas: int = 1,
+    power_group: int | None = None,
+) -> Array:
     """Each user's rate in bit/s/Hz under any precoder, rescaled to full power.
 
-    With ``y = H x + n`` and ``x = α P s``, where α brings the total power to `power`, user k has
-    ``SINR = |h_k p_k|² / (Σ_{i≠k} |h_k p_i|² + noise_power_k ‖P‖² / power)``.
+    With ``y = H x + n`` and ``x = α P s``, where α is the largest scale within the power limit, a user's rate is
+    ``log2 det T − log2 det I``. T is the covariance of all it receives, and I the same without its own streams. With
+    one antenna a user, that is ``log2(1 + |h_k p_k|² / (Σ_{i≠k} |h_k p_i|² + noise_power_k / α²))``.
 
     Parameters
     ----------
-    H : array_like, shape (..., K, M)
-    P : array_like, shape (..., M, K)
-        Its batch axes broadcast against those of `H`.
+    H : array_like, shape (..., K·N, M)
+    P : array_like, shape (..., M, K·d)
+        Each user has d consecutive columns. The batch axes broadcast against those of `H`, counted in bundles.
     noise_power : array_like
-        Broadcast against (..., K).
+        Broadcast against the rows of `H`, (..., K·N).
     power : float
+    bundle, user_antennas, power_group : int, optional
+        As in `precode`. N is `user_antennas`.
 
     Returns
     -------
@@ -88,17 +117,35 @@ def rates(H: ArrayLike, P: ArrayLike, noise_power: ArrayLike, *, power: float = 
     array([1., 1.])
     """
     channel, matrix = _checks.channel("H", H), _checks.numeric("P", P)
-    users, antennas = channel.shape[-2:]
-    if matrix.shape[-2:] != (antennas, users):
-        raise ValueError(f"P must have shape (..., {antennas}, {users}) for H of {channel.shape}, not {matrix.shape}")
+    model = check_model(channel.shape, bundle, user_antennas, None, power_group, "sum-rate")
+    model = model._replace(streams=_count_streams(matrix.shape, channel.shape, model))
     try:
-        batch = np.broadcast_shapes(channel.shape[:-2], matrix.shape[:-2])
+        results = np.broadcast_shapes(result_shape(channel.shape[:-2], model), matrix.shape[:-2])
     except ValueError:
         raise ValueError(f"the batch axes of H {channel.shape} and P {matrix.shape} do not broadcast") from None
-    _checks.channel_shape("H broadcast against P", (*batch, users, antennas))
-    noise = _checks.broadcast("noise_power", _checks.positive("noise_power", noise_power), (*batch, users), "(..., K)")
-    beams = unit_power(_checks.finite("P", matrix).swapaxes(-1, -2))
-    return user_rates(whiten(channel, noise, _checks.positive_scalar("power", power)), beams)
+    batch = results
+    if model.bundle > 1:
+        batch = (*results[:-1], channel.shape[-3])
+        if result_shape(batch, model) != results:
+            raise ValueError(f"P {matrix.shape} has {results[-1]} bundles, but H {channel.shape} has only one")
+    _checks.channel_shape("H broadcast against P", (*batch, *channel.shape[-2:]))
+    noise = _checks.positive("noise_power", noise_power)
+    _checks.broadcasts("noise_power", noise, (*batch, channel.shape[-2]), "the rows of H")
+    power = _checks.positive_scalar("power", power)
+    _checks.finite("P", matrix)
+    found = np.empty((math.prod(results), model.users))
+    for chunk in chunks(batch, model, len(found)):
+        beams = unit_power(take(matrix, results, matrix.shape[-2:], chunk.results, complex).swapaxes(-1, -2))
+        found[chunk.results] = _rate(chunk.model, whitened(channel, noise, power, batch, chunk)[0], beams)[0]
+    return found.reshape(*results, model.users)
+
+
+def _count_streams(shape: tuple[int, ...], channel_shape: tuple[int, ...], model: Model) -> int:
+    choices = [(model.antennas, model.users * streams) for streams in range(1, model.user_antennas + 1)]
+    if shape[-2:] not in choices:
+        columns = f"{model.users} × streams, with at most {model.user_antennas} streams" if choices[1:] else model.users
+        raise ValueError(f"P must have shape (..., {model.antennas}, {columns}) for H of {channel_shape}, not {shape}")
+    return shape[-1] // model.users
 
 
 def noise_for_snr(snr_db: ArrayLike, *, power: float = 1.0, gain: ArrayLike = 1.0) -> Any:

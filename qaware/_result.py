@@ -15,27 +15,29 @@ class PrecodingResult:
 
     Attributes
     ----------
-    matrix : ndarray, shape (..., M, K)
-        ``scale * quantized``: ready to transmit, at total power `power`.
-    quantized : ndarray, shape (..., M, K), or None
+    matrix : ndarray, shape (..., M, K·d)
+        ``scale * quantized``: ready to transmit, at the power limit. Each user has d = `streams` columns.
+    quantized : ndarray, shape (..., M, K·d), or None
         The matrix on the alphabet. None for ``"infinite"``.
     scale : ndarray, shape (...)
         The factor α that the array applies.
-    codes : ndarray, shape (..., M, K, 2), or None
+    codes : ndarray, shape (..., M, K·d, 2), or None
         Indices into ``quantizer.labels`` of the real and imaginary parts.
-    exponents : ndarray, shape (..., K), or None
+    exponents : ndarray, shape (..., K·d), or None
         With `BlockFloat`, column k of `quantized` is its mantissas times ``2**exponents[k]``.
     rates : ndarray, shape (..., K)
-        In bit/s/Hz, of `matrix`.
+        In bit/s/Hz, of `matrix`; the mean over the bundle.
     sum_rate, weighted_sum_rate : ndarray, shape (...)
     quantizer : Quantizer, BlockFloat or None
         With its step filled in.
     method : str
     iterations : ndarray, shape (...)
     history : ndarray, shape (..., N)
-        The weighted sum rate after each iteration. A channel that needed fewer than N repeats its last value.
+        The objective after each iteration. A channel that needed fewer than N repeats its last value.
     truncated : ndarray of bool, shape (...)
         Whether a search ran out of nodes or time. The precoder is valid all the same.
+    utility : ndarray, shape (...)
+        The value of the objective, which by default is `weighted_sum_rate`.
     """
 
     matrix: Array
@@ -51,6 +53,16 @@ class PrecodingResult:
     iterations: Any
     history: Array
     truncated: Any
+    utility: Any = None
+
+    def __post_init__(self) -> None:
+        if self.utility is None:
+            object.__setattr__(self, "utility", self.weighted_sum_rate)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.1 have no `utility`."""
+        self.__dict__.update(state)
+        self.__post_init__()
 
     def __repr__(self) -> str:
         parts = [f"method={self.method!r}", f"shape={self.matrix.shape}"]

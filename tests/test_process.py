@@ -44,6 +44,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         "solve_ils(A, np.tile(y[:30], (9999, 1)), range(8), method='kbest', width=10000)",
         "solve_ils(A, np.tile(y[:30], (99999, 1)), range(8), method='ep')",
         "precode(H, 1e-4, effort='best', workers=2)",
+        "precode(H, 1e-4, bundle=40, user_antennas=2, power_group=1, objective='max-min')",
         "precode(H, 1e-4, method='sd', max_nodes=1e18, workers=2)",
         "precode(H[0, :4, :16], 1e-4, method='miqp', time_limit=1e6)",
         "sweep(H, methods='ep', iterations=1000)",

@@ -12,7 +12,7 @@ from .. import _checks
 from .._checks import Array
 from .._files.load import read_channel
 from .._files.save import check_target
-from .._precode import EFFORTS
+from .._methods.effort import EFFORTS
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,13 +1,12 @@
-"""The candidate beams found for each user, and the choice of one each by the true rate."""
+"""The candidate beams found for each column, and the choice of one each by the objective itself."""
 
 import numpy as np
 
 cimport cython
-from libc.math cimport ldexp
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, padded, vector
-from .scorer cimport Scorer
+from .._numerics.linalg cimport copy, vector
+from .loading cimport Loading
 
 cdef enum:
     # Settling ends in few different choices, and nearly always within two passes.
@@ -20,92 +19,98 @@ cdef double MARGIN = 1 + 1e-12
 
 @cython.final
 cdef class Pool:
-    """A candidate is the beam 2^exponent · (codes − zero), kept with its gains and power."""
+    """A candidate is the beam 2^exponent · (codes − zero), kept with its gains and powers."""
 
-    def __init__(self, Scorer scorer, int capacity, double zero):
-        self.scorer, self.zero = scorer, zero
-        self.codes = np.empty((scorer.users, capacity, scorer.n), np.ushort)
-        self.gains = np.empty((scorer.users, capacity, padded(2 * scorer.users)))
-        self.power = np.empty((scorer.users, capacity))
-        self.exponents = np.empty((scorer.users, capacity), np.intc)
-        self.count, self.chosen, self.kept = np.zeros((3, scorer.users), np.intc)
-        self.beam = vector(scorer.n)
+    def __init__(self, Loading loading, int capacity):
+        self.scorer, self.loading = loading.scorer, loading
+        shape = (self.scorer.columns, capacity)
+        self.codes = np.empty((*shape, 2 * self.scorer.antennas), np.ushort)
+        self.gains = np.zeros((*shape, 2 * self.scorer.rows_half))
+        self.powers = np.empty((*shape, self.scorer.groups))
+        self.exponents = np.empty(shape, np.intc)
+        self.count, self.chosen, self.kept, self.earlier = np.zeros((4, self.scorer.columns), np.intc)
+        self.beam = vector(2 * self.scorer.half)
 
     cdef void clear(self) noexcept nogil:
         self.count[:] = 0
 
     cdef void answer(self, int *codes, int *exponents) noexcept nogil:
         """Write the chosen candidates."""
-        cdef int j, k, n = self.scorer.n
-        for k in range(self.scorer.users):
-            exponents[k] = self.exponents[k, self.chosen[k]]
+        cdef int c, j, n = 2 * self.scorer.antennas
+        for c in range(self.scorer.columns):
+            exponents[c] = self.exponents[c, self.chosen[c]]
             for j in range(n):
-                codes[k * n + j] = self.codes[k, self.chosen[k], j]
+                codes[c * n + j] = self.codes[c, self.chosen[c], j]
 
-    cdef void add(self, int user, const double *codes, int exponent) noexcept nogil:
-        cdef int j, slot = self.count[user]
-        cdef double unit = ldexp(1, exponent)
-        for j in range(self.scorer.n):
-            self.codes[user, slot, j] = <unsigned short>codes[j]
-            self.beam[j] = unit * (codes[j] - self.zero)
-        self.exponents[user, slot] = exponent
-        self.power[user, slot] = self.scorer.measure(&self.beam[0], &self.gains[user, slot, 0])
-        self.count[user] += 1
+    cdef int add(self, int column, const int *codes, int exponent) except -1 nogil:
+        cdef int j, slot = self.count[column]
+        for j in range(2 * self.scorer.antennas):
+            self.codes[column, slot, j] = <unsigned short>codes[j]
+        self.exponents[column, slot] = exponent
+        self.loading.to_beam(codes, exponent, &self.beam[0])
+        self.scorer.measure(&self.beam[0], &self.gains[column, slot, 0], &self.powers[column, slot, 0])
+        self.count[column] += 1
+        return spend(4.0 * self.scorer.rows * self.scorer.half)
 
-    cdef void choose(self, int user, int candidate) noexcept nogil:
-        self.chosen[user] = candidate
-        self.scorer.power[user] = self.power[user, candidate]
-        copy(2 * self.scorer.users, &self.gains[user, candidate, 0], &self.scorer.gains[user, 0])
+    cdef void choose(self, int column, int candidate) noexcept nogil:
+        self.chosen[column] = candidate
+        copy(self.scorer.groups, &self.powers[column, candidate, 0], &self.scorer.powers[column, 0])
+        copy(2 * self.scorer.rows_half, &self.gains[column, candidate, 0], &self.scorer.gains[column, 0])
 
-    cdef double choose_best(self, int user) except? -1 nogil:
-        """Give one user its best candidate against the others' beams, and return the rate."""
-        cdef int candidate, best = self.chosen[user]
-        cdef double rate, best_rate
-        self.scorer.isolate(user)
-        best_rate = self.scorer.rate(&self.gains[user, best, 0], self.power[user, best])
-        for candidate in range(self.count[user]):
-            rate = self.scorer.rate(&self.gains[user, candidate, 0], self.power[user, candidate])
-            if rate > best_rate * MARGIN:
-                best, best_rate = candidate, rate
-        self.choose(user, best)
-        spend(self.scorer.users * (20.0 * self.count[user] + 4 * self.scorer.users))
-        return best_rate
+    cdef double choose_best(self, int column) except? -1 nogil:
+        """Give a column its best candidate against the other beams, and return its score."""
+        cdef int candidate, best = self.chosen[column]
+        cdef double value, best_value
+        self.scorer.isolate(column)
+        best_value = self.scorer.score(&self.gains[column, best, 0], &self.powers[column, best, 0])
+        for candidate in range(self.count[column]):
+            value = self.scorer.score(&self.gains[column, candidate, 0], &self.powers[column, candidate, 0])
+            if value > best_value * MARGIN:
+                best, best_value = candidate, value
+            spend(self.scorer.work())
+        self.choose(column, best)
+        spend(2.0 * self.scorer.rows * self.scorer.columns)
+        return best_value
 
     cdef double settle(self) except? -1 nogil:
-        """Go round the users until none of them gains."""
-        cdef int turn, before, unchanged = 0, users = self.scorer.users
-        cdef double rate = 0
-        for turn in range(MOST_PASSES * users):
-            before = self.chosen[turn % users]
-            rate = self.choose_best(turn % users)
-            unchanged = unchanged + 1 if self.chosen[turn % users] == before else 1
-            if unchanged == users:
+        """Go round the columns until none of them gains."""
+        cdef int turn, before, unchanged = 0, columns = self.scorer.columns
+        cdef double value = 0
+        for turn in range(MOST_PASSES * columns):
+            before = self.chosen[turn % columns]
+            value = self.choose_best(turn % columns)
+            unchanged = unchanged + 1 if self.chosen[turn % columns] == before else 1
+            if unchanged == columns:
                 break
-        return rate
+        return value
 
     cdef double keep_better(self, double best) except? -1 nogil:
-        """Settle, and remember the choice if it beats the rate `best`. Returns the higher rate."""
-        cdef int k
-        cdef double rate = self.settle()
-        if not rate > best * MARGIN:
+        """Settle, and remember the choice if it beats the score `best`. Returns the higher of the two."""
+        cdef int c
+        cdef double value = self.settle()
+        if not value > best * MARGIN:
             return best
-        for k in range(self.scorer.users):
-            self.kept[k] = self.chosen[k]
-        return rate
+        for c in range(self.scorer.columns):
+            self.kept[c] = self.chosen[c]
+        return value
 
     cdef double combine(self, const int[:, ::1] starts, bint has_choice) except? -1 nogil:
-        """Settle from the present choice and from rows of `starts`, and keep the best.
+        """Settle from the present choice, the earlier one and rows of `starts`, and keep the best.
 
-        One user alone cannot change the scale of the whole matrix, so the rows should be at different scales.
+        One column alone cannot change the scale of the whole matrix, so the rows should be at different scales.
         """
-        cdef int row, k, users = self.scorer.users, rows = starts.shape[0], tried = min(rows, MOST_STARTS)
+        cdef int row, c, columns = self.scorer.columns, rows = starts.shape[0], tried = min(rows, MOST_STARTS)
         cdef double best = -1
         if has_choice:
             best = self.keep_better(best)
-        for row in range(tried):
-            for k in range(users):
-                self.choose(k, starts[(2 * row + 1) * rows // (2 * tried), k])
+            for c in range(columns):
+                self.choose(c, self.earlier[c])
             best = self.keep_better(best)
-        for k in range(users):
-            self.choose(k, self.kept[k])
+        for row in range(tried):
+            for c in range(columns):
+                self.choose(c, starts[(2 * row + 1) * rows // (2 * tried), c])
+            best = self.keep_better(best)
+        for c in range(columns):
+            self.choose(c, self.kept[c])
+            self.earlier[c] = self.kept[c]
         return best

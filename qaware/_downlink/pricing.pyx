@@ -1,130 +1,179 @@
-"""Interference pricing: set the prices for one user's beam, search around some targets, and choose by the true rate."""
+"""Interference pricing: set the prices, search around some targets for each beam, and choose by the objective."""
 
 import numpy as np
 
 cimport cython
-from libc.math cimport M_PI, cos, exp, floor, fmod, hypot, ldexp, log, log2, sin, sqrt
+from libc.math cimport INFINITY, M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
 
-from .._numerics.linalg cimport clip, matrix
+from .._numerics.linalg cimport clip, copy, dot, matrix, scale
 from .._search.column cimport ColumnSearch
+from .loading cimport Loading
+from .objective cimport MAX_MIN, SUM_RATE, Objective
 from .pool cimport Pool
 from .prices cimport Prices
 from .scorer cimport Scorer
 
 # Multiples of these, modulo 1, are evenly spread however many are taken.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
-# The first round tries gains within exp(±this) of the continuous one; the rate is flat to about there.
-cdef double FIRST_SPREAD = 0.22
 # A reduced basis is not worth its time if it would gain a column less than this.
 cdef double NOTICEABLE_NATS = 0.003
-# In steps. An alphabet with no zero spends power on a user whose beam is smaller, who may as well be served with it.
+# In steps. A smaller beam is switched off. Without a zero it takes power all the same, and may as well be of use.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
-# A beam takes the next exponent once it is this many octaves above the loading; the dither lets the pool try both.
-cdef double LEAST_OVERLOAD = 0.3, OVERLOAD_DITHER = 0.4
 # In steps: outside any box, and still harmless in single precision.
 cdef double LARGEST_SIZE = 1e6
+# For each antenna: the trace that a form may lose to compression. What it loses is leakage that nothing steers.
+cdef double FINE = 0.05
+# See `Loading.balance`. Much more, and balancing costs more leakage than it gains power.
+cdef double STIFFNESS = 2
+# Candidates are judged by soft extremes until the last choice, so that helping the second worst counts too.
+cdef double CHOICE_SHARPNESS = 32
+# How strongly the prices follow a user who has fallen behind, and a group that has run hot.
+cdef double USER_SHARPNESS = 2, GROUP_SHARPNESS = 2
+# A group that was below its limit may not stay so once it is rounded, so its multiplier is at least this, of the mean.
+cdef double LEAST_GROUP_PRIOR = 0.1
+# Each round tries sizes this much closer together than the one before.
+cdef double NARROWING = 0.5
+# The most by which a round changes a beam's power to even out the rates.
+cdef double MOST_GROWTH = 4
 
 
 @cython.final
 cdef class Pricing:
-    """The scale of the whole matrix does not matter, so beams are in steps of the alphabet."""
-
     cdef Scorer scorer
+    cdef Objective objective
     cdef Prices prices
+    cdef Loading loading
     cdef ColumnSearch search
     cdef Pool pool
-    cdef int users, n, levels, max_exponent, rounds, tries, trials
-    cdef double zero, loading
-    cdef double[::1] beam, target       # (n,)
-    cdef int[:, ::1] starts             # (tries, users): the first candidate of each try
+    cdef int rounds, tries, trials
+    cdef double first_spread
+    cdef const double *user_priors      # the continuous solution's multipliers
+    cdef const double *group_priors
+    cdef double[::1] direction, pull    # (2 half,): the cheapest beam at unit size, and its own user's pull on it
+    cdef double[::1] growth             # (users,): the factor on each one's size that would even out the rates
+    cdef int[:, ::1] starts             # (tries, columns): the first candidate of each try
 
-    def __init__(self, int users, int antennas, alphabet, double loading, effort):
-        """`loading` is the root mean square entry, in steps, around which scales are tried."""
-        self.users, self.n, self.levels = users, 2 * antennas, alphabet.levels
-        self.zero, self.max_exponent, self.loading = alphabet.zero, alphabet.max_exponent, loading
-        self.rounds, self.tries = effort.rounds, effort.tries
-        self.scorer = Scorer(users, antennas)
-        self.prices = Prices(self.scorer)
-        self.search = ColumnSearch(2 * users, self.n, alphabet.levels, width=effort.width, leaves=effort.leaves,
-                                   guidance=effort.guidance, tail=effort.tail)
-        self.pool = Pool(self.scorer, self.rounds * self.tries * self.search.leaves.shape[0], self.zero)
-        self.beam, self.target = matrix(2, self.n)
-        self.starts = np.zeros((self.tries, users), np.intc)
+    def __init__(self, model, alphabet, effort):
+        self.rounds, self.tries, self.first_spread = effort.rounds, effort.tries, effort.spread
+        self.scorer = Scorer(model)
+        self.objective, self.prices = self.scorer.objective, Prices(self.scorer, 1)
+        self.loading = Loading(self.scorer, alphabet, effort.size)
+        self.search = ColumnSearch(model.antennas, self.prices.forms.rows.shape[1], model.groups, alphabet, effort)
+        self.pool = Pool(self.loading, self.rounds * self.tries * self.search.leaves.shape[0])
+        self.direction, self.pull = matrix(2, 2 * self.scorer.half)
+        self.growth = np.ones(model.users)
+        self.starts = np.zeros((self.tries, model.columns), np.intc)
 
-    def solve(self, const double complex[:, :, ::1] channels, const double[:, ::1] weights,
-              const double[:, :, ::1] ideal, double step, int[:, :, ::1] codes, int[:, ::1] exponents,
-              double[:, ::1] history):
-        """Quantize each continuous solution in `ideal`, which has unit power. `history` gets each round's rate."""
+    def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal,
+              int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
+        """Quantize each continuous solution in `ideal`. `history` gets the objective after each round."""
         cdef Py_ssize_t b
+        cdef const double complex[:, :, ::1] beams = ideal.beams
+        cdef const double[:, ::1] user_priors = ideal.user_priors, group_priors = ideal.group_priors
         with nogil:
             for b in range(channels.shape[0]):
-                self.scorer.load(&channels[b, 0, 0], &weights[b, 0])
-                self.prices.load()
-                self.start(&ideal[b, 0, 0], step)
+                self.scorer.load(&channels[b, 0, 0, 0], &weights[b, 0])
+                self.loading.load(&beams[b, 0, 0])
+                self.user_priors, self.group_priors = &user_priors[b, 0], &group_priors[b, 0]
                 self.run(&history[b, 0])
                 self.pool.answer(&codes[b, 0, 0], &exponents[b, 0])
 
-    cdef void start(self, const double *ideal, double step) noexcept nogil:
-        """Forget the last channel, and give the scorer the continuous solution at the nominal loading."""
-        cdef int j, k, n = self.n
-        cdef double power, scale, typical = 0
-        for k in range(self.users):
-            power = 0
-            for j in range(n):
-                power += ideal[k * n + j] ** 2
-            typical += power * power
-        # Weighting the beams by their power keeps switched-off users out of the average.
-        scale = self.loading / sqrt(typical / n)
-        if self.zero == self.levels // 2:
-            # Block floating point has an absolute scale, so stay within half an octave of the nominal power.
-            scale = ldexp(scale, <int>min(floor(0.5 - log2(scale * step)), self.max_exponent))
-        for k in range(self.users):
-            for j in range(n):
-                self.beam[j] = scale * ideal[k * n + j]
-            self.scorer.set_beam(k, &self.beam[0])
-        self.pool.clear()
-        self.search.forget()
-        self.trials = 0
-
     cdef int run(self, double *history) except -1 nogil:
-        cdef int k, done
-        cdef double spread = FIRST_SPREAD
+        cdef int c, done
+        cdef double spread = self.first_spread
+        self.pool.clear()
+        self.trials = 0
         for done in range(self.rounds):
-            for k in range(self.users):
-                self.propose(k, spread)
+            self.set_prices(done)
+            for c in range(self.scorer.columns):
+                if c % self.scorer.streams == 0:
+                    self.prices.gather(0, c // self.scorer.streams, FINE * self.scorer.antennas)
+                    self.prices.forms.factor(0)
+                self.propose(c, spread, done)
                 if done > 0:
-                    self.pool.choose_best(k)
-            history[done] = self.pool.combine(self.starts, done > 0) / log(2)
-            spread = spread / 2
+                    self.pool.choose_best(c)
+            if done == self.rounds - 1:
+                self.objective.sharpen(INFINITY)
+            self.pool.combine(self.starts, done > 0)
+            self.objective.sharpen(INFINITY)
+            history[done] = self.scorer.evaluate() / log(2)
+            spread *= NARROWING
         return 0
 
-    cdef int propose(self, int k, double spread) except -1 nogil:
-        """Add candidates for user k to the pool, at several phases and at gains within exp(±spread) of its own."""
-        cdef int turn, leaf, found, exponent
-        cdef double size, dither, gain = hypot(self.scorer.gains[k, 2 * k], self.scorer.gains[k, 2 * k + 1])
-        cdef bint may_revive = self.zero != floor(self.zero) and self.scorer.weights[k] > 0
-        self.prices.update(k)
-        self.search.load(self.prices.rows, self.prices.noise)
+    cdef int set_prices(self, int done) except -1 nogil:
+        """Price by the continuous solution's multipliers, and leave the objective ready to judge candidates."""
+        cdef int i
+        cdef double level, rate, shortfall
+        self.objective.least_rate.load(self.user_priors, 0)
+        self.objective.most_power.load(self.group_priors, LEAST_GROUP_PRIOR)
+        self.objective.least_rate.exponent, self.objective.most_power.exponent = -USER_SHARPNESS, GROUP_SHARPNESS
+        level = self.scorer.evaluate()
+        self.prices.update()
+        self.prices.price_leakage(FINE * self.scorer.antennas)
+        for i in range(self.scorer.users):
+            self.growth[i] = 1
+            if self.objective.kind == MAX_MIN and done > 0 and self.scorer.rates[i] > 0:
+                rate = level * self.objective.weights[i] / self.scorer.streams
+                shortfall = expm1(rate) / expm1(self.scorer.rates[i] / self.scorer.streams)
+                self.growth[i] = sqrt(clip(shortfall, 1 / MOST_GROWTH, MOST_GROWTH))
+        # Any user or group may turn out the worst once the beams are rounded, so they now count alike.
+        self.objective.least_rate.load(self.user_priors, self.scorer.users)
+        self.objective.most_power.reset()
+        self.objective.sharpen(CHOICE_SHARPNESS)
+        return 0
+
+    cdef double find_direction(self, int column, int done) noexcept nogil:
+        """Make `direction` the cheapest beam, and return the size at which its user gets what it gets now."""
+        cdef int length = 2 * self.scorer.half, user = column // self.scorer.streams
+        cdef double power, gain, product = self.prices.find_pull(column, &self.pull[0])
+        if not product > 0:
+            # A beam that is off has no pull, so it would start from the matched filter.
+            copy(length, &self.scorer.channel[user * self.scorer.user_rows + column % self.scorer.streams, 0],
+                 &self.direction[0])
+            scale(self.scorer.half, -1, &self.direction[self.scorer.half])
+            self.prices.forms.solve(0, &self.direction[0])
+        elif done == 0:
+            # At the first prices the answer is known, and better than a compressed form would give it.
+            copy(length, &self.loading.beams[column, 0], &self.direction[0])
+        else:
+            copy(length, &self.pull[0], &self.direction[0])
+            self.prices.forms.solve(0, &self.direction[0])
+        power = dot(length, &self.direction[0], &self.direction[0])
+        scale(length, sqrt(2 * self.scorer.antennas / power) if power > 1e-280 else 0, &self.direction[0])
+        gain = dot(length, &self.pull[0], &self.direction[0])
+        # The curvature of the user's own rate is one more row of B.
+        scale(length, 1 / sqrt(product * self.prices.multiplier) if product * self.prices.multiplier > 0 else 0,
+              &self.pull[0])
+        scale(self.scorer.half, -1, &self.pull[self.scorer.half])
+        copy(length, &self.pull[0], &self.prices.forms.rows[0, self.prices.forms.ranks[0], 0])
+        return product / gain * self.growth[user] if gain > 0 else 0
+
+    cdef int propose(self, int column, double spread, int done) except -1 nogil:
+        """Add candidates for a column to the pool, at sizes within exp(±spread) of its own."""
+        cdef int i, turn, leaf, found, exponent, user = column // self.scorer.streams
+        cdef double size, dither, slope = 0, usual = self.find_direction(column, done)
+        cdef double noise = exp(self.prices.forms.log_det(0) / self.scorer.antennas) / 12
+        cdef bint may_revive = self.objective.weights[user] > 0 and (
+            self.loading.zero != floor(self.loading.zero) or self.objective.kind != SUM_RATE)
+        for i in range(self.scorer.users):
+            slope = max(slope, self.prices.slopes[i])
+        exponent = self.loading.choose_exponent(usual, 0.5)
+        self.search.load(&self.prices.forms.rows[0, 0, 0], self.prices.forms.ranks[0] + 1, &self.direction[0],
+                         min(ldexp(usual, -exponent), LARGEST_SIZE), noise,
+                         NOTICEABLE_NATS * slope / ldexp(self.prices.multiplier, 2 * exponent))
+        if self.scorer.groups > 1:
+            self.scorer.isolate(column)
         for turn in range(self.tries):
             self.trials += 1
             dither = fmod(self.trials * DITHER_STRIDE, 1)
-            size = gain * self.prices.size_per_gain * exp(spread * ((2.0 * turn + 1) / self.tries - 1))
-            if size < SWITCHED_OFF_SIZE and may_revive and turn > 0:
-                size = REVIVED_SIZE * dither
-            exponent = <int>clip(log2(size / self.loading) + LEAST_OVERLOAD + OVERLOAD_DITHER * dither,
-                                 0, self.max_exponent)
-            self.aim(min(ldexp(size, -exponent), LARGEST_SIZE), M_PI / 2 * fmod(self.trials * PHASE_STRIDE, 1))
-            found = self.search.find(&self.target[0], NOTICEABLE_NATS / ldexp(self.prices.multiplier, 2 * exponent))
-            self.starts[turn, k] = self.pool.count[k]
+            size = usual * exp(spread * ((2.0 * turn + 1) / self.tries - 1))
+            if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or self.objective.kind != SUM_RATE):
+                size = REVIVED_SIZE * (dither if turn > 0 else 1)
+            exponent = self.loading.choose_exponent(size, dither)
+            self.loading.balance(self.search, &self.direction[0], size if done else usual, exponent, STIFFNESS)
+            found = self.search.find(&self.direction[0], min(ldexp(size, -exponent), LARGEST_SIZE),
+                                     M_PI / 2 * fmod(self.trials * PHASE_STRIDE, 1))
+            self.starts[turn, column] = self.pool.count[column]
             for leaf in range(found):
-                self.pool.add(k, &self.search.leaves[leaf, 0], exponent)
+                self.pool.add(column, &self.search.leaves[leaf, 0], exponent)
         return 0
-
-    cdef void aim(self, double size, double phase) noexcept nogil:
-        """Make `target` the cheapest beam at this root mean square and phase, in code units."""
-        cdef int j
-        cdef double real = size * cos(phase), imaginary = size * sin(phase)
-        cdef const double *direction = &self.prices.direction[0]
-        for j in range(0, self.n, 2):
-            self.target[j] = self.zero + real * direction[j] - imaginary * direction[j + 1]
-            self.target[j + 1] = self.zero + imaginary * direction[j] + real * direction[j + 1]

@@ -1,5 +1,7 @@
+from typing import Any
+
 from .._checks import Array
 
-def refine(
-    channels: Array, weights: Array, ideal: Array, steps: Array, zero: float, levels: int, codes: Array
-) -> None: ...
+class Refinement:
+    def __init__(self, model: Any, levels: int, zero: float) -> None: ...
+    def solve(self, channels: Array, weights: Array, ideal: Array, steps: Array, codes: Array) -> None: ...

@@ -1,5 +1,5 @@
+from typing import Any
+
 from .._checks import Array
 
-def solve_uplink(
-    channels: Array, weights: Array, powers: Array, beams: Array, history: Array, steps: Array, patience: int
-) -> None: ...
+def solve_uplink(channels: Array, weights: Array, ideal: Any, tolerance: float, patience: int) -> None: ...

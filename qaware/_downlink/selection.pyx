@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from .._numerics.spares import borrowed
+
 cimport cython
 from libc.math cimport INFINITY, log, log1p
 
 from .._numerics.linalg cimport copy, matrix, take_largest
-from .uplink cimport Uplink, abs2
+from .._numerics.split cimport abs2
+from .uplink cimport Uplink
 
 # A relative gain below this is rounding error.
 cdef double NOTICEABLE = 1e-9
@@ -14,28 +17,35 @@ cdef double NOTICEABLE = 1e-9
 cdef double HOPELESS_NATS = 1.0
 
 
-def solve_uplink(const double complex[:, :, ::1] channels, const double[:, ::1] weights, double[:, ::1] powers,
-                 double complex[:, :, ::1] beams, double[:, ::1] history, int[::1] steps, int patience):
-    """Improve the uplink `powers`, in at most as many steps as `history` has columns.
+def solve_uplink(const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal, double tolerance,
+                 int patience):
+    """Fill in `ideal`, starting from its uplink powers, in at most as many steps as its history has columns.
 
     With `patience` 0 that ends where WMMSE would. Otherwise it goes on to other sets of users.
     """
     cdef Py_ssize_t b
     cdef double rate
-    cdef Uplink uplink = Uplink(channels.shape[1], history.shape[1])
-    cdef Selection selection = Selection(uplink, patience) if patience else None
-    with nogil:
-        for b in range(channels.shape[0]):
-            uplink.load(channels[b], &weights[b, 0])
-            copy(uplink.users, &powers[b, 0], &uplink.powers[0])
-            rate = uplink.climb(True)
-            uplink.record(rate)
-            if patience:
-                selection.improve(rate)
-            copy(uplink.users, &uplink.powers[0], &powers[b, 0])
-            uplink.downlink(channels[b], beams[b])
-            steps[b] = uplink.steps
-            copy(uplink.steps, &uplink.history[0], &history[b, 0])
+    cdef double complex[:, :, ::1] beams = ideal.beams
+    cdef double[:, ::1] powers = ideal.powers, history = ideal.history
+    cdef int[::1] steps = ideal.steps
+    cdef Uplink uplink
+    cdef Selection selection = None
+    users, antennas = channels.shape[2], channels.shape[3]
+    with borrowed(Uplink, users, antennas, history.shape[1], tolerance, entries=users * antennas) as uplink:
+        if patience:
+            selection = Selection(uplink, patience)
+        with nogil:
+            for b in range(channels.shape[0]):
+                uplink.load(&channels[b, 0, 0, 0], &weights[b, 0])
+                copy(uplink.users, &powers[b, 0], &uplink.powers[0])
+                rate = uplink.climb(True)
+                uplink.record(rate)
+                if patience:
+                    selection.improve(rate)
+                copy(uplink.users, &uplink.powers[0], &powers[b, 0])
+                uplink.downlink(&beams[b, 0, 0])
+                steps[b] = uplink.steps
+                copy(uplink.steps, &uplink.history[0], &history[b, 0])
 
 
 @cython.final

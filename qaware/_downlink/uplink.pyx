@@ -11,14 +11,13 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, log1p, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clip, copy, matrix
+from .._numerics.linalg cimport clear, clip, copy, matrix, padded, unit_power, vector
+from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, split, split_accumulate, split_matvec
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60
 # A relative gain below this is rounding error.
 cdef double NOTICEABLE = 1e-9
-# The rate is flat at its top, so powers this near the water-filling leave about its square.
-cdef double CONVERGED = 1e-6
 # At high SNR a power below 1 / this may still be growing geometrically, so its move counts relative to it.
 cdef double FAINT = 1e3
 # Bounds on a step, as a multiple of the way to the water-filling, and the factor by which it grows or shrinks.
@@ -49,27 +48,29 @@ cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
 
 @cython.final
 cdef class Uplink:
-    def __init__(self, int users, int limit):
-        """A climb takes at most `limit` steps."""
-        self.users, self.limit = users, limit
+    def __init__(self, int users, int antennas, int limit, double tolerance):
+        """A climb takes at most `limit` steps, and ends when the powers are within `tolerance` of the water-filling."""
+        self.users, self.antennas, self.half = users, antennas, padded(antennas)
+        self.limit, self.tolerance = limit, tolerance
+        self.channel, self.beam = matrix(users, 2 * self.half), vector(2 * self.half)
+        self.real, self.imaginary = matrix(2, users)
         self.gram, self.errors, self.system = np.zeros((3, users, users), complex)
         self.weights, self.powers, self.trial, self.move, self.last_move = matrix(5, users)
         self.root, self.mse, self.captured, self.floor, self.price, self.filled = matrix(6, users)
         self.history = np.zeros(limit)
 
-    cdef int load(self, const double complex[:, ::1] channel, const double *weights) except -1 nogil:
-        cdef int i, j, m
-        cdef double complex total
+    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil:
+        cdef int i, j
         self.steps = 0
         copy(self.users, weights, &self.weights[0])
         for i in range(self.users):
+            split(self.antennas, self.half, <const double *>(channel + i * self.antennas), &self.channel[i, 0])
+            split_matvec(i + 1, self.half, &self.channel[0, 0], &self.channel[i, 0], CONJUGATE, &self.real[0],
+                         &self.imaginary[0])
             for j in range(i + 1):
-                total = 0
-                for m in range(channel.shape[1]):
-                    total = total + channel[i, m] * channel[j, m].conjugate()
-                self.gram[j, i] = total.conjugate()
-                self.gram[i, j] = total
-            spend(8.0 * i * channel.shape[1])
+                self.gram[j, i] = pair(self.real[j], self.imaginary[j])
+                self.gram[i, j] = pair(self.real[j], -self.imaginary[j])
+            spend(4.0 * i * self.half)
         return 0
 
     cdef void record(self, double rate) noexcept nogil:
@@ -92,7 +93,7 @@ cdef class Uplink:
                 along += self.last_move[j] * (self.last_move[j] - self.move[j])
                 squared += (self.last_move[j] - self.move[j]) * (self.last_move[j] - self.move[j])
                 self.last_move[j] = self.move[j]
-            if largest < CONVERGED:
+            if largest < self.tolerance:
                 break
             if step > 0:
                 length = clip(length * along / squared if along > 0 else STRETCH * length, SHORTEST_FIRST_TRY, LONGEST)
@@ -168,11 +169,10 @@ cdef class Uplink:
             level += (total - 1) / slope
         return 0.5 < total < 2
 
-    cdef int downlink(self, const double complex[:, ::1] channel, double complex[:, ::1] beams) except -1 nogil:
+    cdef int downlink(self, double complex *beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
-        cdef int i, j, m, users = self.users
-        cdef double power
-        cdef double complex share
+        cdef int i, j, users = self.users
+        cdef double power, size
         self.evaluate(self.powers)
         for i in range(users):
             for j in range(users):
@@ -183,12 +183,13 @@ cdef class Uplink:
             power = 0
             for i in range(users):
                 power += self.system[j, i].real * self.powers[i]
-            for m in range(channel.shape[1]):
-                beams[j, m] = 0
             for i in range(users):
-                if self.powers[i] > 0 and 0 < power < 1e200:
-                    share = self.errors[i, j] * (sqrt(power) * self.root[i])
-                    for m in range(channel.shape[1]):
-                        beams[j, m] = beams[j, m] + share * channel[i, m].conjugate()
-            spend(8.0 * users * channel.shape[1])
+                size = sqrt(power) * self.root[i] if self.powers[i] > 0 and 0 < power < 1e200 else 0
+                self.real[i], self.imaginary[i] = size * self.errors[i, j].real, size * self.errors[i, j].imag
+            clear(2 * self.half, &self.beam[0])
+            split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
+                             &self.beam[0])
+            interleave(self.antennas, self.half, &self.beam[0], <double *>(beams + j * self.antennas))
+            spend(4.0 * users * self.half)
+        unit_power(users * self.antennas, beams)
         return 0

@@ -11,6 +11,8 @@ class Method(NamedTuple):
     design: Callable[[Link, Options], Design]
     # The arguments of `precode` that it uses; "quantizer" covers `bits`.
     options: tuple[str, ...]
+    # Whether it takes users with several antennas, power groups and fair objectives, as well as bundles.
+    general: bool = True
     # Whether it loops in Python. It is then given one channel at a time.
     slow: bool = False
     # Whether it can run on several threads.
@@ -25,13 +27,19 @@ METHODS = {
     "pricing": Method(pricing.pricing, ("quantizer", "effort")),
     "infinite": Method(continuous.infinite, ("iterations", "init")),
     "wiener": Method(rounding.wiener, ("quantizer",)),
+    "zero-forcing": Method(rounding.zero_forcing, ("quantizer",)),
     "unaware": Method(rounding.unaware, _LOOP),
     "heuristic": Method(rounding.heuristic, _LOOP),
-    "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), slow=True),
-    "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), slow=True),
-    "ep": Method(wmmse.propagated, _LOOP, slow=True),
+    "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), general=False, slow=True),
+    "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), general=False, slow=True),
+    "ep": Method(wmmse.propagated, _LOOP, general=False, slow=True),
     # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
     "miqp": Method(
-        miqp.miqp, (*_LOOP, "time_limit"), slow=True, threaded=False, truncation_warning=miqp.describe_time_out
+        miqp.miqp,
+        (*_LOOP, "time_limit"),
+        general=False,
+        slow=True,
+        threaded=False,
+        truncation_warning=miqp.describe_time_out,
     ),
 }

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
+from .._rates import Score
 from .interface import Link
 
 # The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the designs that it would get
@@ -20,26 +21,26 @@ _LADDER = 10 ** (np.arange(120, -1, -5) / 10)
 
 @dataclass
 class Attempt:
-    """A precoder for each channel, its true rate, and whether it fell far short of the continuous solution."""
+    """A precoder for each channel, its true score, and whether it fell far short of the continuous solution."""
 
     codes: Array
     exponents: Array
-    rate: Array
+    score: Score
     short: Array
 
     def keep_better(self, rows: Array, other: "Attempt") -> None:
         """Take what is better of an attempt at some of the channels."""
-        better = other.rate >= self.rate[rows]
-        rows = rows[better]
-        self.codes[rows], self.exponents[rows] = other.codes[better], other.exponents[better]
-        self.rate[rows] = other.rate[better]
+        better = other.score.utility >= self.score.utility[rows]
+        ours, theirs = ((attempt.codes, attempt.exponents, *attempt.score) for attempt in (self, other))
+        for kept, offered in zip(ours, theirs, strict=True):
+            kept[rows[better]] = offered[better]
 
 
 def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link], Attempt]) -> None:
     """Replace the precoders that fell short by the best on the ladder, down to the first that does not."""
-    rows, strongest = np.flatnonzero(best.short), link.strongest_gain()
-    best.rate[rows[strongest[rows] > _LADDER[-1]]] = 0
-    if alphabet.has_zero:
+    rows, strongest = np.flatnonzero(best.short), link.user_gains().max(-1)
+    best.score.utility[rows[strongest[rows] > _LADDER[-1]]] = 0
+    if alphabet.has_zero and link.model.objective == "sum-rate":
         # Columns of zeros leak nothing, so one user alone is never limited by the alphabet.
         best.keep_better(rows, design(link[rows].strongest_alone()))
     for gain in _LADDER:

@@ -1,105 +1,171 @@
-"""Precoders of infinite resolution: the Wiener filter, one WMMSE iteration, and the point WMMSE converges to."""
+"""Precoders of infinite resolution: the point that WMMSE converges to, and the best that can be found."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Array
+from .._downlink.ascent import Ascent
 from .._downlink.selection import solve_uplink
-from .._rates import abs2, received, total_power, unit_power
+from .._model import Model
+from .._numerics.spares import borrowed
+from .._rates import abs2, total_power
 from .interface import Design, Link, Options
+from .linear import full_power, mmse_receivers, wiener_filter, wmmse_step
 
-# The uplink solver usually needs about ten.
-_MOST_STEPS = 200
+# The uplink solver usually needs about ten. The general one needs tens, or hundreds with every condition at once.
+_MOST_STEPS = 400
 # Neighbouring sets of users that are tried in vain before a local optimum is accepted.
-PATIENCE = 4
+_PATIENCE = 4
+# The rate is flat at its top, so uplink powers this near the water-filling leave about its square.
+_CONVERGED, _ROUGHLY_CONVERGED = 1e-6, 1e-4
+# The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
+_TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
+_CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
+# Neighbouring channels differ little, so a long bundle starts from the answer for a few of them.
+_LONG_BUNDLE, _THINNED_BUNDLE = 64, 24
 # A textbook iteration that moves the precoder by less than this power has converged.
 _SETTLED = 1e-20
+# The general solver keeps a form for each user. Together they may have this many entries, which is 1 GB.
+_MAX_FORM_ENTRIES = 2**26
 
 
-def full_power(beams: Array) -> Array:
-    """Beams at unit power. Where nobody can be reached they are all zero, and any others will do."""
-    return unit_power(np.where(beams.any((-2, -1), keepdims=True), beams, 1))
+@dataclass
+class Ideal:
+    """Beams (B, columns, M) of unit power, and the objective after each of `steps`, in conditioned weights.
 
-
-def regularised_inverse(channel: Array, loads: Array) -> Array:
-    """The beams (Hᴴ diag(loads) H + I)⁻¹ Hᴴ diag(√loads), by a K × K solve."""
-    scaled = (channel.view(float) * np.sqrt(loads)[..., None]).view(complex)
-    gram = scaled @ scaled.conj().swapaxes(-1, -2) + np.eye(channel.shape[-2])
-    return np.linalg.solve(gram, scaled).conj()
-
-
-def wiener_filter(channel: Array) -> Array:
-    return full_power(regularised_inverse(channel, np.full(channel.shape[:-1], 1 / channel.shape[-2])))
-
-
-def mmse_receivers(link: Link, beams: Array) -> tuple[Array, Array]:
-    """The receiver gains β and the MSE weights d that suit `beams`."""
-    own, disturbance = received(link.channel, beams)
-    total = abs2(own) + disturbance
-    return own.conj() * (1 / total), link.weights * total / disturbance
-
-
-def _uplink_powers(gains: Array, mse_weights: Array) -> Array:
-    """d |β|² over its sum, which is the multiplier λ at which the power constraint costs nothing."""
-    loads = mse_weights * abs2(gains)
-    return loads / np.maximum(loads.sum(-1, keepdims=True), 1e-300)
-
-
-def wmmse_step(link: Link, beams: Array) -> Array:
-    gains, mse_weights = mmse_receivers(link, beams)
-    directions = regularised_inverse(link.channel, _uplink_powers(gains, mse_weights))
-    return full_power(directions * (np.sqrt(mse_weights) * np.exp(-1j * np.angle(gains)))[..., None])
-
-
-def even_powers(link: Link) -> Array:
-    """The uplink powers of the Wiener filter's directions, tilted by the weights."""
-    return np.where(link.channel.any(-1), link.weights, 0)
-
-
-def climb(link: Link, powers: Array, limit: int | None = None, *, patience: int = 0) -> tuple[Array, Array, Array]:
-    """Improve the uplink `powers` in place; returns the beams, the solver's history and its number of steps.
-
-    With `patience` above 0, also look for better local optima than the one WMMSE stops at.
+    The priors are the multipliers of the least rate and of the hottest group. `powers` are the dual uplink's, where
+    the model has one; elsewhere they only tell who is served.
     """
-    count = len(link.channel)
-    beams, steps = np.empty_like(link.channel), np.empty(count, np.intc)
-    history = np.zeros((count, min(limit or _MOST_STEPS, _MOST_STEPS)))
-    solve_uplink(link.channel, link.weights, powers, beams, history, steps, patience)
-    return full_power(beams), history, steps
+
+    beams: Array
+    history: Array
+    steps: Array
+    powers: Array
+    user_priors: Array
+    group_priors: Array
+
+    @classmethod
+    def empty(cls, link: Link, powers: Array, limit: int) -> "Ideal":
+        count, model = len(link.channel), link.model
+        beams, steps = np.empty((count, model.columns, model.antennas), complex), np.empty(count, np.intc)
+        priors = np.ones((count, model.users)), np.ones((count, model.groups))
+        return cls(beams, np.zeros((count, max(limit, 1))), steps, powers, *priors)
+
+    def __getitem__(self, rows: Array) -> "Ideal":
+        return Ideal(*(part[rows] for part in vars(self).values()))
+
+    @property
+    def utility(self) -> Array:
+        return self.history[np.arange(len(self.steps)), self.steps - 1]
 
 
-def converge(link: Link, powers: Array, limit: int | None, patience: int) -> tuple[Array, Array, Array]:
-    beams, history, steps = climb(link, powers, limit, patience=patience)
-    return beams, link.true_history(history, steps, link.rate(beams)), steps
+def check_size(model: Model) -> None:
+    rows = min(model.bundle * model.users * model.user_antennas, model.antennas)
+    if not model.is_flat and model.users * rows * model.antennas > _MAX_FORM_ENTRIES:
+        raise ValueError(
+            f"{model.users} users on {model.antennas} antennas are too many for bundle, user_antennas, power_group or "
+            f"objective: users × antennas × min(antennas, rows of a bundle) may be at most {_MAX_FORM_ENTRIES:,}"
+        )
+
+
+def _uplink(link: Link, powers: Array, limit: int, tolerance: float, patience: int) -> Ideal:
+    ideal = Ideal.empty(link, powers.copy(), limit)
+    solve_uplink(link.channel, link.weights, ideal, tolerance, patience)
+    return ideal
+
+
+def _ascend(link: Link, start: Array | None, limit: int, tolerance: float) -> Ideal:
+    ideal = Ideal.empty(link, link.weights, limit)
+    if start is not None:
+        ideal.beams[:] = start
+    with borrowed(Ascent, link.model, entries=link.model.entries) as kernel:
+        kernel.solve(link.channel, link.weights, ideal, start is not None, limit, tolerance)
+    return ideal
+
+
+def _tolerance(model: Model) -> float:
+    return _TIGHT if model.entries <= _CHEAP_ENTRIES else _LOOSE
+
+
+def fixed_point(link: Link, start: Array | None = None, limit: int | None = None) -> Ideal:
+    """The local optimum above `start`. The default start is the Wiener filter's directions, or their like."""
+    limit = min(limit or _MOST_STEPS, _MOST_STEPS)
+    if not link.model.is_flat:
+        if start is None and limit == _MOST_STEPS and link.model.bundle >= _LONG_BUNDLE:
+            start = fixed_point(link.thinned(link.model.bundle // _THINNED_BUNDLE)).beams
+        return _ascend(link, start, limit, _tolerance(link.model))
+    powers = link.weights
+    if start is not None:
+        gains, mse_weights = mmse_receivers(link, start)
+        powers = (mse_weights * abs2(gains))[:, 0]
+    return _uplink(link, powers, limit, _CONVERGED, 0)
+
+
+def rough_point(link: Link) -> Ideal:
+    """Near enough to the fixed point that rounding loses far more."""
+    model = link.model
+    if model.is_flat:
+        # With few antennas for each user, the choice of users matters more than all of the rounding.
+        patience = _PATIENCE if model.antennas < 3 * model.users else 0
+        return _uplink(link, link.weights, _ROUGH_STEPS, _ROUGHLY_CONVERGED, patience)
+    # For a bundle alone, the start is already within a percent or two.
+    return _ascend(link, None, 0 if model.suits_wmmse else _ROUGH_STEPS, _ROUGH)
+
+
+def explored(link: Link, ideal: Ideal) -> Ideal:
+    """A fixed point, or a higher one with other users switched off."""
+    model = link.model
+    if model.is_flat:
+        return _uplink(link, ideal.powers, _MOST_STEPS, _CONVERGED, _PATIENCE)
+    if model.user_antennas > 1 or model.objective != "sum-rate":
+        return ideal
+    # The paper's model of the middle channel suggests whom to drop.
+    flat = _uplink(link.thinned(model.bundle), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
+    rows = np.flatnonzero(((flat.powers == 0) & (link.weights > 0)).any(-1))
+    if len(rows):
+        other = fixed_point(link[rows], flat.beams[rows])
+        better = other.utility > ideal.utility[rows]
+        for name in ("beams", "history", "steps", "group_priors"):
+            getattr(ideal, name)[rows[better]] = getattr(other, name)[better]
+    return ideal
 
 
 def initial_beams(link: Link, init: str | Array | None) -> Array:
     if isinstance(init, np.ndarray):
         return init
-    return climb(link, even_powers(link))[0] if init == "wmmse" else wiener_filter(link.channel)
+    return fixed_point(link).beams if init == "wmmse" else wiener_filter(link)
 
 
-def solve(link: Link, options: Options, patience: int = 0) -> tuple[Array, Array, Array]:
-    """Converge by the fast solver. Given both a start and a limit, take the textbook iterations instead.
-
-    `patience` applies only if neither is given.
-    """
-    if options.init is None:
-        return converge(link, even_powers(link), options.iterations, patience if options.iterations is None else 0)
-    if options.iterations is None and isinstance(options.init, str):
-        return converge(link, even_powers(link), None, 0)
-    beams = initial_beams(link, options.init)
-    if options.iterations is None:
-        return converge(link, _uplink_powers(*mmse_receivers(link, beams)), None, 0)
+def _textbook(link: Link, beams: Array, iterations: int) -> Design:
     history: list[Array] = []
     steps, moving = np.zeros(len(beams), np.intc), np.ones(len(beams), bool)
-    while len(history) < options.iterations and moving.any():
+    while len(history) < iterations and moving.any():
         steps[moving] += 1
         previous, beams = beams, np.where(moving[:, None, None], wmmse_step(link, beams), beams)
         moving &= total_power(beams - previous) > _SETTLED
-        history.append(link.rate(beams))
-    return beams, np.stack(history, -1), steps
+        history.append(link.score(beams).utility)
+    return Design(np.stack(history, -1), steps, beams=beams)
+
+
+def _as_design(link: Link, ideal: Ideal) -> Design:
+    score = link.score(ideal.beams)
+    return Design(link.true_history(ideal.history, ideal.steps, score.utility), ideal.steps, ideal.beams, score=score)
+
+
+def converge(link: Link, options: Options) -> Design:
+    """WMMSE's fixed point. Given both a start and a limit, take the textbook iterations instead, where they apply."""
+    if options.init is None or (options.iterations is None and isinstance(options.init, str)):
+        return _as_design(link, fixed_point(link, None, options.iterations))
+    start = full_power(initial_beams(link, options.init))
+    if options.iterations is not None and link.model.suits_wmmse:
+        return _textbook(link, start, options.iterations)
+    return _as_design(link, fixed_point(link, start, options.iterations))
 
 
 def infinite(link: Link, options: Options) -> Design:
-    beams, history, steps = solve(link, options, PATIENCE)
-    return Design(history, steps, beams=beams)
+    if options.init is not None or options.iterations is not None:
+        return converge(link, options)
+    if link.model.is_flat:
+        return _as_design(link, _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE))
+    return _as_design(link, explored(link, fixed_point(link)))

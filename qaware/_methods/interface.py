@@ -6,7 +6,8 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
-from .._rates import abs2, user_rates
+from .._model import Model
+from .._rates import Score, abs2, score
 
 # Designs treat SNRs outside this range as its ends: beyond them, double precision cannot tell the difference.
 _LEAST_GAIN, _LARGEST_GAIN = 1e-6, 1e12
@@ -16,59 +17,98 @@ _NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_GAIN = 1e-30, 1e-40
 
 @dataclass(frozen=True)
 class Link:
-    """A batch of B whitened channels (B, K, M) with their user weights (B, K).
+    """A batch of B whitened channels (B, bundle, rows, M) with their user weights (B, K).
 
-    `channel` and `weights` are conditioned for design; `rate` scores on what the user gave.
+    `channel` and `weights` are conditioned for design: the largest weight is 1, and a user who is left out has a
+    channel and a weight of zero. Scores are on what the user gave, where only a zero channel leaves a user out.
     """
 
+    model: Model
     channel: Array
     weights: Array
     true_channel: Array
     true_weights: Array
 
     @classmethod
-    def of(cls, channel: Array, weights: Array) -> "Link":
+    def of(cls, model: Model, channel: Array, gains: Array, weights: Array) -> "Link":
+        """`gains` holds the squared length of each row."""
         largest = weights.max(-1, keepdims=True)
+        if _is_ordinary(gains, weights, largest, model.antennas):
+            return cls(model, channel, weights / largest, channel, weights)
         relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
-        relative[relative < _NEGLIGIBLE_WEIGHT] = 0
-        parts = np.where(relative[..., None] > 0, channel.view(float), 0)
-        peak = np.abs(parts).max((-2, -1), keepdims=True)
+        by_user = channel.view(float).reshape(len(channel), model.bundle, model.users, model.user_antennas, -1)
+        parts = np.where(relative[:, None, :, None, None] >= _NEGLIGIBLE_WEIGHT, by_user, 0)
+        peak = np.abs(parts).max((1, 2, 3, 4), keepdims=True)
         parts /= np.where(peak > 0, np.minimum(peak / np.sqrt(_LEAST_GAIN), 1), 1)
-        gains = np.square(parts).sum(-1, keepdims=True)
-        parts *= np.where(gains > _NEGLIGIBLE_GAIN, 1 / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1)), 0)
-        return cls(parts.view(complex), relative, channel, weights)
+        strongest = np.square(parts).sum(-1, keepdims=True).max((1, 3), keepdims=True)
+        served = strongest > _NEGLIGIBLE_GAIN
+        parts *= np.where(served, 1 / np.sqrt(np.maximum(strongest / _LARGEST_GAIN, 1)), 0)
+        relative = np.where(served.reshape(relative.shape), relative, 0)
+        reachable = by_user.any((1, 3, 4))
+        return cls(
+            model, parts.view(complex).reshape(channel.shape), relative, channel, np.where(reachable, weights, 0)
+        )
 
-    def __getitem__(self, index: int | Array) -> "Link":
-        """Some of the channels, or one without the batch axis."""
-        return Link(self.channel[index], self.weights[index], self.true_channel[index], self.true_weights[index])
+    def __getitem__(self, rows: Array) -> "Link":
+        return Link(
+            self.model, self.channel[rows], self.weights[rows], self.true_channel[rows], self.true_weights[rows]
+        )
+
+    def thinned(self, run: int) -> "Link":
+        """For design only: the middle channel of each run of this many in a bundle."""
+        channel = self.channel[:, run // 2 :: run].copy()
+        return Link(self.model._replace(bundle=channel.shape[1]), channel, self.weights, channel, self.weights)
+
+    def user_gains(self) -> Array:
+        """Each user's SNR with all the power, at its best antenna and channel; zero for those left out."""
+        model = self.model
+        gains = abs2(self.true_channel).sum(-1).reshape(-1, model.bundle, model.users, model.user_antennas)
+        return np.where(self.weights > 0, gains.max((1, 3)), 0)
 
     def attenuated(self, gain: float) -> "Link":
         """The same, but designed at the SNR at which the strongest user's is `gain`."""
-        weaker = self.true_channel * np.sqrt(gain / self.strongest_gain())[:, None, None]
-        return replace(Link.of(weaker, self.true_weights), true_channel=self.true_channel)
-
-    def strongest_gain(self) -> Array:
-        return np.where(self.weights > 0, abs2(self.true_channel).sum(-1), 0).max(-1)
+        weaker = self.true_channel * np.sqrt(gain / self.user_gains().max(-1))[:, None, None, None]
+        # Single precision hides the last digits, so that every true SNR gives the very same channel here.
+        return self._designed_as(weaker.astype(np.complex64).astype(complex), self.true_weights)
 
     def strongest_alone(self) -> "Link":
         """The same, but designed for only the user who would get most out of that."""
-        alone = self.weights * np.log1p(abs2(self.true_channel).sum(-1))
-        chosen = np.arange(alone.shape[-1]) == alone.argmax(-1)[:, None]
-        return replace(self, channel=np.where(chosen[..., None], self.channel, 0), weights=np.where(chosen, 1.0, 0))
+        chosen = np.argmax(self.weights * np.log1p(self.user_gains()), -1)
+        return self._designed_as(self.true_channel, np.eye(self.model.users)[chosen])
 
-    def rate(self, beams: Array) -> Array:
-        return (self.true_weights * user_rates(self.true_channel, beams)).sum(-1)
+    def as_designed(self) -> "Link":
+        """The same, but scored on what it is designed for."""
+        return replace(self, true_channel=self.channel, true_weights=self.weights)
+
+    def _designed_as(self, channel: Array, weights: Array) -> "Link":
+        other = Link.of(self.model, channel, abs2(channel).sum(-1), weights)
+        return replace(self, channel=other.channel, weights=other.weights)
+
+    def score(self, beams: Array) -> Score:
+        return score(self.model, self.true_channel, self.true_weights, beams)
 
     def true_history(self, history: Array, steps: Array, final: Array) -> Array:
-        """A kernel's rising history, which is in conditioned weights, rescaled and ending at the `final` rate."""
-        history = np.minimum(history[:, : steps.max()] * self.true_weights.max(-1, keepdims=True), final[:, None])
+        """A kernel's rising history, which is in conditioned weights, rescaled and ending at the `final` utility."""
+        history = history[:, : steps.max()]
+        largest = self.true_weights.max(-1, keepdims=True)
+        if self.model.objective == "sum-rate":
+            history = history * largest
+        elif self.model.objective == "max-min":
+            history = history / np.where(largest > 0, largest, 1)
+        history = np.minimum(history, final[:, None])
         history[np.arange(len(steps)), steps - 1] = final
         return history
 
 
+def _is_ordinary(gains: Array, weights: Array, largest: Array, antennas: int) -> bool:
+    """Whether conditioning would change nothing, which is the usual case and quick to see."""
+    in_range = gains.min() >= 2 * antennas * _LEAST_GAIN and gains.max() <= _LARGEST_GAIN
+    return bool(in_range and weights.min() > _NEGLIGIBLE_WEIGHT * largest.max())
+
+
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `precode`. An array `init` holds beams (B, K, M) at unit power."""
+    """The checked arguments of `precode`. An array `init` holds beams (B, columns, M) at unit power."""
 
     alphabet: Alphabet
     iterations: int | None = None
@@ -80,7 +120,10 @@ class Options:
 
 @dataclass
 class Design:
-    """Codes and exponents on the alphabet, or else `beams`. Row b of `history` is valid up to `iterations[b]`."""
+    """Codes and exponents on the alphabet, or else `beams`. Row b of `history` is valid up to `iterations[b]`.
+
+    A method that has scored its answer, in `Alphabet.whole` units, passes that on.
+    """
 
     history: Array
     iterations: Array
@@ -88,3 +131,4 @@ class Design:
     codes: Array | None = None
     exponents: Array | None = None
     truncated: Array | bool = False
+    score: Score | None = None

@@ -22,8 +22,9 @@ _LARGEST_COEFFICIENT, _LARGEST_TARGET = 100, 1e6
 
 def miqp(link: Link, options: Options) -> Design:
     scip = optional_import("pyscipopt", "miqp", "method 'miqp'")
-    if link.channel[0].size > MAX_WEIGHTS:
-        raise ValueError(f"method 'miqp' takes at most {MAX_WEIGHTS} users × antennas; H has {link.channel[0].size}")
+    weights = link.model.users * link.model.antennas
+    if weights > MAX_WEIGHTS:
+        raise ValueError(f"method 'miqp' takes at most {MAX_WEIGHTS} users × antennas; H has {weights}")
     proofs = []
 
     def solve(problem: Subproblem) -> Precoder:
@@ -43,7 +44,7 @@ def describe_time_out(options: Options) -> str:
 
 def _feasible_start(problem: Subproblem, alphabet: Alphabet) -> tuple[Array, Array]:
     """The sphere decoder's answer, shrunk until it meets the power constraint or can shrink no more."""
-    search = SphereSearch(alphabet, len(problem.targets), problem.rows.shape[1] // 2, _START_NODES)
+    search = SphereSearch(alphabet, len(problem.rows) // 2, problem.rows.shape[1] // 2, _START_NODES)
     codes, exponents = bisect_multiplier(problem, search)
     beams = alphabet.beams(codes, exponents)
     for factor in np.linspace(1, 0, 21):

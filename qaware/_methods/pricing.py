@@ -1,84 +1,92 @@
 """Interference pricing, the default method."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from .._alphabet import gaussian_step
+from .._alphabet import Alphabet
 from .._checks import Array
 from .._downlink.pricing import Pricing
+from .._downlink.realtime import Realtime
+from .._numerics.spares import borrowed
+from .._rates import utility
 from . import continuous, rounding
 from .backoff import Attempt, back_off
+from .effort import Effort, Strategy, choose_strategy
 from .interface import Design, Link, Options
 
-# Up to this many real unknowns, one reduced basis covers a whole beam.
-_TAIL = 48
-# The scale to try first, relative to the Gaussian optimum. The search repairs clipping, so it is above 1 unless the
-# alphabet is too coarse to leave room for that.
-_LOADING = {2: 0.68, 3: 0.9, 4: 1.05}
-_USUAL_LOADING = 1.15
-# Up to this many levels the box pins many unknowns; a few iterations of expectation propagation find them.
-_COARSE_LEVELS, _GUIDANCE = 4, 3
-# "best" divides this among a matrix's entries to get its tries, which keeps its time within about a second.
-_BEST_TRIED_ENTRIES = 2**12
-# The loss for each user, in bits, beyond which a design for a lower SNR may be 1% better. It comes sooner with a weaker
-# search, and with fewer antennas for each user.
-_BEARABLE_BITS = {"fast": 1.5, "balanced": 3, "best": 3}
-_BEARABLE_BITS_PER_SURPLUS = 0.6
-
-
-class Effort(NamedTuple):
-    rounds: int  # of pricing and proposing, over all users
-    tries: int  # targets for each user in a round
-    width: int  # paths of the beam search, a multiple of 8
-    leaves: int  # candidates kept from a search
-    guidance: int  # iterations of expectation propagation before a search
-    tail: int  # unknowns searched in a reduced basis
-
-
-def choose_effort(name: str, levels: int, users: int, antennas: int) -> Effort:
-    small = 2 * antennas <= _TAIL
-    guidance = 0 if small and levels > _COARSE_LEVELS else _GUIDANCE
-    if name == "fast":
-        return Effort(rounds=1, tries=1, width=32, leaves=2, guidance=guidance, tail=0)
-    if name == "best":
-        tries = max(4, min(48, _BEST_TRIED_ENTRIES // (users * antennas)))
-        return Effort(rounds=2, tries=tries, width=256, leaves=8, guidance=_GUIDANCE, tail=_TAIL)
-    if not small:
-        return Effort(rounds=1, tries=3, width=64, leaves=2, guidance=guidance, tail=_TAIL)
-    if guidance:
-        return Effort(rounds=2, tries=3, width=64, leaves=8, guidance=guidance, tail=_TAIL)
-    return Effort(rounds=2, tries=5, width=24, leaves=2, guidance=0, tail=_TAIL)
+# Above this many bits for each stream, luck decides whether the nulls are reached. One lucky design must not outdo the
+# ladder of a higher SNR, so little loss is then borne.
+_ERRATIC_BITS, _BEARABLE_IF_ERRATIC = 17, 0.5
 
 
 def pricing(link: Link, options: Options) -> Design:
-    best, heuristic, history = _attempt(link, options)
+    alphabet, count = options.alphabet, len(link.channel)
+    strategy = choose_strategy(options.effort, alphabet.levels, link.model)
+    if options.effort == "realtime":
+        best = _round_with_feedback(link, alphabet, strategy)
+        if best.short.any():
+            back_off(link, alphabet, best, lambda weaker: _round_with_feedback(weaker, alphabet, strategy))
+        history = best.score.utility[:, None]
+        return Design(history, np.ones(count, int), codes=best.codes, exponents=best.exponents, score=best.score)
+    best, heuristic, history = _search(link, alphabet, strategy)
     if best.short.any():
-        back_off(link, options.alphabet, best, lambda weaker: _attempt(weaker, options)[0])
-        best.keep_better(np.arange(len(history)), heuristic)
-    steps = np.full(len(history), history.shape[1])
-    return Design(link.true_history(history, steps, best.rate), steps, codes=best.codes, exponents=best.exponents)
+        back_off(link, alphabet, best, lambda weaker: _search(weaker, alphabet, strategy)[0])
+        best.keep_better(np.arange(count), heuristic)
+    steps = np.full(count, history.shape[1])
+    history = link.true_history(np.maximum.accumulate(history, -1), steps, best.score.utility)
+    return Design(history, steps, codes=best.codes, exponents=best.exponents, score=best.score)
 
 
-def _attempt(link: Link, options: Options) -> tuple[Attempt, Attempt, Array]:
-    """The better of the search's answer and the heuristic's; the heuristic's; and the rate after each round."""
-    alphabet = options.alphabet
-    count, users, antennas = link.channel.shape
-    powers = continuous.even_powers(link)
-    refined = rounding.refined(link, alphabet, continuous.climb(link, powers)[0])
-    ideal, climbed, steps = continuous.climb(link, powers, patience=continuous.PATIENCE)
-
-    effort = choose_effort(options.effort, alphabet.levels, users, antennas)
-    loading = _LOADING.get(alphabet.levels, _USUAL_LOADING) / gaussian_step(alphabet.levels)
+def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Attempt, Array]:
+    """The better of the search's answer and the heuristic's; the heuristic's; and the objective after each round."""
+    fixed_point = continuous.fixed_point(link)
+    refined = rounding.refined(link, alphabet, fixed_point.beams)
+    ideal = continuous.explored(link, fixed_point)
     codes, exponents = (np.empty_like(part) for part in refined)
-    history = np.empty((count, effort.rounds))
-    kernel = Pricing(users, antennas, alphabet, loading, effort)
-    kernel.solve(link.channel, link.weights, ideal.view(float), alphabet.step, codes, exponents, history)
-
-    bearable = min(_BEARABLE_BITS[options.effort], _BEARABLE_BITS_PER_SURPLUS * antennas / users)
-    loss = climbed[np.arange(count), steps - 1] - history[:, -1]
-    short = loss > bearable * np.where(powers > 0, link.weights, 0).sum(-1)
-    best = Attempt(codes, exponents, link.rate(alphabet.whole(codes, exponents)), short)
-    heuristic = Attempt(*refined, link.rate(alphabet.whole(*refined)), short)
-    best.keep_better(np.arange(count), heuristic)
+    history = np.empty((len(codes), strategy.usual.rounds))
+    crowded = np.zeros(len(codes), bool)
+    if strategy.most_bits < math.inf:
+        crowded = link.as_designed().score(ideal.beams).rates.sum(-1) > strategy.most_bits
+    for rows, effort in ((~crowded, strategy.usual), (crowded, strategy.crowded)):
+        if rows.all():
+            codes, exponents, history = _run(link, ideal, alphabet, effort)
+        elif rows.any():
+            codes[rows], exponents[rows], history[rows] = _run(link[rows], ideal[rows], alphabet, effort)
+    short = _falls_short(link, ideal, history[:, -1], strategy)
+    best = Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
+    heuristic = Attempt(*refined, link.score(alphabet.whole(*refined)), short)
+    best.keep_better(np.arange(len(codes)), heuristic)
     return best, heuristic, history
+
+
+def _empty_codes(ideal: continuous.Ideal) -> tuple[Array, Array]:
+    count, columns, antennas = ideal.beams.shape
+    return np.empty((count, columns, 2 * antennas), np.intc), np.empty((count, columns), np.intc)
+
+
+def _run(link: Link, ideal: continuous.Ideal, alphabet: Alphabet, effort: Effort) -> tuple[Array, Array, Array]:
+    found = (*_empty_codes(ideal), np.empty((len(link.channel), effort.rounds)))
+    with borrowed(Pricing, link.model, alphabet, effort, entries=link.model.entries * effort.tries) as kernel:
+        kernel.solve(link.channel, link.weights, ideal, *found)
+    return found
+
+
+def _round_with_feedback(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
+    ideal = continuous.rough_point(link)
+    codes, exponents = _empty_codes(ideal)
+    with borrowed(Realtime, link.model, alphabet, strategy.usual, entries=link.model.entries) as kernel:
+        kernel.solve(link.channel, link.weights, ideal, codes, exponents)
+    beams = alphabet.whole(codes, exponents)
+    score = link.score(beams)
+    rates = score.rates if link.channel is link.true_channel else link.as_designed().score(beams).rates
+    reached = utility(link.model.objective, rates, link.weights)
+    return Attempt(codes, exponents, score, _falls_short(link, ideal, reached, strategy))
+
+
+def _falls_short(link: Link, ideal: continuous.Ideal, reached: Array, strategy: Strategy) -> Array:
+    """Whether the served streams lose more than is bearable. The fair objectives are the rate of a single user."""
+    users = (link.weights * np.sign(ideal.powers)).sum(-1) if link.model.objective == "sum-rate" else 1
+    streams, ceiling = link.model.streams * users, ideal.utility
+    bearable = np.where(ceiling > _ERRATIC_BITS * streams, _BEARABLE_IF_ERRATIC, strategy.bearable_bits)
+    return ceiling - reached > bearable * streams

@@ -8,9 +8,11 @@ import numpy as np
 from .._alphabet import Alphabet
 from .._checks import Array
 from .._ils import real_form
-from .._rates import abs2, total_power
+from .._model import Model
+from .._rates import total_power
 from .._sd import Decoder
 from .._search.ep import Propagation
+from .linear import adjoint, mse_system
 
 # The bisection looks within this factor of the natural λ, and seven steps narrow that to about 10%.
 _BRACKET = 30.0
@@ -50,8 +52,18 @@ class Subproblem:
 
 
 def weighted_mse(channel: Array, gains: Array, mse_weights: Array) -> Subproblem:
-    root = np.sqrt(mse_weights / max((mse_weights * abs2(gains)).sum(), 1e-100))
-    return Subproblem(real_form((root * gains)[:, None] * channel), np.diag(root + 0j).view(float))
+    """For a batch of one channel."""
+    rows, targets = mse_system(channel[0], gains[0], mse_weights[0])
+    if channel.shape[1] > 1 and len(rows) > rows.shape[1]:
+        # A long bundle has more rows than antennas. The square factor changes each cost only by a constant.
+        orthonormal, rows = np.linalg.qr(rows)
+        targets = adjoint(orthonormal) @ targets
+    return Subproblem(real_form(rows), np.ascontiguousarray(targets.T, complex).view(float))
+
+
+def count_rows(model: Model) -> int:
+    """The complex rows of a subproblem."""
+    return model.users if model.bundle == 1 else min(model.bundle * model.users, model.antennas)
 
 
 class Search(Protocol):
@@ -64,10 +76,10 @@ class Search(Protocol):
 class SphereSearch:
     """Exact search. One decoder serves a whole WMMSE loop, so each reduced basis starts from the last."""
 
-    def __init__(self, alphabet: Alphabet, users: int, antennas: int, max_nodes: int | None) -> None:
+    def __init__(self, alphabet: Alphabet, rows: int, antennas: int, max_nodes: int | None) -> None:
         self.alphabet = alphabet
         self.max_nodes = max_nodes or DEFAULT_NODES
-        self.decoder = Decoder(2 * (users + antennas), 2 * antennas, alphabet.levels)
+        self.decoder = Decoder(2 * (rows + antennas), 2 * antennas, alphabet.levels)
         self.truncated = False
         self.problem: Subproblem | None = None
 
@@ -89,9 +101,9 @@ class SphereSearch:
 class PropagationSearch:
     """Expectation propagation, at the noise level det(V)^(1/n) / 12 that rounding in a good basis would leave."""
 
-    def __init__(self, alphabet: Alphabet, users: int, antennas: int) -> None:
+    def __init__(self, alphabet: Alphabet, rows: int, antennas: int) -> None:
         self.alphabet = alphabet
-        self.kernel = Propagation(2 * users, 2 * antennas, alphabet.levels)
+        self.kernel = Propagation(2 * rows, 2 * antennas, alphabet.levels)
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
         rank, n = problem.rows.shape

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
-from .continuous import initial_beams, mmse_receivers, wmmse_step
+from .continuous import initial_beams
 from .interface import Design, Link, Options
+from .linear import mmse_receivers, wmmse_step
 from .rounding import rounded
-from .subproblem import PropagationSearch, SphereSearch, Subproblem, bisect_multiplier, weighted_mse
+from .subproblem import PropagationSearch, SphereSearch, Subproblem, bisect_multiplier, count_rows, weighted_mse
 
 ITERATIONS = 10
 
@@ -21,31 +22,31 @@ Precoder = tuple[Array, Array]
 def wmmse(
     link: Link, beams: Array, solve: Callable[[Subproblem], Precoder], alphabet: Alphabet, iterations: int
 ) -> Iterator[Precoder]:
-    """The paper's loop on one channel. It ends early at a fixed point."""
+    """The paper's loop on a batch of one channel. It ends early at a fixed point."""
     for _ in range(iterations):
         gains, mse_weights = mmse_receivers(link, beams)
         subproblem = weighted_mse(link.channel, gains, mse_weights)
         precoder = solve(subproblem)
         yield precoder
-        previous, beams = beams, alphabet.beams(*precoder)
+        previous, beams = beams, alphabet.beams(*precoder)[None]
         if np.array_equal(beams, previous):
             return
 
 
 def best_iterate(
-    links: Link, options: Options, solve: Callable[[Subproblem], Precoder], *, continuous: int = 0
+    link: Link, options: Options, solve: Callable[[Subproblem], Precoder], *, continuous: int = 0
 ) -> Design:
-    """Run the loop on a batch of one channel, the first `continuous` iterations with no quantizer.
+    """Run the loop, the first `continuous` iterations with no quantizer.
 
     The loop is not monotone, so the best iterate is kept.
     """
-    alphabet, link, starts = options.alphabet, links[0], initial_beams(links, options.init)
-    beams, history = starts[0], []
+    alphabet, starts = options.alphabet, initial_beams(link, options.init)
+    beams, history = starts, []
     for _ in range(continuous):
         beams = wmmse_step(link, beams)
-        history.append(link.rate(beams))
+        history.append(link.score(beams).utility[0])
     iterates = list(wmmse(link, beams, solve, alphabet, count_iterations(options) - continuous))
-    rates = [link.rate(alphabet.beams(*precoder)) for precoder in iterates]
+    rates = [link.score(alphabet.beams(*precoder)[None]).utility[0] for precoder in iterates]
     if max(rates) > 0:
         codes, exponents = (part[None] for part in iterates[np.argmax(rates)])
     else:  # the iterates may all be zero, which cannot be scaled to full power
@@ -59,8 +60,7 @@ def count_iterations(options: Options) -> int:
 
 
 def sphere_decoded(link: Link, options: Options, *, continuous: int = 0) -> Design:
-    _, users, antennas = link.channel.shape
-    search = SphereSearch(options.alphabet, users, antennas, options.max_nodes)
+    search = SphereSearch(options.alphabet, count_rows(link.model), link.model.antennas, options.max_nodes)
     design = best_iterate(link, options, partial(bisect_multiplier, search=search), continuous=continuous)
     design.truncated = search.truncated
     return design
@@ -71,6 +71,5 @@ def half_aware(link: Link, options: Options) -> Design:
 
 
 def propagated(link: Link, options: Options) -> Design:
-    _, users, antennas = link.channel.shape
-    search = PropagationSearch(options.alphabet, users, antennas)
+    search = PropagationSearch(options.alphabet, count_rows(link.model), link.model.antennas)
     return best_iterate(link, options, partial(bisect_multiplier, search=search))

@@ -15,6 +15,8 @@ Item = TypeVar("Item")
 
 def count_workers(workers: Any) -> int:
     """As in SciPy, -1 is every core, -2 all but one, and so on."""
+    if type(workers) is int and workers == 1:  # the default, without the cost of asking the system
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     count = _checks.integer("workers", workers, -cores, 4096)
     if count == 0:

@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 
 from .._numerics.linalg cimport aligned
+from .lanes cimport EMPTY, LANES, lanes_branch
 
 
 @cython.final
@@ -13,20 +14,20 @@ cdef class Beam:
 
     def __init__(self, int depth, int width):
         # A stride that is a power of two would put a path's whole state in one cache set.
-        self.width, self.stride = width, width + 8
+        self.width, self.stride = width, width + LANES
         self.choices = aligned((depth, width), np.float32)
         self.parents = np.zeros((depth, width), np.short)
-        self.centre, self.second, self.metric, self.second_metric = aligned((4, width), np.float32)
+        self.second, self.metric, self.second_metric = aligned((3, width), np.float32)
         self.failed, self.passed = np.zeros((2, width + 1), np.short)
 
-    cdef void start(self, float metric) noexcept nogil:
-        """Begin with one path."""
-        self.metric[:] = EMPTY
-        self.metric[0] = metric
+    cdef void start(self, int paths, float metric) noexcept nogil:
+        cdef int lane
+        for lane in range(self.width):
+            self.metric[lane] = metric if lane < paths else EMPTY
 
-    cdef void extend(self, int depth, Level level, float[:, ::1] state, int rows, const float *effect,
-                     float offset) noexcept nogil:
-        """Decide one unknown around `centre`, and add effect · (choice − offset) to each path's state."""
+    cdef void branch(self, int depth, float low, float high, float weight, const float *centre, float *state,
+                     int rows) noexcept nogil:
+        """Decide one unknown, which costs weight · (choice − centre)². A new path copies `rows` of the state."""
         cdef int i, lane, parent, pair, failures = 0, passes = 0, width = self.width
         cdef float *choices = &self.choices[depth, 0]
         cdef short *parents = &self.parents[depth, 0]
@@ -34,8 +35,9 @@ cdef class Beam:
         cdef float *second_metric = &self.second_metric[0]
         cdef short *failed = &self.failed[0]
         cdef short *passed = &self.passed[0]
-        cdef float threshold = lanes_branch(width, level, &self.centre[0], choices, &self.second[0], metric,
+        cdef float threshold = lanes_branch(width, low, high, weight, centre, choices, &self.second[0], metric,
                                             second_metric)
+        cdef size_t stride = self.stride
         for lane in range(width):
             parents[lane] = lane
         # Every lane is written and only some are counted, because a branch here would be a coin toss.
@@ -50,8 +52,7 @@ cdef class Beam:
             choices[lane] = self.second[parent]
             metric[lane] = second_metric[parent]
             for i in range(rows):
-                state[i, lane] = state[i, parent]
-        lanes_advance(rows, width, &state[0, 0], self.stride, effect, choices, offset)
+                state[i * stride + lane] = state[i * stride + parent]
 
     cdef int take_best(self) noexcept nogil:
         """Remove the cheapest path and return its lane, or −1 if there is none."""

@@ -1,31 +1,40 @@
 cimport cython
 
-from .ep cimport Propagation
+from .lanes cimport Level
+
+
+cdef class Plan:
+    cdef int antennas, n, half              # n = 2 antennas unknowns, with real and imaginary parts interleaved
+    cdef int rank                           # of B in real form: its real parts, then its imaginary ones
+    cdef int blind                          # how many of the first unknowns are rounded with no feedback
+    cdef int tail                           # how many of the last unknowns will be searched in a reduced basis
+    cdef int roomy                          # how many of the last unknowns are far from the edge of the box
+    cdef double top, zero                   # the highest code, and where among the codes the origin is
+    cdef double start_cost
+    cdef const double *rows                 # (rank / 2, 2 half): B, complex in split form
+    cdef int[::1] order                     # (n,): the unknown decided at each depth
+    cdef Level *levels                      # (n,), by depth
+    cdef object level_memory
+    cdef float[:, ::1] effects, feedback    # (n + 1, rank), by depth: on the state, and of the state on the centre
+    cdef float[::1] start                   # (rank,): the state before any decision
+    cdef double[::1] variance               # (n,): of each unknown's prior
+
+    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil
+    cdef void aim(self, const double *direction) noexcept nogil
+    cdef void get_column(self, int unknown, double *out) noexcept nogil
+    cdef double rounding_cost(self) noexcept nogil
 
 
 @cython.final
-cdef class Plan:
-    cdef int rank, n, guidance
-    cdef double top, start_cost
-    cdef Propagation guide
-    cdef double[:, ::1] rows                # (rank, n): B
-    cdef double[:, ::1] columns             # (n, rank): its transpose
-    cdef double[::1] target                 # (n,): t
-    cdef double[::1] mean, variance         # (n,): the prior of z − t
-    cdef double[::1] base                   # (n,): the code nearest to the prior's mean
-    cdef double[::1] image                  # (rank,): B t
-    cdef double[::1] start                  # (rank,): the state before any decision, B mean
-    cdef int[::1] order                     # (n,): the unknown decided at each depth
-    cdef double[::1] weight                 # (n,): the cost of an unknown's squared distance from its centre
-    cdef float[:, ::1] effects, feedback    # (n, rank), by depth: on the state, and of the state on the centre
-    cdef double[:, ::1] inverse             # (rank, rank): (I + Σ variance b bᵀ)⁻¹ over the unknowns placed so far
-    cdef double[::1] solved                 # (rank,): `inverse` times a vector
-    cdef double[::1] overlap                # (n,): Bᵀ solved
-    cdef double[::1] handicap               # (n,): how badly an unknown suits a late place
+cdef class PairedPlan(Plan):
+    cdef int rank_half, steered
+    cdef int[::1] antenna_order, classes    # (antennas,)
+    cdef double[::1] inverse                # (rank / 2, 2 rank_half): (I + Σ b bᴴ)⁻¹ over those placed so far
+    cdef double[::1] column, solved         # (2 rank_half,): an antenna's b, and the inverse times it
+    cdef double[::1] overlap                # (2 half,): solvedᴴ B
+    cdef double[::1] weight, handicap       # (half,): each antenna's weight if it were placed next, and its crowding
 
-    cdef void load(self, const double[:, ::1] rows) noexcept nogil
-    cdef int aim(self, const double *target, double noise) except -1 nogil
-    cdef int arrange(self) except -1 nogil
-    cdef void choose(self, int depth) noexcept nogil
-    cdef double place(self, int depth) noexcept nogil
-    cdef double rounding_cost(self) noexcept nogil
+    cdef void sort_by_size(self, const double *direction, double size) noexcept nogil
+    cdef void choose(self, int first, int place) noexcept nogil
+    cdef void list_antenna(self, int place) noexcept nogil
+    cdef double place(self, int place) noexcept nogil

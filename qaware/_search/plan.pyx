@@ -7,119 +7,198 @@ path is its state, the short vector B (z − t). docs/pricing.md derives the ste
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, hypot, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clip, combine, copy, dot, matrix, matvec, nearest, rank_one, set_identity
-from .ep cimport Propagation
+from .._numerics.linalg cimport clear, clip, dot, matrix, padded
+from .._numerics.split cimport CONJUGATE, PLAIN, split_accumulate, split_add_squares, split_rank_one
+from .lanes cimport Level
 
-# With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
-cdef double LEAST_NOISE = 0.3
-# Three iterations leave its variances too rough to trust beyond this range.
-cdef double LEAST_VARIANCE = 0.15, MOST_VARIANCE = 4
-# In steps: outside any box, and still harmless in single precision.
-cdef double FAR = 1e6
-# Only the last unknowns have large weights, so only this many, or four for each row of B, are chosen with care.
-cdef int LEAST_SORTED = 64
-# An unknown needs about this many steps of room to cancel the errors of the others.
-cdef double ROOM = 2
-# Keeps rounding from choosing between a real part and its imaginary twin.
+# Only the last unknowns have large weights, so only this many antennas for each row of B are chosen with care.
+cdef int SORTED = 3
+# An antenna needs about this many steps of room to cancel the errors of the others.
+cdef double ROOM = 1
+# The handicap for each antenna of the array, and for each squared step of room that is lacking. A larger array has more
+# antennas to choose from, so it can afford to be stricter.
+cdef double CROWDING = 0.1
+# Keeps rounding from choosing among antennas that are equally good.
 cdef double TIE_MARGIN = 1 - 1e-6
 
+cdef enum:
+    # Antennas are sorted into this many classes by the size of their target, which takes linear time.
+    CLASSES = 16
 
-@cython.final
+
 cdef class Plan:
-    """Unknown j's open value is z − t ~ N(mean[j], variance[j]), in units where the plain norm has variance 1."""
+    """What a search needs to know. Set `rows` and `rank`, then `arrange`."""
 
-    def __init__(self, int rank, int n, int levels, int guidance):
-        """`guidance` is the number of iterations of expectation propagation that set the priors."""
-        self.rank, self.n, self.top, self.guidance = rank, n, levels - 1, guidance
-        self.guide = Propagation(rank, n, levels)
-        self.rows, self.target = self.guide.rows, self.guide.anchor
-        self.columns = matrix(n, rank)
-        self.inverse = matrix(rank, rank)
-        self.mean, self.variance, self.base, self.weight, self.overlap, self.handicap = matrix(6, n)
-        self.image, self.start, self.solved = matrix(3, rank)
-        self.effects, self.feedback = np.zeros((2, n, rank), np.float32)
-        self.order = np.zeros(n, np.intc)
+    def __init__(self, int antennas, int most_rows, int levels, double zero):
+        self.antennas, self.n, self.half = antennas, 2 * antennas, padded(antennas)
+        self.top, self.zero = levels - 1, zero
+        self.order = np.zeros(self.n, np.intc)
+        cdef unsigned char[::1] memory = np.zeros(self.n * sizeof(Level), np.uint8)
+        self.level_memory, self.levels = memory, <Level *>&memory[0]
+        self.effects, self.feedback = np.zeros((2, self.n + 1, 2 * most_rows), np.float32)
+        self.start, self.variance = np.zeros(2 * most_rows, np.float32), np.ones(self.n)
 
-    cdef void load(self, const double[:, ::1] rows) noexcept nogil:
-        cdef int i, j
-        for i in range(self.rank):
-            for j in range(self.n):
-                self.rows[i, j] = self.columns[j, i] = rows[i, j]
+    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
+        """Plan for the target (real + j imaginary) · direction, where `noise` is the cost of rounding an unknown."""
+        with gil:
+            raise NotImplementedError
 
-    cdef int aim(self, const double *target, double noise) except -1 nogil:
-        """Take a target, and let expectation propagation say which unknowns the box pins down."""
-        cdef int j
-        copy(self.n, target, &self.target[0])
-        if self.guidance:
-            self.guide.ridge, self.guide.noise = 1, max(noise, LEAST_NOISE)
-            matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], &self.target[0], &self.image[0])
-            self.guide.run(&self.image[0], self.guidance)
-        for j in range(self.n):
-            self.mean[j], self.variance[j] = 0, 1
-            if self.guidance:
-                self.mean[j] = clip(self.guide.mean[j], -FAR, FAR) - self.target[j]
-                self.variance[j] = clip(self.guide.variance[j] / self.guide.noise, LEAST_VARIANCE, MOST_VARIANCE)
-            self.base[j] = nearest(clip(self.target[j] + self.mean[j], 0, self.top))
-        return 0
+    cdef void aim(self, const double *direction) noexcept nogil:
+        """Make each path's target its own multiple of this complex vector."""
+        cdef int depth, unknown
+        cdef float real, imaginary
+        for depth in range(self.n):
+            unknown = self.order[depth]
+            real, imaginary = <float>direction[unknown >> 1], <float>direction[self.half + (unknown >> 1)]
+            self.levels[depth].along = imaginary if unknown & 1 else real
+            self.levels[depth].across = real if unknown & 1 else -imaginary
 
-    cdef int arrange(self) except -1 nogil:
-        """Place the unknowns from the last to the first."""
-        cdef int depth, i, j, n = self.n, rank = self.rank
-        cdef int sorted_from = n - max(LEAST_SORTED, 4 * rank)
-        cdef double share, crowding
-        set_identity(rank, self.inverse)
-        for j in range(n):
-            self.order[j] = j
-            self.weight[j] = 1 + dot(rank, &self.columns[j, 0], &self.columns[j, 0])
-            crowding = clip(fabs(self.target[j] + self.mean[j] - self.top / 2) - self.top / 2 + ROOM, 0, 100)
-            self.handicap[j] = (1 + 2 * crowding * crowding) / self.variance[j]
-        for depth in range(n - 1, -1, -1):
-            if depth >= sorted_from:
-                self.choose(depth)
-            share = self.place(depth)
-            if depth > sorted_from:
-                combine(rank, n, &self.rows[0, 0], self.rows.shape[1], &self.solved[0], &self.overlap[0])
-                for i in range(depth):
-                    j = self.order[i]
-                    self.weight[j] -= share * self.overlap[j] * self.overlap[j]
-            if depth % 16 == 0:
-                spend(16.0 * rank * (2 * rank + n))
-        matvec(rank, n, &self.rows[0, 0], self.rows.shape[1], &self.mean[0], &self.start[0])
-        matvec(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.start[0], &self.solved[0])
-        self.start_cost = dot(rank, &self.start[0], &self.solved[0])
-        return 0
-
-    cdef inline void choose(self, int depth) noexcept nogil:
-        """Move to `depth` the unknown of least weight, unless it is too near the edge of the box to be of use."""
-        cdef int i, j, pick = depth
-        cdef double least = INFINITY
-        for i in range(depth + 1):
-            j = self.order[i]
-            if self.weight[j] * self.handicap[j] < least:
-                pick, least = i, self.weight[j] * self.handicap[j] * TIE_MARGIN
-        self.order[depth], self.order[pick] = self.order[pick], self.order[depth]
-
-    cdef inline double place(self, int depth) noexcept nogil:
-        """Fill in the step at `depth`. `inverse` loses a multiple of solved solvedᵀ, which is returned."""
-        cdef int i, j = self.order[depth], rank = self.rank
-        cdef double leverage, share
-        matvec(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.columns[j, 0], &self.solved[0])
-        leverage = max(dot(rank, &self.solved[0], &self.columns[j, 0]), 0)
-        share = self.variance[j] / (1 + self.variance[j] * leverage)
-        rank_one(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], -share, &self.solved[0], &self.solved[0])
-        self.weight[j] = 1 + leverage
-        for i in range(rank):
-            self.effects[depth, i] = <float>self.columns[j, i]
-            self.feedback[depth, i] = <float>(self.solved[i] * (-1 / (1 + leverage)))
-        return share
+    cdef void get_column(self, int unknown, double *out) noexcept nogil:
+        """A column of B in real form."""
+        cdef int i, rows = self.rank // 2
+        cdef const double *entry = self.rows + unknown // 2
+        for i in range(rows):
+            if unknown % 2 == 0:
+                out[i], out[rows + i] = entry[0], entry[self.half]
+            else:
+                out[i], out[rows + i] = -entry[self.half], entry[0]
+            entry += 2 * self.half
 
     cdef double rounding_cost(self) noexcept nogil:
         """The mean cost of rounding in this order: a uniform error has variance 1/12."""
-        cdef int j
+        cdef int depth
         cdef double cost = 0
-        for j in range(self.n):
-            cost += self.weight[j] / 12
+        for depth in range(self.n):
+            cost += self.levels[depth].weight / 12
         return cost
+
+
+@cython.final
+cdef class PairedPlan(Plan):
+    """Decides an antenna's two parts one after the other, so that the plan is complex, and suits every phase.
+
+    Antennas whose targets are large go first, where the others can make up for their clipping.
+    """
+
+    def __init__(self, int antennas, int most_rows, int levels, double zero, int steered):
+        """Early feedback gains little, so only `steered` antennas for each row of B get it; 0 means all."""
+        super().__init__(antennas, most_rows, levels, zero)
+        self.steered = steered
+        self.antenna_order, self.classes = np.zeros((2, antennas), np.intc)
+        self.inverse = matrix(1, most_rows * 2 * padded(most_rows))[0]
+        self.column, self.solved = matrix(2, 2 * padded(most_rows))
+        self.overlap, self.weight, self.handicap = matrix(3, 2 * self.half)
+
+    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
+        """Place the antennas from the last to the first."""
+        cdef int i, first, place, rows = self.rank // 2, sorted_from = self.antennas - SORTED * rows
+        cdef double share
+        self.rank_half = padded(rows)
+        clear(rows * 2 * self.rank_half, &self.inverse[0])
+        clear(2 * self.rank_half, &self.column[0])
+        for i in range(rows):
+            self.inverse[i * 2 * self.rank_half + i] = 1
+        self.sort_by_size(direction, hypot(real, imaginary))
+        first = 0
+        if self.tail:
+            # A reduced basis ignores the box, so the tail keeps the antennas with the most room.
+            first = self.antennas - self.tail // 2
+            sorted_from = max(sorted_from, first)
+        self.weight[:] = 1
+        split_add_squares(rows, self.half, self.rows, 1, &self.weight[0])
+        self.blind = 4 * (max(0, self.antennas - self.steered * rows) // 2) if self.steered else 0
+        for place in range(self.antennas - 1, self.blind // 2 - 1, -1):
+            if place >= sorted_from:
+                self.choose(first, place)
+            self.list_antenna(place)
+            share = self.place(place)
+            if place > sorted_from:
+                for i in range(rows):
+                    self.solved[self.rank_half + i] = -self.solved[self.rank_half + i]
+                clear(2 * self.half, &self.overlap[0])
+                split_accumulate(rows, self.half, self.rows, &self.solved[0], &self.solved[self.rank_half], PLAIN,
+                                 &self.overlap[0])
+                split_add_squares(1, self.half, &self.overlap[0], -share, &self.weight[0])
+            if place % 16 == 0:
+                spend(64.0 * rows * (2 * rows + self.half))
+        for place in range(self.blind // 2):
+            self.list_antenna(place)
+        return 0
+
+    cdef void sort_by_size(self, const double *direction, double size) noexcept nogil:
+        """Order the antennas by falling size of their targets, and give those near the box's edge a handicap."""
+        cdef int m, kind
+        cdef int[CLASSES + 1] first
+        cdef double reach, crowding, edge = self.top / 2
+        self.roomy = 0
+        for kind in range(CLASSES + 1):
+            first[kind] = 0
+        for m in range(self.antennas):
+            reach = size * sqrt(direction[m] ** 2 + direction[self.half + m] ** 2)
+            crowding = clip(reach - edge + ROOM, 0, 100)
+            self.handicap[m] = 1 + CROWDING * self.antennas * crowding * crowding
+            self.classes[m] = CLASSES - 1 - <int>clip(CLASSES * reach / (2 * edge), 0, CLASSES - 1)
+            first[self.classes[m] + 1] += 1
+            self.roomy += 2 if reach < edge else 0
+        for kind in range(CLASSES):
+            first[kind + 1] += first[kind]
+        for m in range(self.antennas):
+            self.antenna_order[first[self.classes[m]]] = m
+            first[self.classes[m]] += 1
+
+    cdef inline void choose(self, int first, int place) noexcept nogil:
+        """Move to `place` the antenna of least weight, unless it is too near the edge of the box to be of use."""
+        cdef int i, m, pick = place
+        cdef double least = INFINITY
+        cdef int *order = &self.antenna_order[0]
+        for i in range(place, first - 1, -1):
+            m = order[i]
+            if self.weight[m] * self.handicap[m] < least:
+                pick, least = i, self.weight[m] * self.handicap[m] * TIE_MARGIN
+        m = order[pick]
+        for i in range(pick, place):
+            order[i] = order[i + 1]
+        order[place] = m
+
+    cdef inline void list_antenna(self, int place) noexcept nogil:
+        """Fill in an antenna's two levels, as far as they do not depend on the others. Leaves its b in `column`."""
+        cdef int i, part, antenna = self.antenna_order[place], rows = self.rank // 2
+        cdef const double *entry = self.rows + antenna
+        cdef double *column = &self.column[0]
+        for i in range(rows):
+            column[i], column[self.rank_half + i] = entry[2 * self.half * i], entry[2 * self.half * i + self.half]
+        write_pair(rows, 1, column, column + self.rank_half, &self.effects[2 * place, 0],
+                   &self.effects[2 * place + 1, 0])
+        for part in range(2):
+            self.order[2 * place + part] = 2 * antenna + part
+            self.levels[2 * place + part].high = <float>self.top
+            self.levels[2 * place + part].shift = <float>self.zero
+            self.levels[2 * place + part].weight = 1
+
+    cdef inline double place(self, int place) noexcept nogil:
+        """Give an antenna its weight and feedback. The inverse loses the returned multiple of solved solvedᴴ."""
+        cdef int rows = self.rank // 2, half = self.rank_half
+        cdef double weight
+        cdef double *column = &self.column[0]
+        cdef double *solved = &self.solved[0]
+        clear(2 * half, solved)
+        split_accumulate(rows, half, &self.inverse[0], column, column + half, CONJUGATE, solved)
+        weight = 1 + max(dot(2 * half, solved, column), 0)
+        split_rank_one(rows, half, &self.inverse[0], -1 / weight, solved)
+        write_pair(rows, -1 / weight, solved, solved + half, &self.feedback[2 * place, 0],
+                   &self.feedback[2 * place + 1, 0])
+        self.levels[2 * place].weight = self.levels[2 * place + 1].weight = <float>weight
+        return 1 / weight
+
+
+cdef inline void write_pair(int rows, double factor, const double *real, const double *imaginary, float *first,
+                            float *second) noexcept nogil:
+    """The real forms of a complex vector times `factor`, and times j `factor`."""
+    cdef int i
+    cdef float x, y
+    for i in range(rows):
+        x, y = <float>(factor * real[i]), <float>(factor * imaginary[i])
+        first[i], first[rows + i], second[i], second[rows + i] = x, y, -y, x

@@ -4,8 +4,9 @@ import numpy as np
 
 cimport cython
 
-from .._numerics.linalg cimport aligned, cholesky, combine, matrix, matvec, vector
-from .beam cimport Beam, Level, lanes_combine
+from .._numerics.linalg cimport aligned, cholesky, clear, combine, matrix, padded, vector
+from .beam cimport Beam
+from .lanes cimport TURN_IMAGINARY, TURN_REAL, lanes_advance, lanes_combine, lanes_locate
 from .lattice cimport LLL_SWAPS, Lattice
 from .plan cimport Plan
 
@@ -17,87 +18,94 @@ cdef float UNBOUNDED = 1e6
 
 @cython.final
 cdef class Tail:
-    def __init__(self, Plan plan, int size, int lanes):
-        self.plan, self.size, self.head = plan, size, plan.n - size
-        self.lattice = Lattice(size)
-        self.members = np.zeros(size, np.intc)
-        self.rows, self.form = matrix(plan.rank, size), matrix(size, size)
-        self.mixing = np.zeros((size, plan.rank), np.float32)
-        self.couplings = np.zeros((size, size), np.float32)
-        self.centres = aligned((size, lanes), np.float32)
-        self.offsets, self.slope, self.point, self.moves = matrix(4, size)
-        self.image = vector(plan.rank)
+    """A path's unknowns are moves x from the codes nearest to its target, which keeps single precision accurate.
 
-    cdef void forget(self) noexcept nogil:
-        self.lattice.forget(self.size)
+    They cost (x − offsets)ᵀ V (x − offsets) + 2 stateᵀ B x, so each level's centre is linear in offsets and state.
+    """
 
-    cdef int reduce(self) except -1 nogil:
-        """Reduce the form of the plan's last unknowns. Returns 0 if it is too ill-conditioned."""
-        cdef int a, b, i, j, size = self.size, rank = self.plan.rank
-        # A tail that holds every unknown keeps them in their own order, so that its last basis is a good start.
-        for a in range(size):
-            self.members[a] = self.plan.order[self.head + a] if self.head else a
-            for i in range(rank):
-                self.rows[i, a] = self.plan.columns[self.members[a], i]
-        if self.head:
-            self.forget()
-        for a in range(size):
-            j = self.members[a]
-            combine(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.plan.columns[j, 0], &self.form[a, 0])
-            self.form[a, a] += 1 / self.plan.variance[j]
+    def __init__(self, Plan plan, int most, int lanes):
+        cdef int rank = plan.effects.shape[1]
+        self.plan, self.lattice = plan, Lattice(most)
+        self.columns, self.rows, self.form = matrix(most, rank), matrix(rank, most), matrix(most, most)
+        self.slopes, self.aimed = matrix(most, most + rank), matrix(most, most + rank)
+        self.overlaps, self.point, self.moves = matrix(3, most)
+        self.projection = vector(most + rank)
+        self.mixing, self.couplings = np.zeros((most, most + rank), np.float32), np.zeros((most, most), np.float32)
+        self.bases, self.centres = aligned((2, most, lanes), np.float32)
+        self.inputs, self.zeros = aligned((most + rank, lanes), np.float32), np.zeros(lanes, np.float32)
+
+    cdef int reduce(self, int size) except -1 nogil:
+        """Reduce the form of the plan's last `size` unknowns. Returns 0 if it is too ill-conditioned."""
+        self.size, self.head = size, self.plan.n - size
+        self.set_form()
+        self.lattice.forget(size)
         if cholesky(size, self.form, LEAST_PIVOT) > 0:
             return 0
         if not (self.lattice.load(self.form) and self.lattice.reduce(False, <double>LLL_SWAPS * size * size)):
             return 0
-        if self.head:
-            for i in range(rank):
-                self.lattice.aim(&self.rows[i, 0])
-                for a in range(size):
-                    self.mixing[a, i] = <float>-self.lattice.centre[a]
-        for a in range(size):
-            for b in range(a):
-                self.couplings[a, b] = <float>-self.lattice.unit[b, a]
+        self.set_mixing()
         return 1
 
-    cdef void aim(self) noexcept nogil:
-        """Centre the lattice on the plan's target, as seen from a path whose state is zero."""
-        cdef int a, i, j, size = self.size, rank = self.plan.rank
+    cdef void set_form(self) noexcept nogil:
+        cdef int a, b, i, size = self.size, rank = self.plan.rank
+        for i in range(rank):
+            clear(padded(size), &self.rows[i, 0])
         for a in range(size):
-            j = self.members[a]
-            self.offsets[a] = self.plan.target[j] + self.plan.mean[j] - self.plan.base[j]
-        matvec(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.offsets[0], &self.image[0])
-        if not self.head:
-            # The one path's state is known already.
+            self.plan.get_column(self.plan.order[self.head + a], &self.columns[a, 0])
             for i in range(rank):
-                self.image[i] -= self.plan.start[i]
-        combine(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.image[0], &self.slope[0])
+                self.rows[i, a] = self.columns[a, i]
         for a in range(size):
-            self.slope[a] += self.offsets[a] / self.plan.variance[self.members[a]]
-        self.lattice.aim(&self.slope[0])
+            combine(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.columns[a, 0], &self.form[a, 0])
+            self.form[a, a] += 1 / self.plan.variance[self.plan.order[self.head + a]]
+            clear(padded(size + rank), &self.slopes[a, 0])
+            for b in range(size):
+                self.slopes[a, b] = self.form[a, b]
+            for i in range(rank):
+                self.slopes[a, size + i] = -self.columns[a, i]
+
+    cdef void set_mixing(self) noexcept nogil:
+        """What `Lattice.aim` does for one slope, for all inputs at once."""
+        cdef int a, b, size = self.size, inputs = size + self.plan.rank
+        cdef size_t stride = self.aimed.shape[1]
+        cdef double inverse
+        for a in range(size):
+            combine(size, inputs, &self.slopes[0, 0], stride, &self.lattice.basis[a, 0], &self.aimed[a, 0])
+            for b in range(a):
+                self.overlaps[b] = self.lattice.unit[b, a]
+                self.couplings[a, b] = <float>-self.overlaps[b]
+            combine(a, inputs, &self.aimed[0, 0], stride, &self.overlaps[0], &self.projection[0])
+            inverse = 1 / self.lattice.weight[a]
+            for b in range(inputs):
+                self.aimed[a, b] -= self.projection[b]
+                self.mixing[a, b] = <float>(self.aimed[a, b] * inverse)
 
     cdef void search(self, Beam beam, const float[:, ::1] state) noexcept nogil:
         """Take the beam from the end of the head, where its paths have these states, to the leaves."""
-        cdef int a, lane, inputs = self.plan.rank if self.head else 0
-        cdef Level level = Level(low=-UNBOUNDED, high=UNBOUNDED, weight=0, curve=0, slope=0, constant=0)
-        self.aim()
-        for a in range(self.size):
-            lanes_combine(inputs, beam.width, &state[0, 0], beam.stride, &self.mixing[a, 0],
-                          <float>self.lattice.centre[a], &self.centres[a, 0])
-        for a in range(self.size - 1, -1, -1):
-            level.weight = <float>self.lattice.weight[a]
+        cdef int a, i, lane, depth, size = self.size, rank = self.plan.rank
+        for a in range(size):
+            lanes_locate(beam.width, &self.plan.levels[self.head + a], &state[rank + TURN_REAL, 0],
+                         &state[rank + TURN_IMAGINARY, 0], &self.bases[a, 0], &self.inputs[a, 0])
+        for i in range(rank):
             for lane in range(beam.width):
-                beam.centre[lane] = self.centres[a, lane]
-            beam.extend(self.plan.n - 1 - a, level, self.centres, a, &self.couplings[a, 0], 0)
+                self.inputs[size + i, lane] = state[i, lane]
+        for a in range(size):
+            lanes_combine(size + rank, beam.width, &self.inputs[0, 0], beam.stride, &self.mixing[a, 0],
+                          &self.centres[a, 0])
+        for a in range(size - 1, -1, -1):
+            depth = self.plan.n - 1 - a
+            beam.branch(depth, -UNBOUNDED, UNBOUNDED, <float>self.lattice.weight[a], &self.centres[a, 0],
+                        &self.centres[0, 0], a)
+            lanes_advance(a, beam.width, &self.centres[0, 0], beam.stride, &self.couplings[a, 0],
+                          &beam.choices[depth, 0], &self.zeros[0])
 
-    cdef bint decode(self, const double *choices, double *codes) noexcept nogil:
-        """Turn a path's choices at each depth into the tail's codes; false if they are outside the box."""
-        cdef int a, j, size = self.size
+    cdef bint decode(self, int lane, double *choices) noexcept nogil:
+        """Turn the tail's choices into codes, for a path that left the head in `lane`. False if they leave the box."""
+        cdef int a, size = self.size
         for a in range(size):
             self.point[a] = choices[self.plan.n - 1 - a]
         combine(size, size, &self.lattice.basis[0, 0], self.lattice.basis.shape[1], &self.point[0], &self.moves[0])
         for a in range(size):
-            j = self.members[a]
-            codes[j] = self.plan.base[j] + self.moves[a]
-            if not 0 <= codes[j] <= self.plan.top:
+            choices[self.head + a] = self.bases[a, lane] + self.moves[a]
+            if not 0 <= choices[self.head + a] <= self.plan.top:
                 return False
         return True

@@ -24,6 +24,7 @@ STYLES = {
     "heuristic": ("#009E73", "^"),
     "unaware": ("#777777", "v"),
     "wiener": ("#CC79A7", "x"),
+    "zero-forcing": ("#332288", "X"),
     "ep": ("#E69F00", "P"),
     "miqp": ("#882255", "*"),
 }

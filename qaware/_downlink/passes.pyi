@@ -1,0 +1,13 @@
+from .._checks import Array
+
+def whiten(rows: Array, noise: Array, power: float) -> tuple[Array, Array]: ...
+def assemble(
+    codes: Array,
+    exponents: Array,
+    zero: float,
+    step: float,
+    factors: Array,
+    out_codes: Array,
+    quantized: Array,
+    matrix: Array,
+) -> None: ...

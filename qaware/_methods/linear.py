@@ -1,0 +1,83 @@
+"""Precoders in closed form: the Wiener filter, zero-forcing, and one iteration of WMMSE."""
+
+import numpy as np
+
+from .._checks import Array
+from .._rates import abs2, total_power, unit_power
+from .interface import Link
+
+# Users whose directions differ by less are the same user to zero-forcing.
+_SAME_DIRECTION = 1e-10
+
+
+def full_power(beams: Array) -> Array:
+    """Beams at unit power. Where nobody can be reached they are all zero, and any others will do."""
+    return unit_power(np.where(beams.any((-2, -1), keepdims=True), beams, 1))
+
+
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def ridge_beams(rows: Array, targets: Array) -> Array:
+    """The beams p that minimise ‖target − rows · p‖² + ‖p‖² for each column of `targets`, by the smaller solve."""
+    count, antennas = rows.shape[-2:]
+    if count <= antennas:
+        matrix = adjoint(rows) @ np.linalg.solve(rows @ adjoint(rows) + np.eye(count), targets)
+    else:
+        matrix = np.linalg.solve(adjoint(rows) @ rows + np.eye(antennas), adjoint(rows) @ targets)
+    return matrix.swapaxes(-1, -2)
+
+
+def strongest_directions(link: Link) -> Array:
+    """One row for each stream (B, columns, M): the middle channel as each user's strongest combiners see it."""
+    model = link.model
+    channel = link.channel[:, model.bundle // 2]
+    if model.user_antennas == 1:
+        return channel
+    _, sizes, directions = np.linalg.svd(channel.reshape(len(channel), model.users, -1, model.antennas), False)
+    sizes[sizes < _SAME_DIRECTION * sizes[..., :1]] = 0
+    rows = np.zeros((len(channel), model.users, model.streams, model.antennas), complex)
+    rows[:, :, : sizes.shape[-1]] = (sizes[..., None] * directions)[:, :, : model.streams]
+    return rows.reshape(len(channel), model.columns, model.antennas)
+
+
+def wiener_filter(link: Link) -> Array:
+    columns = link.model.columns
+    return full_power(ridge_beams(strongest_directions(link) / np.sqrt(columns), np.eye(columns)[None]))
+
+
+def zero_forcing(link: Link) -> Array:
+    """Beams of equal power. Where the rows are dependent, the pseudo-inverse nulls what it can."""
+    rows = _unit_rows(strongest_directions(link))
+    beams = np.linalg.pinv(rows, _SAME_DIRECTION).swapaxes(-1, -2)
+    return full_power(_unit_rows(np.where(rows.any(-1, keepdims=True), beams, 0)))
+
+
+def _unit_rows(rows: Array) -> Array:
+    lengths = np.sqrt(abs2(rows).sum(-1, keepdims=True))
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def mmse_receivers(link: Link, beams: Array) -> tuple[Array, Array]:
+    """The receiver gains β and the MSE weights d that suit `beams`, each (B, bundle, K)."""
+    gains = link.channel @ beams.swapaxes(-1, -2)[:, None]
+    users = np.arange(link.model.users)
+    own, leakage, noise = gains[..., users, users], abs2(gains), total_power(beams)
+    leakage[..., users, users] = 0
+    disturbance = leakage.sum(-1) + np.where(noise > 0, noise, 1)[:, None, None]
+    total = abs2(own) + disturbance
+    return own.conj() * (1 / total), link.weights[:, None] * total / disturbance
+
+
+def mse_system(channel: Array, gains: Array, mse_weights: Array) -> tuple[Array, Array]:
+    """The weighted MSE as ‖targets − rows · P‖² + ‖P‖², in units of the λ at which power costs nothing."""
+    *batch, bundle, users, antennas = channel.shape
+    multiplier = (mse_weights * abs2(gains)).sum(-1).sum(-1)[..., None, None]
+    root = np.sqrt(mse_weights / np.maximum(multiplier, 1e-100))
+    rows, targets = (root * gains)[..., None] * channel, root[..., None] * np.eye(users)
+    return rows.reshape(*batch, bundle * users, antennas), targets.reshape(*batch, bundle * users, users)
+
+
+def wmmse_step(link: Link, beams: Array) -> Array:
+    return full_power(ridge_beams(*mse_system(link.channel, *mmse_receivers(link, beams))))
