@@ -50,3 +50,31 @@ def least_cost(A, y, labels):
 def nearest(P, labels):
     real, imaginary = (labels[np.abs(part[..., None] - labels).argmin(-1)] for part in (P.real, P.imag))
     return real + 1j * imaginary
+
+
+def joint_rates(H, noise, P, user_antennas):
+    """log2 det T − log2 det I for each user, by singular values, with P as it is transmitted."""
+    users = len(H) // user_antennas
+    gains = (H / np.sqrt(noise)[:, None] @ P).reshape(users, user_antennas, -1)
+    own = np.arange(P.shape[1]) // (P.shape[1] // users) == np.arange(users)[:, None]
+    total, rest = (np.linalg.svd(part, compute_uv=False) for part in (gains, gains * ~own[:, None]))
+    return (np.log1p(total**2).sum(-1) - np.log1p(rest**2).sum(-1)) / np.log(2)
+
+
+def utility(objective, rates, weights):
+    rates, weights = rates[weights > 0], weights[weights > 0]
+    if objective == "sum-rate" or not len(rates):
+        return weights @ rates
+    return min(rates / weights) if objective == "max-min" else np.prod(rates ** (weights / weights.sum()))
+
+
+def balanced_rate(H, noise):
+    """The largest rate that all users can have at once, by the fixed point of the dual uplink's powers."""
+    powers = np.ones(len(H)) / len(H)
+    for _ in range(300):
+        covariance = (H.conj().T * powers) @ H + noise * np.eye(H.shape[1])
+        captured = powers * np.einsum("km,mk->k", H, np.linalg.solve(covariance, H.conj().T)).real
+        sinrs = captured / (1 - captured)
+        powers = powers / np.sqrt(sinrs)
+        powers /= powers.sum()
+    return np.log2(1 + sinrs.min())
