@@ -35,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help=".npz, .mat, or .pcap with --format bfp; may be repeated",
     )
+    conditions = shared.add_condition_arguments(parser)
+    conditions.add_argument("--error-power", type=float, metavar="E", help="variance of each entry's estimation error")
     shared.add_file_arguments(parser)
 
 
@@ -52,7 +54,7 @@ def run(options: argparse.Namespace) -> None:
         gain = mean_gain(channel)
         noise = noise_for_snr(options.snr_db, power=options.power, gain=gain)
         print(f"SNR {options.snr_db:g} dB relative to the file's mean |H|^2 of {gain:.4g}: noise power {noise:.4g}")
-    names = ("power", "weights", "iterations", "max_nodes", "effort", "time_limit")
+    names = ("power", "weights", "iterations", "max_nodes", "effort", "time_limit", "error_power", *shared.CONDITIONS)
     settings = {name: getattr(options, name) for name in names}
     result = precode(
         channel,
@@ -79,12 +81,15 @@ def run(options: argparse.Namespace) -> None:
 
 def _report(result: PrecodingResult, options: argparse.Namespace, alphabet: str) -> None:
     rates = result.rates.reshape(-1, result.rates.shape[-1])
-    averaged = ", mean over the channels" if len(rates) > 1 else ""
+    averaged = f", mean over the {'bundles' if options.bundle else 'channels'}" if len(rates) > 1 else ""
     print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{averaged}:")
-    for user, rate in zip(options.select or range(rates.shape[1]), rates.mean(0), strict=True):
+    users = options.select if options.select and options.user_antennas == 1 else range(rates.shape[1])
+    for user, rate in zip(users, rates.mean(0), strict=True):
         print(f"  user {user:<4}{rate:10.4f}")
     print(f"  sum rate {np.mean(result.sum_rate):10.4f}")
     if options.weights:
         print(f"  weighted {np.mean(result.weighted_sum_rate):10.4f}")
+    if options.objective != "sum-rate":
+        print(f"  {options.objective} {np.mean(result.utility):.4f}")
     if np.any(result.truncated):
         print(f"A search ran out of budget on {np.count_nonzero(result.truncated)} of {len(rates)} channels.")

@@ -13,6 +13,9 @@ from .._checks import Array
 from .._files.load import read_channel
 from .._files.save import check_target
 from .._methods.effort import EFFORTS
+from .._model import OBJECTIVES
+
+CONDITIONS = ("bundle", "user_antennas", "streams", "power_group", "objective")
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +37,17 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--iterations", type=int, metavar="N", help="limit on WMMSE iterations")
     parser.add_argument("--max-nodes", type=float, metavar="N", help="budget of each sphere search")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
+
+
+def add_condition_arguments(parser: argparse.ArgumentParser) -> Any:
+    """Adds the flags of `CONDITIONS`, and returns their group."""
+    group = parser.add_argument_group("deployed conditions")
+    group.add_argument("--bundle", type=int, metavar="S", help="channels on the last batch axis that share a matrix")
+    group.add_argument("--user-antennas", type=int, default=1, metavar="N", help="rows of H for each user (default: 1)")
+    group.add_argument("--streams", type=int, metavar="D", help="for each user (default: its antennas)")
+    group.add_argument("--power-group", type=int, metavar="G", help="antennas that share a power limit (default: all)")
+    group.add_argument("--objective", choices=OBJECTIVES, default="sum-rate", help="default: sum-rate")
+    return group
 
 
 def add_list(parser: argparse.ArgumentParser, flag: str, kind: Callable[[str], Any], metavar: str, about: str) -> None:
@@ -64,10 +78,12 @@ def read_file(options: argparse.Namespace) -> Array:
     """Load the channel and say how."""
     channel, story = read_channel(options.file, options.var, options.axes, options.conjugate, options.select)
     *batch, users, antennas = channel.shape
-    print(f"Read {story}\n  channels: {math.prod(batch)}, users: {users}, antennas: {antennas}", flush=True)
-    if users > antennas:
+    rows = "users" if options.user_antennas == 1 else "user antennas"
+    print(f"Read {story}\n  channels: {math.prod(batch)}, {rows}: {users}, antennas: {antennas}", flush=True)
+    if users > antennas * max(options.user_antennas, 1):
         warnings.warn(
-            f"{users} users outnumber {antennas} antennas. Are the axes swapped? See --axes and --select.", stacklevel=1
+            f"{users} {rows} outnumber {antennas} antennas. Are the axes swapped? See --axes and --select.",
+            stacklevel=1,
         )
     _checks.channel_shape(f"{options.file}", channel.shape)
     return channel

@@ -13,7 +13,7 @@ from .._alphabet import Quantizer
 from .._result import PrecodingResult
 from .._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MAT_BYTES = 2**31 - 2**10
 PARTIAL_SUFFIX = ".partial"
 
@@ -51,13 +51,24 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def save_result(path: Path, result: PrecodingResult, settings: Mapping[str, Any]) -> None:
     """Write .npz or .mat; docs/files.md describes the fields."""
     fields = {"format_version": FORMAT_VERSION, "qaware_version": __version__, **settings}
-    for name in ("method", "matrix", "codes", "scale", "rates", "sum_rate", "weighted_sum_rate", "truncated"):
+    for name in (
+        "method",
+        "matrix",
+        "codes",
+        "scale",
+        "rates",
+        "sum_rate",
+        "weighted_sum_rate",
+        "utility",
+        "truncated",
+    ):
         fields[name] = getattr(result, name)
     if result.quantizer is not None:
         fields["levels"] = result.quantizer.levels
         fields["labels"] = result.quantizer.labels.astype(float)
         fields["step"] = result.quantizer.step if isinstance(result.quantizer, Quantizer) else 1.0
-        fields["exponents"] = np.zeros(result.rates.shape, np.int32) if result.exponents is None else result.exponents
+        columns = (*result.matrix.shape[:-2], result.matrix.shape[-1])
+        fields["exponents"] = np.zeros(columns, np.int32) if result.exponents is None else result.exponents
     stored: dict[str, Any] = {name: value for name, value in fields.items() if value is not None}
     with atomic(path) as stream:
         if path.suffix.lower() == ".npz":
