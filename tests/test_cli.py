@@ -30,7 +30,7 @@ def test_precode_saves_all_that_rebuilds_the_matrix(cli, alphabet):
     ):
         assert phrase in out
     for saved in (dict(np.load("P.npz")), scipy.io.loadmat("P.mat", squeeze_me=True)):
-        assert (saved["format_version"], saved["method"], saved["bits"], saved["snr_db"]) == (1, "pricing", 2, 20)
+        assert (saved["format_version"], saved["method"], saved["bits"], saved["snr_db"]) == (2, "pricing", 2, 20)
         rebuilt = saved["labels"][saved["codes"]] @ [1, 1j] * 2.0 ** saved["exponents"][:, None, :]
         np.testing.assert_allclose(rebuilt * saved["scale"][:, None, None], expected.matrix)
         np.testing.assert_allclose(saved["matrix"], expected.matrix)
@@ -44,6 +44,34 @@ def test_precode_passes_its_flags_on(cli):
     with np.load("P.npz") as saved:
         np.testing.assert_array_equal(saved["matrix"], expected.matrix)
         assert "codes" not in saved
+
+
+def test_precode_takes_and_saves_the_deployed_conditions(cli):
+    band = qaware.channels.multipath(2, 2, 4, 5, user_antennas=3, rng=0)
+    np.save("band.npy", band)
+    conditions = {"bundle": 2, "user_antennas": 3, "streams": 2, "power_group": 4, "objective": "max-min"}
+    conditions["error_power"] = 0.01
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in conditions.items()]
+    status, out, _ = cli("precode", "band.npy", "--axes=bkm", "--noise-power=0.1", *flags, "-o", "P.npz")
+    expected = qaware.precode(band, 0.1, **conditions)
+    assert status == 0
+    assert f"max-min {expected.utility.mean():.4f}" in out
+    with np.load("P.npz") as saved:
+        assert {name: saved[name] for name in conditions} == conditions
+        assert (saved["noise_power"], saved["exponents"].shape) == (0.1, (3, 4))
+        np.testing.assert_array_equal(saved["matrix"], expected.matrix)
+        np.testing.assert_array_equal(saved["utility"], expected.utility)
+
+
+def test_sweep_takes_the_deployed_conditions(cli):
+    settings = {"bundle": 2, "user_antennas": 2, "streams": 1, "power_group": 1, "objective": "proportional-fair"}
+    settings |= {"subcarriers": 3, "delay_spread": 3e-7, "spacing": 6e4, "csi_error_db": -10, "drops": 2, "snr_db": 10}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    status, out, _ = cli("sweep", "--model=multipath", "--robust", *flags)
+    assert status == 0
+    assert "zero-forcing" in out
+    for row in qaware.sweep("multipath", robust=True, **settings).utilities:
+        assert f" {row.mean():.2f} " in out
 
 
 def test_the_two_common_mistakes_are_named_once(cli):

@@ -52,6 +52,7 @@ def test_a_pickled_precoding_result(name, weights):
     result = unpickle(name)
     np.testing.assert_allclose(qaware.rates(H[0] if name == "bfp" else H, result.matrix, 0.01), result.rates)
     np.testing.assert_allclose(result.rates @ weights, result.weighted_sum_rate)
+    np.testing.assert_array_equal(result.utility, result.weighted_sum_rate)
     assert "sum_rate" in repr(result)
     assert dataclasses.asdict(result).keys() == dataclasses.asdict(dataclasses.replace(result)).keys()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).matrix, result.matrix)
@@ -69,6 +70,7 @@ def test_a_pickled_ils_result():
 def test_a_pickled_sweep_prints_plots_and_writes_its_csv(tmp_path):
     result = unpickle("sweep")
     assert f"{result.sum_rates[-1].mean():.2f}" in str(result)
+    assert (result.objective, result.utilities.tolist()) == ("sum-rate", result.sum_rates.tolist())
     assert len(result.plot().axes[0].lines) == 2
     result.to_csv(tmp_path / "sweep.csv")
     old, new = (list(csv.DictReader((folder / "sweep.csv").read_text().splitlines())) for folder in (FIRST, tmp_path))

@@ -87,6 +87,32 @@ def test_outputs(settings, tmp_path):
     assert {y for line in figure.axes[0].lines for y in line.get_ydata()} == {point.sum_rate for point in result.points}
 
 
+def test_a_drop_of_bundles_is_a_whole_band(tmp_path):
+    H = qaware.channels.multipath(2, 2, 2, 5, size=3, user_antennas=2, rng=0)
+    conditions = {"bundle": 3, "user_antennas": 2, "power_group": 2, "objective": "max-min"}
+    settings = {"snr_db": 10, "methods": "pricing", "checkpoint": tmp_path / "work"}
+    result = qaware.sweep(H, **settings, **conditions)
+    direct = qaware.precode(H, np.mean(abs(H) ** 2) / 10, **conditions)
+    np.testing.assert_allclose(result.utilities[0], direct.utility @ [0.6, 0.4])
+    np.testing.assert_allclose(result.sum_rates[0], direct.sum_rate @ [0.6, 0.4])
+    np.testing.assert_array_equal(qaware.sweep(H, **settings, **conditions).utilities, result.utilities)
+    with pytest.raises(ValueError, match="other settings: conditions"):
+        qaware.sweep(H, **settings, **conditions | {"power_group": 1})
+
+    assert f"{result.utilities.mean():.2f}" in str(result)
+    assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx([result.utilities.mean()])
+    result.to_csv(tmp_path / "out.csv")
+    (row,) = csv.DictReader((tmp_path / "out.csv").read_text().splitlines())
+    assert (row["format_version"], row["objective"]) == ("2", "max-min")
+    assert (float(row["utility"]), float(row["sum_rate"])) == (result.utilities.mean(), result.sum_rates.mean())
+
+
+def test_a_robust_design_gains_on_poor_estimates():
+    settings = {"bundle": 4, "snr_db": 30, "csi_error_db": -10, "methods": "infinite", "users": 6, "antennas": 8}
+    naive, robust = (qaware.sweep("multipath", **settings, robust=flag).sum_rates.mean() for flag in (False, True))
+    assert robust > 1.05 * naive
+
+
 def test_a_killed_sweep_resumes_without_redoing_anything(tmp_path, long_means):
     folder = tmp_path / "work"
     with subprocess.Popen([*LONG_COMMAND, "--checkpoint", folder, "--workers=1"], cwd=tmp_path) as process:
@@ -122,7 +148,7 @@ def test_a_checkpoint_refuses_what_is_not_its_own(tmp_path):
     (tmp_path / "work" / "snr0-drop0.npz").write_bytes(b"PK")
     with pytest.warns(UserWarning, match="damaged"):
         np.testing.assert_array_equal(qaware.sweep(H, **settings).sum_rates, first.sum_rates)
-    for text, message in (('{"format_version": 2}', "newer qaware"), ("[", "damaged")):
+    for text, message in (('{"format_version": 99}', "newer qaware"), ("[", "damaged")):
         (tmp_path / "work" / "sweep.json").write_text(text)
         with pytest.raises(ValueError, match=message):
             qaware.sweep(H, **settings)
@@ -171,6 +197,14 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long_means):
         ({"antennas": (2, 2, 2)}, "antennas"),
         ({"drops": 10**12}, "drops"),
         ({"seed": -1}, "seed"),
+        ({"bundle": 2}, "bundle needs frequencies"),
+        ({"user_antennas": 2}, "one antenna a user"),
+        ({"robust": True}, "needs csi_error_db"),
+        ({"power_group": 3}, "does not divide"),
+        ({"channels": "multipath", "delay_spread": 100}, "in seconds"),
+        ({"channels": "multipath", "objective": "max-min", "methods": "sd"}, "does not take objective"),
+        ({"channels": np.ones((2, 2)), "bundle": 2}, "bundle needs channels of shape"),
+        ({"channels": np.ones((3, 2)), "user_antennas": 2}, "does not divide"),
         ({"executor": "localhost"}, "executor"),
     ],
 )

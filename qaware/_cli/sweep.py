@@ -1,4 +1,4 @@
-"""Average the sum rate over SNRs, resolutions and methods. With no arguments: the paper's comparison."""
+"""Average the rate over SNRs, resolutions and methods. With no arguments: the paper's comparison."""
 
 import argparse
 import re
@@ -7,12 +7,13 @@ from typing import Any
 
 from .._extras import optional_import
 from .._sweep.result import PLOT_SUFFIXES, SweepResult
-from .._sweep.run import DEFAULT_METHODS, MODELS, sweep
+from .._sweep.run import DEFAULT_METHODS, sweep
+from .._sweep.source import MODELS
 from . import shared
 
 _PASSED_ON = (
     "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
-    "max_nodes", "workers", "checkpoint",
+    "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", *shared.CONDITIONS,
 )  # fmt: skip
 
 
@@ -39,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", metavar="OUT", help="write the table as CSV")
     parser.add_argument("--plot", metavar="OUT", help="draw it as .png, .pdf or .svg")
     parser.add_argument("--no-progress", action="store_true", help="hide the progress bar")
+    conditions = shared.add_condition_arguments(parser)
+    conditions.add_argument("--robust", action="store_true", help="design for the error of --csi-error-db")
+    band = parser.add_argument_group("--model multipath")
+    band.add_argument("--subcarriers", type=int, metavar="F", help="frequencies of a drop (default: one bundle)")
+    band.add_argument("--delay-spread", type=float, metavar="SECONDS", help="default: 100e-9")
+    band.add_argument("--spacing", type=float, metavar="HERTZ", help="between frequencies (default: 90e3)")
     shared.add_file_arguments(parser)
 
 
@@ -61,7 +68,8 @@ def run(options: argparse.Namespace) -> None:
     keywords["progress"] = not options.no_progress
     result = _on_cluster(options.scheduler, keywords) if options.scheduler else sweep(**keywords)
     try:
-        print(f"Sum rate in bit/s/Hz, mean of {result.sum_rates.shape[1]} channels:\n{result}")
+        title = "Sum rate" if result.objective == "sum-rate" else f"The {result.objective} objective"
+        print(f"{title} in bit/s/Hz, mean of {result.sum_rates.shape[1]} drops:\n{result}")
     finally:
         if options.csv:
             result.to_csv(options.csv)

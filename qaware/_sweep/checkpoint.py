@@ -12,9 +12,12 @@ import numpy as np
 
 from .._checks import Array
 from .._files.save import PARTIAL_SUFFIX, atomic
-from .plan import Plan, Task
+from .._version import __version__
+from .plan import MEASURES, SUM_RATE, Plan, Task
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 1 left unsaid.
+_VERSION_1 = {"qaware_version": "0.1.0", "subcarriers": 1, "conditions": {}, "multipath": {}, "robust": False}
 
 
 class Checkpoint:
@@ -33,7 +36,8 @@ class Checkpoint:
             raise ValueError(f"checkpoint {self.folder} holds other files and no sweep.json; use an empty folder")
         else:
             with atomic(manifest) as stream:
-                stream.write(json.dumps({"format_version": FORMAT_VERSION, "block": self.block, **settings}).encode())
+                header = {"format_version": FORMAT_VERSION, "qaware_version": __version__, "block": self.block}
+                stream.write(json.dumps(header | settings).encode())
 
     def _path(self, task: Task) -> Path:
         return self.folder / f"snr{task.snr_index}-drop{task.first}.npz"
@@ -44,7 +48,9 @@ class Checkpoint:
         try:
             with self._path(task).open("rb") as stream:
                 outcome = np.load(stream)["outcome"]
-            if outcome.shape == (3, self.curves, task.stop - task.first):
+            if len(outcome) == len(MEASURES) - 1:  # version 1, whose only objective was the sum rate
+                outcome = np.concatenate([outcome, outcome[[SUM_RATE]]])
+            if outcome.shape == (len(MEASURES), self.curves, task.stop - task.first):
                 return outcome
         except Exception:  # zipfile and NumPy have many exception types for damaged input
             pass
@@ -62,7 +68,9 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
         version = stored["format_version"]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error!r})") from None
-    if version != FORMAT_VERSION:
+    if version == 1:
+        stored = _VERSION_1 | stored
+    elif version != FORMAT_VERSION:
         raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
     block = stored.get("block")
     if not isinstance(block, int) or block < 1:

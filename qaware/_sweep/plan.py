@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,10 @@ from .._alphabet import BlockFloat
 from .._checks import Array
 from .._methods import METHODS
 from .._precode import precode
-from .._rates import abs2, noise_for_snr, rates
+from .._rates import abs2, noise_for_snr, rates, utility
+
+# The rows of a task's outcome.
+SUM_RATE, SECONDS, TRUNCATED, UTILITY = MEASURES = range(4)
 
 
 class Curve(NamedTuple):
@@ -28,7 +31,11 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """`model` names a channel model, or is a digest of the given channels, whose mean |H|² is `gain`."""
+    """`model` names a channel model, or is a digest of the given channels, whose mean |H|² is `gain`.
+
+    A drop is a band of `subcarriers` channels. `conditions` holds the deployed ones that differ from the defaults, and
+    `multipath` the same for that model's arguments.
+    """
 
     model: str
     users: int
@@ -42,6 +49,22 @@ class Plan:
     format: str
     csi_error_db: float | None
     options: dict[str, Any]
+    subcarriers: int = 1
+    conditions: dict[str, Any] = field(default_factory=dict)
+    multipath: dict[str, Any] = field(default_factory=dict)
+    robust: bool = False
+
+    @property
+    def rows(self) -> int:
+        return self.users * self.conditions.get("user_antennas", 1)
+
+    @property
+    def antennas(self) -> int:
+        return self.array[0] * self.array[1]
+
+    @property
+    def objective(self) -> str:
+        return self.conditions.get("objective", "sum-rate")
 
     @property
     def curves(self) -> list[Curve]:
@@ -56,7 +79,7 @@ class Plan:
         """Drops in a task: few enough that little is lost if it is killed, enough to hide its overhead."""
         if any(METHODS[method].slow for method in self.methods):
             return 1
-        return max(1, min(32, 2048 // (self.users * self.array[0] * self.array[1])))
+        return max(1, min(32, 2048 // (self.subcarriers * self.rows * self.antennas)))
 
     def tasks(self, block: int) -> Iterator[Task]:
         for first in range(0, self.drops, block):
@@ -68,27 +91,48 @@ class Plan:
         keywords = {name: value for name, value in self.options.items() if name in METHODS[curve.method].options}
         if curve.bits is not None:
             keywords |= {"quantizer": BlockFloat(curve.bits)} if self.format == "bfp" else {"bits": curve.bits}
-        return {"method": curve.method, **keywords}
+        return {"method": curve.method, **keywords, **self.conditions}
 
     def draw(self, drop: int) -> Array:
+        """A band of the model's channels."""
         rng = [self.seed, drop, 0]
+        if self.model == "multipath":
+            size = self.rows // self.users
+            return channels.multipath(
+                self.users, *self.array, self.subcarriers, rng=rng, user_antennas=size, **self.multipath
+            )
         if self.model == "rician":
-            return channels.rician(self.users, *self.array, rng=rng)
-        return channels.rayleigh(self.users, self.array[0] * self.array[1], rng=rng)
+            return channels.rician(self.users, *self.array, size=1, rng=rng)
+        return channels.rayleigh(self.rows, self.antennas, size=1, rng=rng)
 
 
 def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
-    """Sum rate, processor seconds and truncation, as (3, curves, drops of the task)."""
+    """The outcome: (measures, curves, drops of the task), each a mean over the drop's band."""
     drops = range(task.first, task.stop)
     truth = estimate = np.array([plan.draw(drop) for drop in drops]) if given is None else given
+    variance = None
     if plan.csi_error_db is not None:
-        errors = np.array([channels.rayleigh(*truth.shape[1:], rng=[plan.seed, drop, 1]) for drop in drops])
-        estimate = truth + errors * np.sqrt(abs2(truth).mean(-1, keepdims=True) * 10 ** (plan.csi_error_db / 10))
+        seeds = ([plan.seed, drop, 1] for drop in drops)
+        errors = np.array([channels.rayleigh(plan.rows, plan.antennas, size=plan.subcarriers, rng=s) for s in seeds])
+        variance = abs2(truth).mean(-1) * 10 ** (plan.csi_error_db / 10)
+        estimate = truth + errors * np.sqrt(variance)[..., None]
     noise = noise_for_snr(plan.snr_db[task.snr_index], gain=plan.gain)
-    outcome = np.empty((3, len(plan.curves), len(drops)))
+    outcome = np.empty((len(MEASURES), len(plan.curves), len(drops)))
     for i, curve in enumerate(plan.curves):
         start = time.thread_time()
-        result = precode(estimate, noise, **plan.arguments(curve))
-        outcome[1, i] = (time.thread_time() - start) / len(drops)
-        outcome[0, i], outcome[2, i] = rates(truth, result.matrix, noise).sum(-1), result.truncated
+        result = precode(estimate, noise, error_power=variance if plan.robust else None, **plan.arguments(curve))
+        outcome[SECONDS, i] = (time.thread_time() - start) / result.truncated.size
+        outcome[TRUNCATED, i] = result.truncated.mean(-1)
+        outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, result.matrix, noise)
     return outcome
+
+
+def _score(plan: Plan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
+    """Each drop's sum rate and objective on the true channels. A short last bundle counts for less."""
+    shared = {name: plan.conditions[name] for name in plan.conditions.keys() - {"streams", "objective"}}
+    user_rates = rates(truth, matrix, noise, **shared)
+    starts = np.arange(0, plan.subcarriers, plan.conditions.get("bundle", 1))
+    shares = np.diff(starts, append=plan.subcarriers) / plan.subcarriers
+    heard = truth.reshape(*truth.shape[:2], plan.users, -1).any(-1)
+    values = utility(plan.objective, user_rates, np.logical_or.reduceat(heard, starts, 1).astype(float))
+    return (user_rates.sum(-1) * shares).sum(-1), (values * shares).sum(-1)

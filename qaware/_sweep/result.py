@@ -11,9 +11,14 @@ import numpy as np
 from .._checks import Array
 from .._extras import optional_import
 from .._files.save import atomic, check_target
-from .plan import Plan
+from .plan import SUM_RATE, UTILITY, Plan
 
-CSV_FORMAT_VERSION = 1
+# The name of each objective's value in a table, and on an axis.
+_NAMES = {
+    "sum-rate": ("sum rate", "Sum rate"),
+    "proportional-fair": ("geo. mean", "Geometric mean of the rates"),
+    "max-min": ("min. rate", "Least rate"),
+}
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 # Colours that stay apart under colour blindness, and markers that do in grey.
 STYLES = {
@@ -54,34 +59,60 @@ class SweepResult:
         With the fields method, bits, snr_db, drops, sum_rate, ci_low, ci_high, seconds_per_channel, truncated_share.
     sum_rates : ndarray, shape (len(points), drops)
         Every drop's sum rate. A column is one channel throughout, so differences between rows are paired.
+    objective : str
+        What the precoders were designed for, and what the table and the plot show.
+    utilities : ndarray, shape (len(points), drops)
+        Every drop's value of that objective.
     """
 
     points: tuple[Point, ...]
     sum_rates: Array
+    objective: str = "sum-rate"
+    utilities: Any = None
+
+    def __post_init__(self) -> None:
+        if self.utilities is None:
+            object.__setattr__(self, "utilities", self.sum_rates)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of release 0.1 have only the sum rates."""
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def _shown(self) -> list[Point]:
+        """The points with the objective in the place of the sum rate."""
+        if self.objective == "sum-rate":
+            return list(self.points)
+        return [point._replace(**_estimate(row)) for point, row in zip(self.points, self.utilities, strict=True)]
 
     def __repr__(self) -> str:
         return f"SweepResult({len(self.points)} points, {self.sum_rates.shape[1]} drops)"
 
     def __str__(self) -> str:
-        lines = [f"{'method':<11}{'bits':>4}{'SNR/dB':>8}{'sum rate':>10}{'± 95%':>8}{'ms/channel':>12}  truncated"]
-        for point in self.points:
+        name = _NAMES[self.objective][0]
+        lines = [f"{'method':<13}{'bits':>4}{'SNR/dB':>8}{name:>10}{'± 95%':>8}{'ms/channel':>12}  truncated"]
+        for point in self._shown():
             interval = "-" if point.ci_high is None else f"{point.ci_high - point.sum_rate:.2f}"
             lines.append(
-                f"{point.method:<11}{point.bits or '-':>4}{point.snr_db:>8g}{point.sum_rate:>10.2f}{interval:>8}"
+                f"{point.method:<13}{point.bits or '-':>4}{point.snr_db:>8g}{point.sum_rate:>10.2f}{interval:>8}"
                 f"{1e3 * point.seconds_per_channel:>12.2f}{point.truncated_share:>11.0%}"
             )
         return "\n".join(lines)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row for each point."""
+        """Write one row for each point: format version 1, or with the columns of a fair objective, 2."""
         table = io.StringIO()
-        rows = [(*Point._fields, "format_version"), *((*point, CSV_FORMAT_VERSION) for point in self.points)]
+        rows: list[tuple[Any, ...]] = [(*Point._fields, "format_version"), *((*point, 1) for point in self.points)]
+        if self.objective != "sum-rate":
+            rows = [(*rows[0], "objective", "utility", "utility_ci_low", "utility_ci_high")]
+            for point, shown in zip(self.points, self._shown(), strict=True):
+                rows.append((*point, 2, self.objective, shown.sum_rate, shown.ci_low, shown.ci_high))
         csv.writer(table, lineterminator="\n").writerows(rows)
         with atomic(path) as stream:
             stream.write(table.getvalue().encode())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """Draw the sum rate with its intervals, and save it as PNG, PDF or SVG. Returns the matplotlib figure.
+        """Draw the objective with its intervals, and save it as PNG, PDF or SVG. Returns the matplotlib figure.
 
         The horizontal axis is the SNR, or the resolution if the sweep has one SNR and several of those.
         """
@@ -90,7 +121,7 @@ class SweepResult:
         resolutions = sorted({point.bits for point in self.points if point.bits}, reverse=True)
         by_bits = len({point.snr_db for point in self.points}) == 1 and len(resolutions) > 1
         curves: dict[tuple[str, int | None], list[tuple[float, Point]]] = {}
-        for point in self.points:
+        for point in self._shown():
             places = [point.snr_db] if not by_bits else [point.bits] if point.bits else resolutions
             curves.setdefault((point.method, None if by_bits else point.bits), []).extend((x, point) for x in places)
         for (method, bits), pairs in curves.items():
@@ -113,7 +144,8 @@ class SweepResult:
                 axes.fill_between(
                     x, *zip(*((p.ci_low, p.ci_high) for p in points), strict=True), color=colour, alpha=0.12, lw=0
                 )
-        axes.set(xlabel="Bits per real dimension" if by_bits else "SNR (dB)", ylabel="Sum rate (bit/s/Hz)")
+        axes.set_xlabel("Bits per real dimension" if by_bits else "SNR (dB)")
+        axes.set_ylabel(f"{_NAMES[self.objective][1]} (bit/s/Hz)")
         axes.set_ylim(bottom=0)
         if by_bits:
             axes.set_xticks(resolutions)
@@ -130,17 +162,26 @@ class SweepResult:
         return figure
 
 
-def summarise(plan: Plan, outcomes: Array) -> SweepResult:
-    """`outcomes` is (3, curves, SNRs, drops): sum rates, seconds and truncation."""
+def _estimate(values: Array) -> dict[str, Any]:
+    """The fields of a point that give the mean of these drops."""
     from scipy.special import stdtrit
 
+    mean, drops = float(values.mean()), len(values)
+    if drops == 1:
+        return {"sum_rate": mean, "ci_low": None, "ci_high": None}
+    half = float(stdtrit(drops - 1, 0.975) * values.std(ddof=1) / np.sqrt(drops))
+    return {"sum_rate": mean, "ci_low": mean - half, "ci_high": mean + half}
+
+
+def summarise(plan: Plan, outcomes: Array) -> SweepResult:
+    """`outcomes` is (measures, curves, SNRs, drops)."""
     points = []
     for i, curve in enumerate(plan.curves):
         for j, snr_db in enumerate(plan.snr_db):
-            mean, seconds, truncated = outcomes[:, i, j].mean(-1).tolist()
-            low = high = None
-            if plan.drops > 1:
-                half = float(stdtrit(plan.drops - 1, 0.975) * outcomes[0, i, j].std(ddof=1) / np.sqrt(plan.drops))
-                low, high = mean - half, mean + half
-            points.append(Point(*curve, snr_db, plan.drops, mean, low, high, seconds, truncated))
-    return SweepResult(tuple(points), outcomes[0].reshape(len(points), plan.drops).copy())
+            _, seconds, truncated, _ = outcomes[:, i, j].mean(-1).tolist()
+            costs = {"seconds_per_channel": seconds, "truncated_share": truncated}
+            points.append(
+                Point(curve.method, curve.bits, snr_db, plan.drops, **_estimate(outcomes[SUM_RATE, i, j]), **costs)
+            )
+    sum_rates, utilities = outcomes[[SUM_RATE, UTILITY]].reshape(2, len(points), plan.drops)
+    return SweepResult(tuple(points), sum_rates, plan.objective, utilities)

@@ -1,10 +1,8 @@
 """`sweep`: check the settings, and run the tasks on an executor."""
 
-import hashlib
-import math
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,19 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
 from .._extras import optional_import
 from .._methods import METHODS
+from .._model import OBJECTIVES
 from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
-from .._rates import mean_gain
 from .checkpoint import Checkpoint
-from .plan import Plan, Task, run_task
+from .execute import execute
+from .plan import Plan
 from .result import SweepResult, summarise
+from .source import check_given_source, check_model_source
 
-MODELS = ("rician", "rayleigh")
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
-_DEFAULT_DROPS = 20
+DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing")
+_DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
 _MAX_RESULTS = 10**8
 # Tasks in flight on an executor whose size is unknown.
 _WINDOW = 512
@@ -35,7 +34,7 @@ def sweep(
     *,
     snr_db: float | Sequence[float] = (0, 10, 20, 30, 40),
     bits: int | Sequence[int] = 3,
-    methods: str | Sequence[str] = DEFAULT_METHODS,
+    methods: str | Sequence[str] | None = None,
     format: str = "uniform",
     drops: int | None = None,
     users: int | None = None,
@@ -49,14 +48,26 @@ def sweep(
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    bundle: int | None = None,
+    user_antennas: int = 1,
+    streams: int | None = None,
+    power_group: int | None = None,
+    objective: str = "sum-rate",
+    robust: bool = False,
+    subcarriers: int | None = None,
+    delay_spread: float | None = None,
+    spacing: float | None = None,
 ) -> SweepResult:
-    """Mean sum rate over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
+    """Mean objective over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
 
     Parameters
     ----------
-    channels : {"rician", "rayleigh"} or array_like of shape (..., K, M)
-        A model of `qaware.channels`, or your own channels; their SNR is relative to their mean ``|H|²``.
+    channels : {"rician", "rayleigh", "multipath"} or array_like of shape (..., K, M)
+        A model of `qaware.channels`, or your own channels; their SNR is relative to their mean ``|H|²``. With
+        `bundle`, their last batch axis is frequency, and a drop is a whole band.
     snr_db, bits, methods : one value or a sequence
+        The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"zero-forcing"`` takes the
+        place of the paper's searches.
     format : {"uniform", "bfp"}
         Whether `bits` are those of a `Quantizer` or of a `BlockFloat`.
     drops : int, optional
@@ -80,6 +91,12 @@ def sweep(
         A folder that keeps finished work, from which the same call resumes.
     progress : bool
         Show a progress bar on standard error.
+    bundle, user_antennas, streams, power_group, objective : optional
+        The deployed conditions, as in `precode`.
+    robust : bool
+        Tell the methods the variance of the error that `csi_error_db` adds, as `error_power`.
+    subcarriers, delay_spread, spacing : optional
+        For ``"multipath"``. By default a drop has the subcarriers of one bundle.
 
     Returns
     -------
@@ -96,7 +113,20 @@ def sweep(
     if executor is not None and workers is not None:
         raise ValueError("give workers or executor, not both")
     threads = count_workers(-1 if workers is None else workers)
-    given, source = _check_source(channels, drops, users, antennas)
+    conditions = _check_conditions(bundle, user_antennas, streams, power_group, objective)
+    band = {"subcarriers": subcarriers, "delay_spread": delay_spread, "spacing": spacing}
+    band = {name: value for name, value in band.items() if value is not None}
+    if isinstance(channels, str):
+        given, source = None, check_model_source(channels, drops, users, antennas, band, conditions)
+    elif users is not None or antennas is not None or band:
+        name = next(iter(band), "users" if antennas is None else "antennas")
+        raise ValueError(f"{name} is for the built-in models; given channels bring their own")
+    else:
+        given, source = check_given_source(channels, drops, conditions)
+    if robust and csi_error_db is None:
+        raise ValueError("robust needs csi_error_db, the error that it allows for")
+    if methods is None:
+        methods = DEPLOYED_METHODS if conditions else DEFAULT_METHODS
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
     plan = Plan(
         **source,
@@ -111,6 +141,8 @@ def sweep(
             for name, value in options.items()
             if value is not None
         },
+        conditions=conditions,
+        robust=bool(robust),
     )
     _check_plan(plan)
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
@@ -124,7 +156,7 @@ def sweep(
         if executor is None:
             threaded = all(METHODS[method].threaded for method in plan.methods)
             executor = stack.enter_context(thread_pool(threads)) if threaded else CallingThread()
-        outcomes = _execute(plan, given, executor, window, store, advance)
+        outcomes = execute(plan, given, executor, window, store, advance)
     return summarise(plan, outcomes)
 
 
@@ -135,38 +167,12 @@ def _distinct(name: str, values: Any, check: Callable[[Any], Any]) -> tuple[Any,
     return checked
 
 
-def _check_source(channels: Any, drops: int | None, users: int | None, antennas: Any) -> tuple[Any, dict[str, Any]]:
-    """The given channels, if any, and the fields of a plan that describe the channels."""
-    if isinstance(channels, str):
-        sides = [4, 4] if antennas is None else list(antennas) if np.iterable(antennas) else [antennas]
-        sides = [_checks.integer("antennas", side, 1, _checks.MAX_ANTENNAS) for side in sides]
-        if len(sides) not in (1, 2) or math.prod(sides) > _checks.MAX_ANTENNAS:
-            raise ValueError(f"antennas must be a number or (rows, columns), up to {_checks.MAX_ANTENNAS} in all")
-        count = math.prod(sides)
-        rows = sides[0] if len(sides) == 2 else max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
-        return None, {
-            "model": _checks.choice("channel model", channels, MODELS),
-            "users": 4 if users is None else _checks.integer("users", users, 1, _checks.MAX_USERS),
-            "array": (rows, count // rows),
-            "gain": 1.0,
-            "drops": _DEFAULT_DROPS if drops is None else _checks.integer("drops", drops, 1),
-        }
-    if users is not None or antennas is not None:
-        raise ValueError("users and antennas are for the built-in models; given channels bring their own")
-    given = _checks.channel("channels", channels)
-    given = given.reshape(-1, *given.shape[-2:])
-    if not len(given):
-        raise ValueError("channels is an empty batch")
-    digest = hashlib.sha256()
-    for channel in given:
-        digest.update(channel.astype("<c16").tobytes())
-    return given, {
-        "model": f"given channels {digest.hexdigest()[:16]}",
-        "users": given.shape[1],
-        "array": (1, given.shape[2]),
-        "gain": mean_gain(given),
-        "drops": len(given) if drops is None else _checks.integer("drops", drops, 1, len(given)),
-    }
+def _check_conditions(bundle: Any, user_antennas: Any, streams: Any, group: Any, objective: Any) -> dict[str, Any]:
+    """Those that differ from the defaults, as plain values that a checkpoint can hold."""
+    sizes = {"bundle": bundle, "user_antennas": user_antennas, "streams": streams, "power_group": group}
+    conditions: dict[str, Any] = {name: _checks.integer(name, n, 1) for name, n in sizes.items() if n is not None}
+    conditions["objective"] = _checks.choice("objective", objective, OBJECTIVES)
+    return {name: value for name, value in conditions.items() if (name, value) not in _DEFAULT_CONDITIONS}
 
 
 def _check_plan(plan: Plan) -> None:
@@ -177,49 +183,7 @@ def _check_plan(plan: Plan) -> None:
         raise ValueError(f"drops={plan.drops:,} would give more than {_MAX_RESULTS:,} results; split the sweep by seed")
     if "miqp" in plan.methods:
         optional_import("pyscipopt", "miqp", "method 'miqp'")
+    _checks.channel_shape("a drop", (plan.subcarriers, plan.rows, plan.antennas))
     # An empty batch runs every check of `precode`, before a checkpoint is tied to these settings.
     for curve in plan.curves:
-        precode(np.empty((0, 1, 1)), 1, **plan.arguments(curve))
-
-
-def _execute(
-    plan: Plan,
-    given: Array | None,
-    executor: Executor,
-    window: int,
-    store: Checkpoint | None,
-    advance: Callable[[int], object],
-) -> Array:
-    outcomes = np.empty((3, len(plan.curves), len(plan.snr_db), plan.drops))
-    running: dict[Future[Array], Task] = {}
-
-    def record(task: Task, outcome: Array) -> None:
-        outcomes[:, :, task.snr_index, task.first : task.stop] = outcome
-        advance(task.stop - task.first)
-
-    def collect(timeout: float) -> None:
-        done = wait(running, timeout, FIRST_COMPLETED).done
-        # Finished tasks go to disk before a failed one raises.
-        for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-            task, outcome = running.pop(future), future.result()
-            if store is not None:
-                store.store(task, outcome)
-            record(task, outcome)
-
-    try:
-        for task in plan.tasks(plan.natural_block if store is None else store.block):
-            saved = None if store is None else store.load(task)
-            if saved is not None:
-                record(task, saved)
-                continue
-            part = None if given is None else np.array(given[task.first : task.stop], complex, order="C")
-            running[executor.submit(run_task, plan, task, part)] = task
-            collect(0)
-            while len(running) >= window:
-                collect(0.25)
-        while running:
-            collect(0.25)
-    finally:
-        for future in running:
-            future.cancel()
-    return outcomes
+        precode(np.empty((0, plan.subcarriers, plan.rows, plan.antennas)), 1, **plan.arguments(curve))
