@@ -16,17 +16,12 @@ from ._search.ep import Propagation
 from ._search.exhaustive import Exhaustive
 from ._search.kbest import KBest
 from ._search.precise import MAX_NODES, MAX_PRODUCTS, PreciseSearch
-from ._search.problem import Problem, scales, to_codes
+from ._search.problem import Problem, find_doubtful, to_codes
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27
 DEFAULT_NODES = {"sd": 10**8, "exhaustive": 10**10}
 DEFAULT_WIDTH, MAX_WIDTH = 64, 2**14
-
-# A bound on the relative rounding error of a residual in the kernels.
-_ROUNDING = 1e-14
-# A proof stands if that can move a cost by at most this share of the weakest row and column's, or of the cost itself.
-_SHARE_OF_WEAKEST, _SHARE_OF_COST = 1e-4, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,14 +167,9 @@ def search(A: Array, y: Array, labels: Array, method: str, budget: int, without:
 
 def _check_proofs(matrix: Array, targets: Array, labels: Array, used: Array, budget: int, found: ILSResult) -> None:
     """Search again in more digits where rounding error could have hidden a better answer, and correct `found`."""
-    norm, weakest = scales(matrix)
-    reach, step = norm * max(-labels[0], labels[-1]), weakest * (labels[1] - labels[0])
-    distance = np.sqrt(found.cost)
-    error = _ROUNDING * (reach + distance) + np.finfo(float).tiny
-    doubtful = np.flatnonzero(error + np.minimum(distance, reach) > _SHARE_OF_WEAKEST * step * (step / error))
-    if not len(doubtful):
+    doubtful = find_doubtful(matrix, labels, found.cost, found.optimal.view(np.uint8))
+    if not doubtful:
         return
-    found.optimal[doubtful] &= error[doubtful] <= _SHARE_OF_COST * distance[doubtful]
     if len(matrix) * len(used) ** 2 > MAX_PRODUCTS:
         return
     precise = PreciseSearch(matrix[:, used], targets[doubtful], labels)

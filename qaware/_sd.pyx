@@ -20,6 +20,9 @@ cdef enum:
     FITTING_SWEEPS = 8
     # The predicted number of nodes above which a step saves more than it costs.
     WORTH_GUARDING = 1500
+    # A wide box cuts few nodes, so there the guard pays only in a far larger tree.
+    WIDE_BOX = 6
+    WORTH_GUARDING_WIDE = 20000
     WORTH_SCOUTING = 4000
     WORTH_DEEP = 15000
     # A tree this small is searched even if the box is smaller still.
@@ -28,8 +31,9 @@ cdef enum:
     QUICK_PASS = 500
     # One exchange of a deep reduction takes about as long as this many nodes.
     NODES_PER_SWAP = 30
-    # The box search first gets this many nodes and n² / 2 more: about the time that a reduction takes.
+    # The box search first gets this many nodes and some for each unknown, which settles the easy problems.
     FIRST_NODES = 100
+    MOST_FIRST_NODES_EACH = 6
     SEED_WIDTH = 32
 
 # A scouting pass tightens the bound by this share at the root, and then visits about a third of the tree.
@@ -106,8 +110,9 @@ cdef class Decoder:
 
     cdef int search(self, long long budget) except -1 nogil:
         cdef int outcome, n = self.problem.n
+        cdef int first = FIRST_NODES + n * min(n // 2, MOST_FIRST_NODES_EACH) if self.box else 0
         # Any answer takes one node a level, whatever the budget.
-        if self.in_box.run(max(n, min(budget, FIRST_NODES + n * n // 2)) if self.box else n):
+        if self.in_box.run(max(n, min(budget, first))):
             return PROVED
         if self.problem.cost == 0:
             return PROVED
@@ -127,11 +132,12 @@ cdef class Decoder:
         """Scout ever larger ellipsoids until one holds an answer, then enumerate all that could beat it."""
         cdef int n = self.problem.n
         cdef bint stale = not self.plain, deepened = False, seeded = False
-        cdef double floor, gap, slack, radius, tree
+        cdef double floor, gap, slack, radius, tree = 0
         cdef double growth = pow(GROWTH, 2.0 / n)
         # In units of det^(1/n), the squared radius of a ball that should hold a few lattice points.
         cdef double size = pow(FIRST_POINTS, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
         cdef long long before
+        cdef int worth_guarding = WORTH_GUARDING_WIDE if self.problem.top >= WIDE_BOX else WORTH_GUARDING
         cdef double whole_box = pow(self.problem.top + 1, n)
         if not self.loaded:
             self.invertible = self.ellipsoid.load()
@@ -142,7 +148,7 @@ cdef class Decoder:
         # `plain` says that the lattice is reduced for the cost itself, so the next target can use it as it is.
         self.plain = True
         while size < 1e30:
-            if self.fitted and self.ellipsoid.fit(size, FITTING_SWEEPS, self.gaps):
+            if self.fitted and self.ellipsoid.fit(size, FITTING_SWEEPS, self.gaps, tree < WORTH_DEEP):
                 stale = True
                 self.plain = False
             if stale:
@@ -179,7 +185,7 @@ cdef class Decoder:
                     continue
             before = self.problem.nodes
             if not self.in_lattice.run(self.ellipsoid.origin, floor, radius, 0 if radius == gap else TAPER,
-                                       self.guarded and tree > WORTH_GUARDING, budget):
+                                       self.guarded and tree > worth_guarding, budget):
                 return OUT_OF_BUDGET
             if radius == gap:
                 return PROVED

@@ -17,10 +17,13 @@
 #if __has_attribute(target_clones)
 #pragma GCC diagnostic ignored "-Wunused-function"
 #define QA_VECTOR __attribute__((target_clones("avx512f", "avx2", "default"))) static
+/* For a short loop amid scalar work, where AVX-512 would lower the clock by more than it gains. */
+#define QA_BRIEF_VECTOR __attribute__((target_clones("avx2", "default"))) static
 #endif
 #endif
 #ifndef QA_VECTOR
 #define QA_VECTOR static inline
+#define QA_BRIEF_VECTOR static inline
 #endif
 
 /* Left as a loop, a short fixed one becomes vector operations; unrolled first, GCC often keeps it scalar. */
@@ -61,7 +64,7 @@ QA_VECTOR double qa_dot(int n, const double *x, const double *y) { return qa_dot
 /* y += a x */
 QA_VECTOR void qa_axpy(int n, double a, const double *__restrict x, double *__restrict y)
 {
-    for (int j = 0; j < qa_padded(n); j++) y[j] += a * x[j];
+    for (ptrdiff_t j = 0; j < n; j += 8) QA_LOOP for (int l = 0; l < 8; l++) y[j + l] += a * x[j + l];
 }
 
 /* Whether any |x[j]| is above factor bound[j]. */
@@ -75,7 +78,11 @@ QA_VECTOR int qa_exceeds(int n, const double *x, double factor, const double *bo
 /* out = A x */
 QA_VECTOR void qa_matvec(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
 {
-    for (int i = 0; i < rows; i++) out[i] = qa_dot_inline(n, a + i * stride, x);
+    for (int i = 0; i < rows; i++, a += stride) {
+        double s[8] = {0};
+        for (ptrdiff_t j = 0; j < n; j += 8) QA_LOOP for (int l = 0; l < 8; l++) s[l] += a[j + l] * x[j + l];
+        out[i] = qa_sum8(s);
+    }
 }
 
 /* out = transpose(A) x */
@@ -92,7 +99,7 @@ QA_VECTOR void qa_combine(int rows, int n, const double *a, size_t stride, const
 }
 
 /* out = x + a direction. Returns whether every |out[j]| is at most half + scale reach[j], or is NaN. */
-QA_VECTOR int qa_step_within(int n, const float *x, float a, const float *direction, float half, float scale,
+QA_BRIEF_VECTOR int qa_step_within(int n, const float *x, float a, const float *direction, float half, float scale,
                              const float *reach, float *__restrict out)
 {
     int outside = 0;
@@ -126,7 +133,7 @@ QA_VECTOR void qa_rank_one(int rows, int n, double *__restrict a, size_t stride,
 {
     for (int i = 0; i < rows; i++, a += stride) {
         double scaled = factor * u[i];
-        for (int j = 0; j < qa_padded(n); j++) a[j] += scaled * v[j];
+        for (ptrdiff_t j = 0; j < n; j += 8) QA_LOOP for (int l = 0; l < 8; l++) a[j + l] += scaled * v[j + l];
     }
 }
 

@@ -20,8 +20,8 @@ cdef class Ellipsoid:
 
     cdef int load(self) except -1 nogil
     cdef void aim(self) noexcept nogil
-    cdef int fit(self, double size, int sweeps, bint gaps) except -1 nogil
-    cdef double adjust(self, int j, double variance, bint gaps) noexcept nogil
+    cdef int fit(self, double size, int sweeps, bint gaps, bint rough) except -1 nogil
+    cdef double adjust(self, int j, double variance, bint gaps, double least) noexcept nogil
     cdef int factorise(self) except -1 nogil
     cdef double linear_part(self) noexcept nogil
     cdef double rounding(self, double radius) noexcept nogil

@@ -18,6 +18,8 @@ cdef double SINGULAR = 1e-12, RIDGE = 1e-9
 cdef double EMPTY_RADIUS = 0.005
 # Changes below these, in one multiplier and in a sweep over all, no longer pay for their updates.
 cdef double SETTLED_STEP = 0.05, SETTLED_SWEEP = 0.3
+# The same, this many times over, while the tree is not known to be large.
+cdef double ROUGHNESS = 6
 # One step scales an unknown's precision within this range, which keeps the running inverse accurate.
 cdef double LEAST_GAIN = 0.5, MOST_GAIN = 1e4
 # Bounds on the relative rounding error of the form, for each unknown, and of the constant terms.
@@ -96,14 +98,14 @@ cdef class Ellipsoid:
         matvec(n, n, &self.inverse[0, 0], stride, &self.slope[0], &self.centre[0])
         self.minimum -= dot(n, &self.slope[0], &self.centre[0])
 
-    cdef int fit(self, double size, int sweeps, bint gaps) except -1 nogil:
+    cdef int fit(self, double size, int sweeps, bint gaps, bint rough) except -1 nogil:
         """Raise the cost covered by an ellipsoid of squared radius size · det^(1/n), up to the best answer's.
 
         That cost is concave in the multipliers, so they are improved one at a time. Returns whether any moved.
         """
         cdef int j
         cdef bint moved = False
-        cdef double radius, change, mean = 1
+        cdef double radius, change, mean = 1, roughness = ROUGHNESS if rough else 1
         for _ in range(sweeps):
             change = 0
             for j in range(self.n):
@@ -112,14 +114,14 @@ cdef class Ellipsoid:
                 radius = min(size * mean, self.problem.cost - self.minimum)
                 if not radius > EMPTY_RADIUS * self.n * mean:
                     return moved
-                change += self.adjust(j, radius / self.n, gaps)
+                change += self.adjust(j, radius / self.n, gaps, roughness * SETTLED_STEP)
                 moved = moved or change > 0
             spend(<double>self.n * self.n * self.n)
-            if change < SETTLED_SWEEP:
+            if change < roughness * SETTLED_SWEEP:
                 break
         return moved
 
-    cdef double adjust(self, int j, double variance, bint gaps) noexcept nogil:
+    cdef double adjust(self, int j, double variance, bint gaps, double least) noexcept nogil:
         """Set multiplier j so that its term averages zero over the ellipsoid; returns the size of the change."""
         cdef double spread = self.inverse[j, j], now = self.multiplier[j], at = self.centre[j]
         cdef double half, offset, gain, step
@@ -144,7 +146,7 @@ cdef class Ellipsoid:
         if step < -now if box else step > -now:
             step = -now
             gain = 1 + step * spread
-        if step == 0 or fabs(gain - 1) * (1 + half * half / (variance * spread)) < SETTLED_STEP:
+        if step == 0 or fabs(gain - 1) * (1 + half * half / (variance * spread)) < least:
             return 0
         self.multiplier[j] = now + step
         self.minimum += step * (offset * offset / gain - half * half)

@@ -6,8 +6,8 @@ cimport cython
 from libc.math cimport M_PI, exp, fabs, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport (axpy, clear, copy, dot, exceeds, matrix, matvec, nearest, orthogonalise, padded,
-                                 set_identity, vector)
+from .._numerics.linalg cimport (axpy, clear, combine, copy, dot, exceeds, matrix, matvec, nearest, orthogonalise,
+                                 padded, set_identity, vector)
 
 # Integers in a basis stay far below 2^53, so sums of their products are exact.
 cdef double LARGEST_ENTRY = 1e6
@@ -56,11 +56,10 @@ cdef class Lattice:
             for j in range(padded(n)):
                 self.lower[i, j] = factor[j, i] if j < n else 0
         for i in range(n):
-            for j in range(padded(n)):
-                self.vectors[i, j] = 0
-            for j in range(n):
-                if self.basis[i, j] != 0:
-                    axpy(j + 1, self.basis[i, j], &self.lower[j, 0], &self.vectors[i, 0])
+            if self.fresh:
+                copy(padded(n), &self.lower[i, 0], &self.vectors[i, 0])
+            else:
+                combine(n, n, &self.lower[0, 0], self.lower.shape[1], &self.basis[i, 0], &self.vectors[i, 0])
         if orthogonalise(n, n, self.vectors, self.upper, self.order, self.work, self.fresh) < n:
             return 0
         for i in range(n):

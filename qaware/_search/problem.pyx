@@ -10,6 +10,10 @@ from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, 
 
 # Sums of squares stay finite below these: in the user's units, and for a target in units of A.
 cdef double LARGEST_VALUE = 1e140, FARTHEST_TARGET = 1e60
+# A bound on the relative rounding error of a residual.
+cdef double ROUNDING = 2e-14
+# A proof stands if that can move a cost by at most this share of the weakest row and column's, or of the cost itself.
+cdef double SHARE_OF_WEAKEST = 1e-4, SHARE_OF_COST = 1e-8
 
 
 @cython.final
@@ -136,22 +140,33 @@ def to_codes(const double[:, ::1] a, const double[:, ::1] y, double lowest, doub
     return scaled_array, targets_array, used_array[:kept]
 
 
-def scales(const double[:, ::1] a):
-    """A's Frobenius norm, and the size of an entry in its weakest row and column that are not zero."""
+def find_doubtful(const double[:, ::1] a, const double[::1] labels, const double[::1] costs,
+                  unsigned char[::1] optimal):
+    """The targets for which rounding error could hide what the weakest row and column of A contribute.
+
+    Their proofs are withdrawn, unless that error is negligible beside the cost itself.
+    """
+    cdef Py_ssize_t t
     cdef int i, j
-    cdef double peak, total = 0, largest = 0, weakest_row = INFINITY, weakest_column = INFINITY
+    cdef double peak, step, reach, distance, error, total = 0, largest = 0, weakest_row = INFINITY
+    cdef double[::1] column_peaks = np.zeros(a.shape[1])
     for i in range(a.shape[0]):
         peak = 0
         for j in range(a.shape[1]):
             peak = max(peak, fabs(a[i, j]))
-        largest = max(largest, peak)
-        if peak > 0:
-            weakest_row = min(weakest_row, peak)
+            column_peaks[j] = max(column_peaks[j], fabs(a[i, j]))
+        largest, weakest_row = max(largest, peak), min(weakest_row, peak) if peak > 0 else weakest_row
+    step = INFINITY
     for j in range(a.shape[1]):
-        peak = 0
-        for i in range(a.shape[0]):
-            peak = max(peak, fabs(a[i, j]))
-            total += (a[i, j] / largest) ** 2
-        if peak > 0:
-            weakest_column = min(weakest_column, peak)
-    return largest * sqrt(total), weakest_row / largest * weakest_column
+        total += (column_peaks[j] / largest) ** 2
+        step = min(step, column_peaks[j]) if column_peaks[j] > 0 else step
+    step *= weakest_row / largest * (labels[1] - labels[0])
+    reach = largest * sqrt(total) * max(-labels[0], labels[labels.shape[0] - 1])
+    doubtful = []
+    for t in range(costs.shape[0]):
+        distance = sqrt(costs[t])
+        error = ROUNDING * (reach + distance)
+        if error > 0 and error + min(distance, reach) > SHARE_OF_WEAKEST * step * (step / error):
+            optimal[t] = optimal[t] and error <= SHARE_OF_COST * distance
+            doubtful.append(t)
+    return doubtful
