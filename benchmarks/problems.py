@@ -61,7 +61,7 @@ def columns(channel: np.ndarray, levels: int, snr_db: float, iteration: int) -> 
         beams = step.matrix.T.copy()
     problem = weighted_mse(link.channel, *mmse_receivers(link, np.ascontiguousarray(beams[None])))
     factor = np.linalg.cholesky(problem.rows.T @ problem.rows + np.eye(2 * antennas)).T.copy()
-    centres = problem.ideal().view(float) / alphabet.step
+    centres = problem.ideal.view(float) / alphabet.step
     labels = np.arange(levels) - alphabet.zero
     return [Instance(factor, factor @ centre, labels) for centre in centres if np.sqrt(np.mean(centre**2)) >= 0.25]
 

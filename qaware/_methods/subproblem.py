@@ -1,5 +1,7 @@
 """The weighted-MSE subproblem of one WMMSE iteration, and the bisection on its power multiplier λ."""
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,7 +11,6 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._ils import real_form
 from .._model import Model
-from .._rates import total_power
 from .._sd import Decoder
 from .._search.ep import Propagation
 from .linear import adjoint, mse_system
@@ -31,6 +32,7 @@ class Subproblem:
     rows: Array
     targets: Array
 
+    @functools.cached_property
     def ideal(self) -> Array:
         """The continuous solution at the natural λ."""
         gram = self.rows @ self.rows.T + np.eye(len(self.rows))
@@ -43,12 +45,6 @@ class Subproblem:
     def in_codes(self, alphabet: Alphabet, exponents: Array) -> Array:
         """The targets that make the unknowns codes; beam k's cost is divided by its step squared."""
         return self.targets / alphabet.steps(exponents)[:, None] + alphabet.zero * self.rows.sum(-1)
-
-    def stacked(self, alphabet: Alphabet, exponents: Array, multiplier: float) -> tuple[Array, Array]:
-        """One least-squares problem in the codes, whose triangular factor is the paper's Cholesky factor."""
-        root, n = np.sqrt(multiplier), self.rows.shape[1]
-        ridge = np.full((len(self.targets), n), root * alphabet.zero)
-        return np.vstack([self.rows, root * np.eye(n)]), np.hstack([self.in_codes(alphabet, exponents), ridge])
 
 
 def weighted_mse(channel: Array, gains: Array, mse_weights: Array) -> Subproblem:
@@ -81,19 +77,32 @@ class SphereSearch:
         self.max_nodes = max_nodes or DEFAULT_NODES
         self.decoder = Decoder(2 * (rows + antennas), 2 * antennas, alphabet.levels)
         self.truncated = False
-        self.problem: Subproblem | None = None
+        self.aimed: tuple[Subproblem, Array] | None = None
+
+    def aim(self, problem: Subproblem, exponents: Array) -> None:
+        """Write the subproblem as one least-squares problem in the codes, all but the rows that depend on λ.
+
+        Its triangular factor is the paper's Cholesky factor.
+        """
+        rank, n = problem.rows.shape
+        self.aimed = problem, exponents
+        self.matrix = np.vstack([problem.rows, np.eye(n)])
+        self.targets = np.hstack([problem.in_codes(self.alphabet, exponents), np.zeros((len(exponents), n))])
+        self.ridge, self.ridge_targets = self.matrix[rank:].reshape(-1)[:: n + 1], self.targets[:, rank:]
+        sizes = np.sqrt(np.square(problem.ideal.view(float)).mean(-1))
+        off = sizes < _SWITCHED_OFF_SIZE * self.alphabet.steps(exponents)
+        self.budgets = np.where(off, min(self.max_nodes, _SWITCHED_OFF_NODES), self.max_nodes).astype(np.int64)
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
-        if problem is not self.problem:
-            self.problem, self.spread = problem, np.sqrt(np.square(problem.ideal().view(float)).mean(-1))
-        off = self.spread < _SWITCHED_OFF_SIZE * self.alphabet.steps(exponents)
-        budgets = np.where(off, min(self.max_nodes, _SWITCHED_OFF_NODES), self.max_nodes).astype(np.int64)
-        matrix, targets = problem.stacked(self.alphabet, exponents, multiplier)
-        found, optimal = start[users], np.empty(np.count_nonzero(users), np.uint8)
-        self.decoder.load(matrix)
-        self.decoder.solve(targets[users], found, budgets[users], optimal, warm=True)
+        if self.aimed is None or self.aimed[0] is not problem or self.aimed[1] is not exponents:
+            self.aim(problem, exponents)
+        root = math.sqrt(multiplier)
+        self.ridge[:], self.ridge_targets[:] = root, root * self.alphabet.zero
+        codes, found = start.copy(), start[users]
+        optimal = np.empty(len(found), np.uint8)
+        self.decoder.load(self.matrix)
+        self.decoder.solve(self.targets[users], found, self.budgets[users], optimal, warm=True)
         self.truncated |= not optimal.all()
-        codes = start.copy()
         codes[users] = found
         return codes
 
@@ -119,14 +128,14 @@ class PropagationSearch:
 
 def first_search(problem: Subproblem, search: Search) -> tuple[Array, Array]:
     """Codes at the natural λ. Each beam takes the exponent that fits it, or the one below if that costs less."""
-    alphabet, ideal = search.alphabet, problem.ideal()
+    alphabet, ideal = search.alphabet, problem.ideal
     exponents = alphabet.fit(ideal)
     codes = search(problem, 1.0, exponents, alphabet.nearest(ideal, exponents), np.ones(len(ideal), bool))
     if exponents.any():
         lower = np.maximum(exponents - 1, 0)
         finer = search(problem, 1.0, lower, alphabet.nearest(ideal, lower), exponents > 0)
         better = problem.costs(alphabet.beams(finer, lower)) < problem.costs(alphabet.beams(codes, exponents))
-        codes[better], exponents[better] = finer[better], lower[better]
+        codes, exponents = np.where(better[:, None], finer, codes), np.where(better, lower, exponents)
     return codes, exponents
 
 
@@ -141,15 +150,16 @@ def bisect_multiplier(problem: Subproblem, search: Search) -> tuple[Array, Array
         return codes, exponents
     low, multiplier, high = 1 / _BRACKET, 1.0, _BRACKET
     feasible = too_strong = None
+    undecided, steps = np.ones(len(codes), bool), alphabet.steps(exponents)[:, None]
     for step in range(_BISECTIONS):
         if step:
-            multiplier = np.sqrt(low * high)
+            multiplier = math.sqrt(low * high)
             # The cost is linear in λ, so a beam that is best at both ends is best between them.
-            undecided = np.ones(len(codes), bool)
             if feasible is not None and too_strong is not None:
                 undecided = (feasible != too_strong).any(-1)
             codes = search(problem, multiplier, exponents, codes, undecided)
-        if total_power(alphabet.beams(codes, exponents)) <= 1:
+        parts = (codes - alphabet.zero) * steps
+        if np.vdot(parts, parts) <= 1:
             feasible, high = codes, multiplier
         else:
             too_strong, low = codes, multiplier
