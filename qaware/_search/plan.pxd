@@ -31,9 +31,15 @@ cdef class PairedPlan(Plan):
     cdef int[::1] antenna_order, classes    # (antennas,)
     cdef double[::1] inverse                # (rank / 2, 2 rank_half): (I + Σ b bᴴ)⁻¹ over those placed so far
     cdef double[::1] column, solved         # (2 rank_half,): an antenna's b, and the inverse times it
-    cdef double[::1] overlap                # (2 half,): solvedᴴ B
-    cdef double[::1] weight, handicap       # (half,): each antenna's weight if it were placed next, and its crowding
+    cdef double[::1] handicap               # (antennas,): for being near the edge of the box
+    cdef int listed_half
+    cdef int[::1] slots                     # (antennas,): where each is in the shortlist
+    cdef double[::1] listed                 # (rank / 2, 2 listed_half): the shortlist's columns of B
+    cdef double[::1] overlap                # (2 listed_half,): solvedᴴ times them
+    cdef double[::1] weight                 # (listed_half,): the weight each would have if it were placed next
 
+    cdef void shortlist(self, int first) noexcept nogil
+    cdef void lighten(self, double share) noexcept nogil
     cdef void sort_by_size(self, const double *direction, double size) noexcept nogil
     cdef void choose(self, int first, int place) noexcept nogil
     cdef void list_antenna(self, int place) noexcept nogil

@@ -87,14 +87,15 @@ cdef class PairedPlan(Plan):
         """Early feedback gains little, so only `steered` antennas for each row of B get it; 0 means all."""
         super().__init__(antennas, most_rows, levels, zero)
         self.steered = steered
-        self.antenna_order, self.classes = np.zeros((2, antennas), np.intc)
+        self.antenna_order, self.classes, self.slots = np.zeros((3, antennas), np.intc)
+        self.listed = matrix(1, most_rows * 2 * self.half)[0]
         self.inverse = matrix(1, most_rows * 2 * padded(most_rows))[0]
         self.column, self.solved = matrix(2, 2 * padded(most_rows))
         self.overlap, self.weight, self.handicap = matrix(3, 2 * self.half)
 
     cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
         """Place the antennas from the last to the first."""
-        cdef int i, first, place, rows = self.rank // 2, sorted_from = self.antennas - SORTED * rows
+        cdef int i, place, first, rows = self.rank // 2, sorted_from
         cdef double share
         self.rank_half = padded(rows)
         clear(rows * 2 * self.rank_half, &self.inverse[0])
@@ -102,31 +103,48 @@ cdef class PairedPlan(Plan):
         for i in range(rows):
             self.inverse[i * 2 * self.rank_half + i] = 1
         self.sort_by_size(direction, hypot(real, imaginary))
-        first = 0
-        if self.tail:
-            # A reduced basis ignores the box, so the tail keeps the antennas with the most room.
-            first = self.antennas - self.tail // 2
-            sorted_from = max(sorted_from, first)
-        self.weight[:] = 1
-        split_add_squares(rows, self.half, self.rows, 1, &self.weight[0])
         self.blind = 4 * (max(0, self.antennas - self.steered * rows) // 2) if self.steered else 0
+        # A reduced basis ignores the box, so the tail keeps the antennas with the most room.
+        first = self.antennas - self.tail // 2 if self.tail else self.blind // 2
+        sorted_from = max(self.antennas - SORTED * rows, first)
+        self.shortlist(first)
         for place in range(self.antennas - 1, self.blind // 2 - 1, -1):
             if place >= sorted_from:
                 self.choose(first, place)
             self.list_antenna(place)
             share = self.place(place)
             if place > sorted_from:
-                for i in range(rows):
-                    self.solved[self.rank_half + i] = -self.solved[self.rank_half + i]
-                clear(2 * self.half, &self.overlap[0])
-                split_accumulate(rows, self.half, self.rows, &self.solved[0], &self.solved[self.rank_half], PLAIN,
-                                 &self.overlap[0])
-                split_add_squares(1, self.half, &self.overlap[0], -share, &self.weight[0])
+                self.lighten(share)
             if place % 16 == 0:
                 spend(64.0 * rows * (2 * rows + self.half))
         for place in range(self.blind // 2):
             self.list_antenna(place)
         return 0
+
+    cdef void shortlist(self, int first) noexcept nogil:
+        """Put the antennas from place `first` on, among which the last ones are chosen, side by side."""
+        cdef int i, j, m, rows = self.rank // 2, count = self.antennas - first, half = padded(count)
+        cdef double *listed = &self.listed[0]
+        self.listed_half = half
+        clear(rows * 2 * half, listed)
+        for j in range(count):
+            m = self.antenna_order[first + j]
+            self.slots[m] = j
+            for i in range(2 * rows):
+                listed[i * half + j] = self.rows[i * self.half + m]
+        for j in range(half):
+            self.weight[j] = 1
+        split_add_squares(rows, half, listed, 1, &self.weight[0])
+
+    cdef inline void lighten(self, double share) noexcept nogil:
+        """Lower the shortlist's weights by what the antenna just placed can cancel."""
+        cdef int i, rows = self.rank // 2
+        for i in range(rows):
+            self.solved[self.rank_half + i] = -self.solved[self.rank_half + i]
+        clear(2 * self.listed_half, &self.overlap[0])
+        split_accumulate(rows, self.listed_half, &self.listed[0], &self.solved[0], &self.solved[self.rank_half], PLAIN,
+                         &self.overlap[0])
+        split_add_squares(1, self.listed_half, &self.overlap[0], -share, &self.weight[0])
 
     cdef void sort_by_size(self, const double *direction, double size) noexcept nogil:
         """Order the antennas by falling size of their targets, and give those near the box's edge a handicap."""
@@ -152,12 +170,12 @@ cdef class PairedPlan(Plan):
     cdef inline void choose(self, int first, int place) noexcept nogil:
         """Move to `place` the antenna of least weight, unless it is too near the edge of the box to be of use."""
         cdef int i, m, pick = place
-        cdef double least = INFINITY
+        cdef double cost, least = INFINITY
         cdef int *order = &self.antenna_order[0]
         for i in range(place, first - 1, -1):
-            m = order[i]
-            if self.weight[m] * self.handicap[m] < least:
-                pick, least = i, self.weight[m] * self.handicap[m] * TIE_MARGIN
+            cost = self.weight[self.slots[order[i]]] * self.handicap[order[i]]
+            if cost < least:
+                pick, least = i, cost * TIE_MARGIN
         m = order[pick]
         for i in range(pick, place):
             order[i] = order[i + 1]
