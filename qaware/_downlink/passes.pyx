@@ -37,14 +37,16 @@ def assemble(const int[:, :, ::1] codes, const int[:, ::1] exponents, double zer
     """Transpose the beams' codes, and write their values in units of `step` and of each channel's factor."""
     cdef Py_ssize_t b
     cdef int c, m
-    cdef double unit, factor, real, imaginary
+    cdef double factor, real, imaginary
+    cdef double[::1] units = np.empty(codes.shape[1])
     with nogil:
         for b in range(codes.shape[0]):
             factor = factors[b]
             for c in range(codes.shape[1]):
-                unit = ldexp(1, exponents[b, c])
-                for m in range(matrix.shape[1]):
+                units[c] = ldexp(1, exponents[b, c])
+            for m in range(matrix.shape[1]):
+                for c in range(codes.shape[1]):
                     out_codes[b, m, c, 0], out_codes[b, m, c, 1] = codes[b, c, 2 * m], codes[b, c, 2 * m + 1]
-                    real, imaginary = unit * (codes[b, c, 2 * m] - zero), unit * (codes[b, c, 2 * m + 1] - zero)
+                    real, imaginary = units[c] * (codes[b, c, 2 * m] - zero), units[c] * (codes[b, c, 2 * m + 1] - zero)
                     quantized[b, m, c].real, quantized[b, m, c].imag = step * real, step * imaginary
                     matrix[b, m, c].real, matrix[b, m, c].imag = factor * real, factor * imaginary

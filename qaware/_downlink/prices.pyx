@@ -177,8 +177,8 @@ cdef class Prices:
         cdef bint crowded
         for i in range(self.scorer.users):
             count += self.block_ranks[i] if i != user else 0
-        # Users of a wide bundle span many directions each, and share most of them.
-        crowded = count > (self.scorer.antennas // 2 if self.scorer.bundle > 1 else self.scorer.antennas)
+        # Compressing again pays if it must, or if a bundle's form is to serve every beam.
+        crowded = count > self.scorer.antennas or (user < 0 and self.scorer.bundle > 1)
         if crowded:
             rows = &self.stack[0, 0]
         for i in range(self.scorer.users):

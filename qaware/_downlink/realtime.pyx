@@ -12,7 +12,7 @@ from .prices cimport Prices
 from .scorer cimport Scorer
 
 # For each antenna: the trace that the form may lose to compression. Plain rounding leaks far more.
-cdef double ROUGH = 0.2
+cdef double ROUGH = 2
 # See `Loading.balance`.
 cdef double STIFFNESS = 2
 # The lanes find phases at which a beam's largest entries are not along an axis, so only this share of them counts.

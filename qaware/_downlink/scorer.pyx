@@ -9,35 +9,12 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, dot, matrix, padded, vector
 from .._numerics.split cimport PLAIN, abs2, pair, scaled, split, split_matvec, split_quotients
 from .objective cimport SUM_RATE, Objective
+from .products cimport grown, is_full, log_sum
 
-# An SINR is below 1e210, so a product of 1 + SINR can take another factor while it is below this.
-cdef double FULL_PRODUCT = 1e90
 # Designs see SNRs up to 1e12, so this many of them can be multiplied.
 cdef int MOST_FACTORS = 24
 # Rows that go through all the beams together: with the beams, they fit the first-level cache at usual sizes.
 cdef int BLOCK = 16
-
-
-cdef inline double grown(double excess, double sinr) noexcept nogil:
-    """(1 + excess)(1 + sinr) − 1. Many SINRs share one logarithm this way, and tiny ones keep their digits."""
-    return excess * (1 + sinr) + sinr
-
-
-cdef inline double log_sum(int n, const double *sinrs) noexcept nogil:
-    """Σ log(1 + sinr). Four products run side by side, because each step waits for the one before."""
-    cdef int j, lane, whole = n - n % 4
-    cdef double total = 0, excess = 0
-    cdef double[4] excesses = [0, 0, 0, 0]
-    for j in range(0, whole, 4):
-        for lane in range(4):
-            excesses[lane] = grown(excesses[lane], sinrs[j + lane])
-            if excesses[lane] > FULL_PRODUCT:
-                total, excesses[lane] = total + log1p(excesses[lane]), 0
-    for j in range(whole - 4 if whole else 0, n):
-        excess = grown(excess, excesses[j % 4] if j < whole else sinrs[j])
-        if excess > FULL_PRODUCT:
-            total, excess = total + log1p(excess), 0
-    return total + log1p(excess)
 
 
 @cython.final
@@ -252,7 +229,7 @@ cdef class Scorer:
             for c in range(user * self.streams, (user + 1) * self.streams):
                 heard = gains + row if c == self.column else &self.gains[c, row]
                 excess = grown(excess, self.covariance.add(heard, heard + self.rows_half))
-                if excess > FULL_PRODUCT:
+                if is_full(excess):
                     total, excess = total + log1p(excess), 0
         return total + log1p(excess)
 

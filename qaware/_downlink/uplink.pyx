@@ -13,11 +13,12 @@ from libc.math cimport INFINITY, fabs, log, log1p, sqrt
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, clip, copy, matrix, padded, unit_power, vector
 from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, split, split_accumulate, split_matvec
+from .products cimport grown, is_full
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60
-# A relative gain below this is rounding error.
-cdef double NOTICEABLE = 1e-9
+# The water level is found to this share of the powers' own tolerance.
+cdef double FILL_SHARE = 1e-3
 # At high SNR a power below 1 / this may still be growing geometrically, so its move counts relative to it.
 cdef double FAINT = 1e3
 # Bounds on a step, as a multiple of the way to the water-filling, and the factor by which it grows or shrinks.
@@ -115,7 +116,7 @@ cdef class Uplink:
     cdef double evaluate(self, double[::1] powers) except? -1 nogil:
         """Scale `powers` to sum to 1 and return their rate in nats. Fills `errors`, `mse` and `captured` (1 − mse)."""
         cdef int i, j, users = self.users
-        cdef double total = 0, rate = 0, both
+        cdef double total = 0, rate = 0, excess = 0, both
         for i in range(users):
             total += powers[i]
         for i in range(users):
@@ -136,7 +137,10 @@ cdef class Uplink:
                 for j in range(users):
                     total += (self.errors[i, j] * self.gram[j, i]).real * self.root[j]
                 self.captured[i] = clip(total * self.root[i], 0, 1)
-            rate += self.weights[i] * log1p(self.captured[i] / self.mse[i])
+            # Users of equal weight share a logarithm.
+            excess = grown(excess, self.captured[i] / self.mse[i])
+            if i + 1 == users or self.weights[i + 1] != self.weights[i] or is_full(excess):
+                rate, excess = rate + self.weights[i] * log1p(excess), 0
         return rate
 
     cdef bint waterfill(self) noexcept nogil:
@@ -164,7 +168,7 @@ cdef class Uplink:
                         self.filled[j] = depth - self.floor[j]
                         total += self.filled[j]
                         slope += depth * depth / self.weights[j]
-            if not total > 1 + NOTICEABLE:
+            if not total > 1 + self.tolerance * FILL_SHARE:
                 break
             level += (total - 1) / slope
         return 0.5 < total < 2

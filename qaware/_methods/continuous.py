@@ -18,7 +18,7 @@ _MOST_STEPS = 400
 # Neighbouring sets of users that are tried in vain before a local optimum is accepted.
 _PATIENCE = 4
 # The rate is flat at its top, so uplink powers this near the water-filling leave about its square.
-_CONVERGED, _ROUGHLY_CONVERGED = 1e-6, 1e-4
+_CONVERGED, _ROUGHLY_CONVERGED = 1e-6, 1e-3
 # The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
 _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 Kernel = TypeVar("Kernel")
 
 # The kernels of a few different calls, on problems of up to this many entries: some tens of megabytes at worst.
-_MOST_SPARES, _LARGEST_SPARE = 16, 2**14
+_MOST_SPARES, _LARGEST_SPARE = 12, 2**14
 
 _spares: dict[Hashable, Any] = {}
 
