@@ -3,6 +3,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pytest
+import released as release
 from threadpoolctl import threadpool_limits
 
 
@@ -18,6 +19,15 @@ def pytest_benchmark_update_json(config: pytest.Config, output_json: dict[str, A
 def one_thread() -> Iterator[None]:
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def released(request: pytest.FixtureRequest) -> Iterator[release.Released]:
+    if request.config.getoption("--quick") or not release.build():
+        pytest.skip("needs a full run, and the git history")
+    peer = release.Released()
+    yield peer
+    peer.close()
 
 
 class Bench:
@@ -50,9 +60,9 @@ class Bench:
         self.benchmark.pedantic(lambda problem: answers.append(ours(problem)), setup=setup, rounds=len(problems))
         return list(self.benchmark.stats.stats.data), answers, theirs
 
-    def record(self, table: str, row: dict[str, Any]) -> None:
-        """A row for report.py. Call this only after the answers have been checked."""
-        self.benchmark.extra_info.update(table=table, row=list(row.items()))
+    def record(self, table: str, *rows: dict[str, Any]) -> None:
+        """Rows for report.py. Call this only after the answers have been checked."""
+        self.benchmark.extra_info.update(table=table, rows=[list(row.items()) for row in rows])
 
     @staticmethod
     def median(values: Sequence[float], cut_off: Sequence[bool]) -> float | dict[str, float]:

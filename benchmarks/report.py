@@ -26,6 +26,10 @@ def cell(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def milliseconds(value: float) -> str:
+    return cell(value) if value >= 0.1 else f"{value:.3f}"
+
+
 def markdown(rows: list[Row]) -> str:
     names = list(dict.fromkeys(name for row in rows for name in row))
 
@@ -40,10 +44,15 @@ def method_tables(rows: list[Row]) -> dict[str, list[Row]]:
     """One method a row, against SNR at 16×4 and against size at 30 dB."""
     tables: dict[str, dict[str, Row]] = defaultdict(dict)
     for row in rows:
-        views = [("snr", f"{row['SNR']} dB")] * (row["Size"] == "16×4") + [("size", row["Size"])] * (row["SNR"] == 30)
+        views = [("snr", f"{row['SNR']} dB")] if row["Size"] == "16×4" else []
+        if row["SNR"] == 30:
+            views.append(("size", row["Size"]))
         rate = f"{row['rate']:.1f} bit/s/Hz" if row["Method"] == "infinite" else f"{row['share']:.1f}"
         for view, column in views:
-            for name, value in ((f"rate-{view}", rate), (f"cost-{view}", f"{cell(row['ms'])} / {cell(row['MB'])}")):
+            for name, value in (
+                (f"rate-{view}", rate),
+                (f"cost-{view}", f"{milliseconds(row['ms'])} / {cell(row['MB'])}"),
+            ):
                 tables[name].setdefault(row["Method"], {"Method": row["Method"]})[column] = value
     # The 16×4 column of the tables by size stands in the tables by SNR.
     for name in ("rate-size", "cost-size"):
@@ -54,13 +63,18 @@ def method_tables(rows: list[Row]) -> dict[str, list[Row]]:
 def plot_rate_against_time(rows: list[Row], path: Path) -> None:
     figure = Figure((10, 3.8), layout="constrained")
     panels = figure.subplots(1, 3)
-    handles = {}
-    for axes, size in zip(panels, ("4×2", "16×4", "256×16"), strict=True):
+    handles, sizes = {}, {"best": 12, "realtime": 4}
+    for axes, size in zip(panels, ("16×4", "64×8", "256×16"), strict=True):
         for row in rows:
             name = row["Method"]
             if row["Size"] == size and row["SNR"] == 30 and not re.search("bit|from", name):
-                colour, marker = STYLES[name.split(",")[0]]
-                style = {"marker": marker or "_", "ms": 11 if "best" in name else 7, "color": colour, "ls": ""}
+                colour, marker = STYLES.get(name.split(",")[0], ("#000000", "*"))
+                style = {
+                    "marker": marker or "_",
+                    "ms": sizes.get(name.partition(", ")[2], 7),
+                    "color": colour,
+                    "ls": "",
+                }
                 (handles[name],) = axes.semilogx(
                     row["ms"], row["share"], mfc="none" if "," in name else colour, **style
                 )
@@ -96,7 +110,7 @@ def main() -> None:
     tables: dict[str, list[Row]] = defaultdict(list)
     for info in {test["fullname"]: test["extra_info"] for run in runs for test in run["benchmarks"]}.values():
         if "table" in info:
-            tables[info["table"]].append(dict(info["row"]))
+            tables[info["table"]] += map(dict, info["rows"])
     tables.update(method_tables(tables["methods"]))
     machine = runs[-1]["machine_info"]
     tables["machine"] = [
@@ -106,7 +120,7 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
-    for page in options.docs.glob("*.md"):
+    for page in [*options.docs.glob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
             lambda found: f"{found[1]}\n{markdown(rows)}\n\n{found[3]}" if (rows := tables[found[2]]) else found[0],

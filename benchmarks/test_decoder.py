@@ -100,7 +100,7 @@ def test_commpy_kbest(bench, width):
 
 @pytest.mark.parametrize(
     ("levels", "antennas"),
-    [(2, 4), (2, 8), (2, 12), (2, 16), (4, 2), (4, 4), (4, 6), (4, 8), (8, 2), (8, 4), (8, 5), (8, 6)],
+    [(2, 4), (2, 8), (2, 12), (2, 14), (4, 2), (4, 4), (4, 6), (4, 7), (8, 2), (8, 3), (8, 4), (8, 5)],
 )
 def test_exhaustive(bench, levels, antennas):
     candidates = levels ** (2 * antennas)
@@ -111,7 +111,7 @@ def test_exhaustive(bench, levels, antennas):
         result = solve(problem, method="exhaustive", max_nodes=candidates)
         return time.perf_counter() - start, result.x
 
-    problems = instances(1 if candidates > 1e9 else bench.size(9), levels, 20, antennas)
+    problems = instances(1 if candidates > 1e8 else bench.size(9), levels, 20, antennas)
     row = compare(bench, problems, exhaustive)
     del row["Cut off"]
     nodes = int(np.median([solve(problem).nodes for problem in problems]))

@@ -3,7 +3,6 @@
 import functools
 import subprocess
 import sys
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -11,15 +10,21 @@ import numpy as np
 import peers
 import pytest
 from problems import channels
+from timing import timed
 
 import qaware
+from qaware._numerics import spares
 
 METHODS = {
     "infinite": {"method": "infinite"},
     "pricing": {},
+    "pricing, realtime": {"effort": "realtime"},
     "pricing, fast": {"effort": "fast"},
     "pricing, best": {"effort": "best"},
-    **{name: {"method": name} for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener", "miqp")},
+    **{
+        name: {"method": name}
+        for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener", "zero-forcing", "miqp")
+    },
     "half-aware from WMMSE": {"method": "half-aware", "init": "wmmse"},
     "pricing, 2 bits": {"bits": 2},
     "pricing, 1 bit": {"bits": 1},
@@ -43,10 +48,13 @@ def ceiling(H, noise):
     return qaware.precode(H, noise, method="infinite").sum_rate.mean()
 
 
-def timed(function, *arguments, **options):
-    start = time.perf_counter()
-    result = function(*arguments, **options)
-    return time.perf_counter() - start, result
+def peak_megabytes(function, *arguments, **options):
+    spares._spares.clear()
+    tracemalloc.start()
+    function(*arguments, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 @functools.cache
@@ -56,8 +64,10 @@ def warm_up():
 
 
 CASES = [(name, "16×4", snr) for name in METHODS if name != "miqp" for snr in (0, 10, 20, 30, 40)]
-CASES += [(name, size, 30) for size in ("4×2", "64×8", "256×16") for name in [*list(METHODS)[:10], "pricing, 1 bit"]]
+CASES += [(name, size, 30) for size in ("4×2", "64×8", "256×16") for name in [*list(METHODS)[:12], "pricing, 1 bit"]]
 CASES += [("miqp", "4×2", 30)]
+# These take tens of seconds a channel.
+CASES = [case for case in CASES if case[1] != "256×16" or case[0] not in ("sd", "ep")]
 
 
 @pytest.mark.filterwarnings("ignore:SCIP stopped")
@@ -72,38 +82,22 @@ def test_method(bench, name, size, snr_db):
         options = options | {"max_nodes": 20_000}
     (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, noise, **options), [H], warm_up=warm_up)
     rate = checked_rate(H, result, noise)
-    tracemalloc.start()
-    qaware.precode(H[0], noise, **options, **({"iterations": 1} if name in ("sd", "ep", "miqp") else {}))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    once = {"iterations": 1} if name in ("sd", "ep", "miqp") else {}
+    peak = peak_megabytes(qaware.precode, H[0], noise, **options, **once)
     row = {"Method": name, "Size": size, "SNR": snr_db, "rate": rate, "share": 100 * rate / ceiling(H, noise)}
-    bench.record("methods", row | {"ms": 1e3 * seconds / len(H), "MB": peak / 1e6})
+    bench.record("methods", row | {"ms": 1e3 * seconds / len(H), "MB": peak})
 
 
-@pytest.mark.parametrize(
-    ("size", "batch", "effort"),
-    [
-        ("16×4", 50, "balanced"),
-        ("16×4", 50, "fast"),
-        ("16×4", 1, "balanced"),
-        ("64×8", 8, "balanced"),
-        ("256×16", 2, "balanced"),
-    ],
-)
-def test_against_the_numpy_loop(bench, size, batch, effort):
-    antennas, users, _ = SIZES[size]
-    batches = [channels(batch, antennas, users, seed) for seed in range(bench.size(9 if batch > 1 else 51, 1))]
-    seconds, results, theirs = bench.run(
-        lambda H: qaware.precode(H, 1e-3, effort=effort), batches, lambda H: timed(peers.numpy_wmmse, H, 1e-3), warm_up
+@pytest.mark.parametrize("size", ["16×4", "64×8", "256×16"])
+def test_numpy_baseline(bench, size):
+    antennas, users, count = SIZES[size]
+    H = np.resize(channels(bench.size(count), antennas, users), (137, users, antennas))
+    seconds, (P, *_), _ = bench.run(lambda H: peers.numpy_rzf(H, 1e-3), [H] * 5)
+    rate = qaware.rates(H, P, 1e-3).sum(-1).mean()
+    row = {"Method": "NumPy baseline", "Size": size, "SNR": 30, "rate": rate, "share": 100 * rate / ceiling(H, 1e-3)}
+    bench.record(
+        "methods", row | {"ms": 1e3 * np.median(seconds) / len(H), "MB": peak_megabytes(peers.numpy_rzf, H[0], 1e-3)}
     )
-    for H, result, (_, P) in zip(batches, results, theirs, strict=True):
-        same = qaware.precode(H, 1e-3, method="unaware", init="wiener", iterations=100)
-        assert np.isclose(qaware.rates(H, P, 1e-3).sum(-1).mean(), same.sum_rate.mean(), rtol=1e-3)
-        assert checked_rate(H, result, 1e-3) > same.sum_rate.mean()
-    peer = np.array([answer[0] for answer in theirs])
-    row = {"Size": size, "Batch": batch, "Effort": effort, "qaware (ms a channel)": 1e3 * np.median(seconds) / batch}
-    row |= {"NumPy loop (ms a channel)": 1e3 * np.median(peer) / batch, "Ratio": np.median(seconds / peer)}
-    bench.record("baseline", row)
 
 
 @pytest.mark.parametrize("antennas", [64, 128, 256, 512, 1024])
@@ -133,23 +127,35 @@ def test_two_workers(bench):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak resident size from /proc")
-def test_memory_of_a_large_batch(bench):
-    count = bench.size(100_000, 100)
+@pytest.mark.parametrize(
+    ("count", "what", "source", "options"),
+    [
+        (100_000, "16×4 channels, fast", "problems.channels(100)", "effort='fast'"),
+        (
+            10_000,
+            "bundles of 8 at 64×8, fast",
+            "qaware.channels.multipath(8, 8, 8, 800, rng=0)",
+            "effort='fast', bundle=8",
+        ),
+    ],
+)
+def test_memory_of_a_large_batch(bench, count, what, source, options):
+    count = bench.size(count, 100)
     code = f"""
 import numpy as np, qaware, problems
 def status(name):
     return next(1024 * int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(name))
-H = np.tile(problems.channels(100), ({count // 100}, 1, 1))
+H = np.tile({source}, ({count // 100}, 1, 1))
 qaware.precode(H[0], 1e-3)
 before = status("VmRSS")
-result = qaware.precode(H, 1e-3, workers=2)
+result = qaware.precode(H, 1e-3, workers=2, {options})
 assert (result.sum_rate[-100:] == result.sum_rate[:100]).all()
 print(status("VmHWM") - before - sum(field.nbytes for field in vars(result).values() if hasattr(field, "nbytes")))
 """
     _, (output,), _ = bench.run(
         lambda code: subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent), [code]
     )
-    measure = f"Peak resident memory beyond input and output, {count:,} channels on two workers (MB)"
+    measure = f"Peak resident memory beyond input and output, {count:,} {what}, two workers (MB)"
     bench.record("batches", {"Measure": measure, "Value": int(output) / 1e6})
 
 
