@@ -4,5 +4,6 @@ The layout follows Wireshark's dissector and the O-RAN Software Community's libr
 """
 
 from ._extension1 import pack, unpack
+from ._extension11 import pack_bundles, unpack_bundles
 
-__all__ = ["pack", "unpack"]
+__all__ = ["pack", "pack_bundles", "unpack", "unpack_bundles"]

@@ -1,0 +1,126 @@
+"""Section Extension 11: one column's weights for each bundle of PRBs."""
+
+import struct
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._result import PrecodingResult
+from ._weights import BLOCK_FLOAT, check_extension, from_bytes, read_compression, to_bytes, wire_weights
+
+MAX_PRBS_PER_BUNDLE, MAX_BEAM = 255, 2**15 - 1
+_HEADER_BYTES, _MAX_BYTES = 6, 4 * (2**16 - 1)
+
+
+def pack_bundles(result: PrecodingResult, *, prbs_per_bundle: int, first_beam: int = 1) -> list[bytes]:
+    """One Section Extension 11 for each column, from one carrier's result with ``quantizer=BlockFloat(bits)``.
+
+    The scale α is not on the wire: multiply each bundle's symbols by its ``result.scale * 2**15``.
+
+    Parameters
+    ----------
+    result : PrecodingResult
+        With `matrix` of shape (bundles, M, columns).
+    prbs_per_bundle : int
+        1 to 255.
+    first_beam : int
+        Bundle b of column k gets the beam ID ``first_beam + k * bundles + b``, which must stay below 32,768.
+
+    Examples
+    --------
+    >>> import qaware
+    >>> H = qaware.channels.multipath(2, 2, 4, 24, rng=0)
+    >>> result = qaware.precode(H, 0.01, bundle=8, quantizer=qaware.BlockFloat(3))
+    >>> [len(extension) for extension in pack_bundles(result, prbs_per_bundle=2)]
+    [36, 36]
+    """
+    if not isinstance(result, PrecodingResult):
+        raise TypeError(f"result must come from qaware.precode, not be {type(result).__name__}")
+    if result.matrix.ndim != 3 or not len(result.matrix):
+        raise ValueError(
+            f"result has matrices of shape {result.matrix.shape}; pack_bundles takes one carrier's, of shape "
+            "(bundles, antennas, columns)"
+        )
+    prbs = _checks.integer("prbs_per_bundle", prbs_per_bundle, 1, MAX_PRBS_PER_BUNDLE)
+    width, columns = bundle_records(result, (), first_beam)
+    return [extension(records, width, prbs) for records in columns]
+
+
+def check_beams(first_beam: int, bundles: int, columns: int) -> int:
+    first = _checks.integer("first_beam", first_beam, 0, MAX_BEAM)
+    if first + bundles * columns - 1 > MAX_BEAM:
+        raise ValueError(
+            f"{bundles} bundles of {columns} columns from first_beam={first} need beam IDs up to "
+            f"{first + bundles * columns - 1}; the field ends at {MAX_BEAM}"
+        )
+    return first
+
+
+def bundle_records(result: PrecodingResult, index: tuple[int, ...], first_beam: int) -> tuple[int, list[list[bytes]]]:
+    """The width, and for each column of one carrier of a batch, the record of each bundle."""
+    width, mantissas, exponents = wire_weights(result, index)
+    bundles, columns = exponents.shape
+    beams = check_beams(first_beam, bundles, columns) + np.arange(columns * bundles).reshape(columns, bundles)
+    return width, [
+        [struct.pack(">BH", exponents[b, k], beams[k, b]) + to_bytes(mantissas[b, k], width) for b in range(bundles)]
+        for k in range(columns)
+    ]
+
+
+def record_length(antennas: int, width: int, method: int = BLOCK_FLOAT) -> int:
+    return (3 if method == BLOCK_FLOAT else 2) + -(-2 * antennas * width // 8)
+
+
+def extension_length(bundles: int, record: int) -> int:
+    return -(-(_HEADER_BYTES + bundles * record) // 4) * 4
+
+
+def extension(records: list[bytes], width: int, prbs_per_bundle: int) -> bytes:
+    length = extension_length(len(records), len(records[0]))
+    if length > _MAX_BYTES:
+        raise ValueError(
+            f"{len(records)} bundles need {length:,} bytes, but one extension holds at most {_MAX_BYTES:,}"
+        )
+    header = struct.pack(">BHBBB", 11, length // 4, 0, prbs_per_bundle, width % 16 << 4 | BLOCK_FLOAT)
+    return b"".join([header, *records]).ljust(length, b"\0")
+
+
+def unpack_bundles(data: bytes, antennas: int, bundles: int) -> Array:
+    """The weights in one Section Extension 11: mantissas times 2^exponent, like ``result.quantized[..., k]``.
+
+    Parameters
+    ----------
+    data : bytes
+        Exactly one extension, in block floating point or uncompressed.
+    antennas, bundles : int
+        The extension carries neither. A section of n PRBs has ``ceil(n / numBundPrb)`` bundles.
+
+    Returns
+    -------
+    ndarray of complex, shape (bundles, antennas)
+
+    Examples
+    --------
+    >>> data = bytes.fromhex("0b 0005 00 02 31  05 0001 8f83c0  06 0002 29cbb8  0000")
+    >>> unpack_bundles(data, 4, 2)[0] / 32
+    array([-4.+3.j, -1.+0.j,  1.-1.j,  0.+0.j])
+    """
+    data = check_extension(data, 11, 2, 8)
+    antennas, bundles = _checks.integer("antennas", antennas, 1), _checks.integer("bundles", bundles, 1)
+    if data[3] & 0x80:
+        raise ValueError("data has disableBFWs set, so it holds beam IDs and no weights")
+    if data[4] == 0:
+        raise ValueError("data has numBundPrb 0, and a bundle has at least one PRB")
+    width, method = read_compression(data[5])
+    size = record_length(antennas, width, method)
+    if (length := extension_length(bundles, size)) != len(data):
+        raise ValueError(
+            f"data has {len(data)} bytes, but bundles={bundles} of antennas={antennas} at {width} bits make {length}"
+        )
+    if any(data[_HEADER_BYTES + bundles * size :]):
+        raise ValueError(f"data has bits set in its padding; does it hold more than bundles={bundles}?")
+    records = (data[start : start + size] for start in range(_HEADER_BYTES, _HEADER_BYTES + bundles * size, size))
+    if method == BLOCK_FLOAT:
+        return np.array([from_bytes(record[3:], antennas, width, record[0]) for record in records])
+    return np.array([from_bytes(record[2:], antennas, width, 0) for record in records])
