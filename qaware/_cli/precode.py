@@ -7,10 +7,11 @@ import numpy as np
 from .._alphabet import BlockFloat
 from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
+from .._model import check_model
 from .._precode import precode
 from .._rates import mean_gain, noise_for_snr
 from .._result import PrecodingResult
-from ..oran._capture import check_capture, write_capture
+from ..oran._capture import DEFAULT_MTU, Carrier, check_channels, plan_carrier, write_capture
 from . import shared
 
 
@@ -37,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     conditions = shared.add_condition_arguments(parser)
     conditions.add_argument("--error-power", type=float, metavar="E", help="variance of each entry's estimation error")
+    capture = parser.add_argument_group("a .pcap of whole carriers, in Section Extension 11")
+    capture.add_argument("--prbs-per-bundle", type=int, metavar="N", help="the PRBs that --bundle channels cover")
+    capture.add_argument("--mtu", type=int, metavar="BYTES", help=f"of an Ethernet payload (default: {DEFAULT_MTU})")
     shared.add_file_arguments(parser)
 
 
@@ -47,8 +51,7 @@ def run(options: argparse.Namespace) -> None:
     suffixes = {target.suffix.lower() for target in targets}
     if ".mat" in suffixes and channel.nbytes > MAX_MAT_BYTES:
         raise ValueError("the result would exceed the 2 GiB of a .mat variable; write .npz instead")
-    if ".pcap" in suffixes:
-        check_capture(channel.shape[-1], quantizer)
+    carrier = _check_capture(options, channel.shape, quantizer, ".pcap" in suffixes)
     noise = options.noise_power
     if noise is None:
         gain = mean_gain(channel)
@@ -71,12 +74,30 @@ def run(options: argparse.Namespace) -> None:
         settings |= {"format": options.format, "bits": bits}
     for target in targets:
         if target.suffix.lower() == ".pcap":
-            write_capture(target, result)
+            write_capture(target, result, carrier)
         else:
             save_result(target, result, settings | {"source": options.file, "noise_power": noise})
     _report(result, options, f"{bits}-bit {options.format}" if bits else "no quantizer")
     for target in targets:
         print(f"Wrote {target}")
+
+
+def _check_capture(
+    options: argparse.Namespace, shape: tuple[int, ...], quantizer: BlockFloat | None, wanted: bool
+) -> Carrier | None:
+    """How the bundles lie on the PRBs, if the capture file is to hold whole carriers."""
+    if options.prbs_per_bundle is None:
+        if options.mtu is not None or (wanted and options.bundle is not None):
+            raise ValueError("a .pcap of bundles needs --prbs-per-bundle, the PRBs that --bundle channels cover")
+        if wanted:
+            check_channels(shape[-1], quantizer)
+        return None
+    if not wanted or options.bundle is None:
+        raise ValueError("--prbs-per-bundle needs --bundle and -o OUT.pcap")
+    model = check_model(shape, *(getattr(options, name) for name in shared.CONDITIONS))
+    mtu = DEFAULT_MTU if options.mtu is None else options.mtu
+    matrix = (model.antennas, model.columns)
+    return plan_carrier(shape[-3], options.bundle, matrix, quantizer, options.prbs_per_bundle, mtu)
 
 
 def _report(result: PrecodingResult, options: argparse.Namespace, alphabet: str) -> None:
