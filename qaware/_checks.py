@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -13,14 +14,14 @@ Array = NDArray[Any]
 MAX_USERS = 256
 MAX_ANTENNAS = 4096
 MAX_ENTRIES = 2**30
+_MOST_AXES = 32
 _CHECKED_AT_ONCE = 2**22
 _IN_BLOCKS: Any = ["external_loop", "buffered"]
 
 
 def numeric(name: str, value: Any, *, real: bool = False) -> Array:
     """`value` as an array of numbers, without a copy where possible."""
-    if hasattr(value, "resolve_conj"):
-        value = _from_tensor(name, value)
+    value = _without_tensors(name, value)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
@@ -32,12 +33,23 @@ def numeric(name: str, value: Any, *, real: bool = False) -> Array:
     return array
 
 
+def _without_tensors(name: str, value: Any, depth: int = 0) -> Any:
+    """NumPy cannot convert a tensor that needs gradients, alone or in a list."""
+    if hasattr(value, "resolve_conj"):
+        return _from_tensor(name, value)
+    if isinstance(value, list | tuple) and "torch" in sys.modules and depth < _MOST_AXES:
+        return [_without_tensors(name, item, depth + 1) for item in value]
+    return value
+
+
 def _from_tensor(name: str, tensor: Any) -> Array:
     if tensor.device.type != "cpu":
         raise TypeError(f"{name} is a tensor on {tensor.device}; move it with .cpu()")
     tensor = tensor.detach().resolve_conj().resolve_neg()
     if tensor.is_floating_point() and tensor.element_size() < 4:
         tensor = tensor.float()
+    elif tensor.is_complex() and tensor.element_size() < 8:
+        tensor = tensor.cfloat()
     return tensor.numpy()
 
 
@@ -85,6 +97,8 @@ def positive_scalar(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, low: int, high: int = 2**62) -> int:
     """A whole number in a range; 1e6 counts as one."""
+    if getattr(value, "ndim", None) == 0:  # a NumPy or torch scalar
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     number: Any = value
