@@ -31,7 +31,7 @@ def test_precode_saves_all_that_rebuilds_the_matrix(cli, alphabet):
         assert phrase in out
     for saved in (dict(np.load("P.npz")), scipy.io.loadmat("P.mat", squeeze_me=True)):
         assert (saved["format_version"], saved["method"], saved["bits"], saved["snr_db"]) == (2, "pricing", 2, 20)
-        rebuilt = saved["labels"][saved["codes"]] @ [1, 1j] * 2.0 ** saved["exponents"][:, None, :]
+        rebuilt = saved["labels"][saved["codes"].astype(int)] @ [1, 1j] * 2.0 ** saved["exponents"][:, None, :]
         np.testing.assert_allclose(rebuilt * saved["scale"][:, None, None], expected.matrix)
         np.testing.assert_allclose(saved["matrix"], expected.matrix)
         np.testing.assert_allclose(saved["rates"], qaware.rates(H, saved["matrix"], saved["noise_power"]))

@@ -76,4 +76,6 @@ def save_result(path: Path, result: PrecodingResult, settings: Mapping[str, Any]
         else:
             from scipy.io import savemat
 
-            savemat(stream, stored)
+            # MATLAB and Octave round any arithmetic on integer classes, so `step * (codes - 3.5)` needs doubles.
+            whole = [name for name, value in stored.items() if np.asarray(value).dtype.kind in "iu"]
+            savemat(stream, stored | {name: np.asarray(stored[name], float) for name in whole})
