@@ -124,7 +124,7 @@ def test_matlab_may_have_dropped_trailing_axes(tmp_path):
 def test_several_variables_are_listed(tmp_path):
     path = tmp_path / "c.mat"
     scipy.io.savemat(path, {"H": H[0], "G": H[1].real, "setup": {"fc": 3.5}})
-    with pytest.raises(ValueError, match=r"H \(3, 5\), G \(3, 5\), setup \(struct\).*--var"):
+    with pytest.raises(ValueError, match=r"H \(3, 5\), G \(3, 5\), setup/fc \(1, 1\).*--var"):
         qaware.load_channel(path)
     with pytest.raises(ValueError, match=r"no numeric variable 'h'.*H \(3, 5\)"):
         qaware.load_channel(path, var="h")
@@ -220,7 +220,7 @@ def test_text_from_numpy_is_exact(shape, delimiter, tmp_path):
         ("1.234,5;2\n3;4\n", "line 1, column 1"),
         ("1,(0.3)\n3,4\n", "line 1, column 2"),
         ("1,5;2\n3.5;4\n", "mixes decimal"),
-        ("re0,im0\n1,2\n", "real and imaginary"),
+        ("re0,im0,re1\n1,2,3\n", "real and imaginary"),
         ("0,1,2\n0.5,1.5,2\n", "header or a user"),
         ("just words\n", "rows of numbers"),
     ],

@@ -16,7 +16,7 @@ from . import shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help=".npy, .npz, .mat, HDF5 or CSV")
+    parser.add_argument("file", metavar="FILE", help="NumPy, MATLAB, Octave, HDF5, NetCDF or text")
     noise = parser.add_mutually_exclusive_group(required=True)
     noise.add_argument("--snr-db", type=float, metavar="X", help="SNR relative to the mean |H|^2 of what is read")
     noise.add_argument("--noise-power", type=float, metavar="N", help="in the units of |H|^2 times --power")
@@ -68,7 +68,7 @@ def run(options: argparse.Namespace) -> None:
         workers=-1 if options.workers is None else options.workers,
         **settings,
     )
-    settings |= {name: getattr(options, name) for name in ("var", "axes", "conjugate", "select", "snr_db")}
+    settings |= shared.file_request(options)._asdict() | {"snr_db": options.snr_db}
     bits = None if result.quantizer is None else result.quantizer.levels.bit_length() - 1
     if bits:
         settings |= {"format": options.format, "bits": bits}

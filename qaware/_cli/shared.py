@@ -10,18 +10,21 @@ from typing import Any
 
 from .. import _checks
 from .._checks import Array
-from .._files.load import read_channel
+from .._files.layout import PARTS
+from .._files.load import Request, read_channel
 from .._files.save import check_target
 from .._methods.effort import EFFORTS
 from .._model import OBJECTIVES
 
 CONDITIONS = ("bundle", "user_antennas", "streams", "power_group", "objective")
+_LARGEST_USUAL_ARRAY = 1024
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading FILE")
-    group.add_argument("--var", metavar="NAME", help="the variable to read, if there are several")
-    group.add_argument("--axes", help="a letter for each axis: k user, m antenna, b batch (default for a matrix: km)")
+    group.add_argument("--var", metavar="NAME", help="the variable to read, a path like a/0/b/*/c, or two parts: RE,IM")
+    group.add_argument("--axes", help="a letter for each axis: k user, m antenna, b batch, c parts (default: km)")
+    group.add_argument("--parts", choices=PARTS, help="the last antenna axis holds real and imaginary parts")
     group.add_argument("--conjugate", action="store_true", help="the file's convention is y = h^H x")
     group.add_argument("--select", type=_users, metavar="USERS", help="users to keep, from 0: 0,5,8-11 or 0:4")
 
@@ -74,18 +77,23 @@ def _users(text: str) -> list[int]:
     return users
 
 
-def read_file(options: argparse.Namespace) -> Array:
-    """Load the channel and say how."""
-    channel, story = read_channel(options.file, options.var, options.axes, options.conjugate, options.select)
+def file_request(options: argparse.Namespace) -> Request:
+    return Request(*(getattr(options, name) for name in Request._fields))
+
+
+def read_file(options: argparse.Namespace, *, pool: bool = False) -> Array:
+    """Load the channel and say how. A `pool` holds more users than are served at once."""
+    channel, story = read_channel(options.file, file_request(options))
     *batch, users, antennas = channel.shape
     rows = "users" if options.user_antennas == 1 else "user antennas"
     print(f"Read {story}\n  channels: {math.prod(batch)}, {rows}: {users}, antennas: {antennas}", flush=True)
-    if users > antennas * max(options.user_antennas, 1):
-        warnings.warn(
-            f"{users} {rows} outnumber {antennas} antennas. Are the axes swapped? See --axes and --select.",
-            stacklevel=1,
-        )
-    _checks.channel_shape(f"{options.file}", channel.shape)
+    advice = "Are the axes swapped? See --axes and --select."
+    if antennas > _LARGEST_USUAL_ARRAY:
+        warnings.warn(f"{antennas:,} antennas are more than most arrays have. {advice}", stacklevel=1)
+    elif users > antennas * max(options.user_antennas, 1) and not pool:
+        warnings.warn(f"{users} {rows} outnumber {antennas} antennas. {advice}", stacklevel=1)
+    if not pool:
+        _checks.channel_shape(f"{options.file}", channel.shape)
     return channel
 
 

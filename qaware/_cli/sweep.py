@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_list(parser, "--bits", int, "B", "default: 3")
     shared.add_list(parser, "--methods", str, "M", f"default: {' '.join(DEFAULT_METHODS)}")
     parser.add_argument("--model", choices=MODELS, help="default: rician")
-    parser.add_argument("--users", type=int, metavar="K", help="of the model (default: 4)")
+    parser.add_argument("--users", type=int, metavar="K", help="of the model (default: 4), or drawn from those of FILE")
     parser.add_argument("--antennas", type=_antennas, metavar="M", help="of the model: 64 or 4x16 (default: 4x4)")
     parser.add_argument("--drops", type=int, metavar="N", help="channels to average (default: 20, or all of FILE)")
     parser.add_argument("--csi-error-db", type=float, metavar="X", help="design on estimates with this relative error")
@@ -57,13 +57,13 @@ def run(options: argparse.Namespace) -> None:
         optional_import("matplotlib", "plot", "--plot")
     keywords = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
     if options.file is None:
-        if options.var or options.axes or options.conjugate or options.select:
-            raise ValueError("--var, --axes, --conjugate and --select need a FILE")
+        if any(shared.file_request(options)):
+            raise ValueError("--var, --axes, --parts, --conjugate and --select need a FILE")
         keywords["channels"] = options.model or "rician"
     elif options.model:
         raise ValueError("give FILE or --model, not both")
     else:
-        keywords["channels"] = shared.read_file(options)
+        keywords["channels"] = shared.read_file(options, pool=options.users is not None)
         print("SNR is relative to the file's mean |H|^2.", flush=True)
     keywords["progress"] = not options.no_progress
     result = _on_cluster(options.scheduler, keywords) if options.scheduler else sweep(**keywords)

@@ -2,42 +2,63 @@
 
 import math
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .containers import MAX_ENTRIES, Contents, Index, Variable, open_contents
+from .choose import choose, suspect_parts
+from .formats import open_contents
 from .layout import as_channel, full_shape
+from .tree import MAX_ENTRIES, Index, Variable
 
-# Variables named in an error.
-_LISTED = 40
+SPLIT_FORMS = (
+    "If real and imaginary parts are kept apart, say how: the letter c in --axes for an axis of 2, --var RE,IM for two "
+    "variables, or --parts interleaved or halves along the antennas"
+)
+
+
+class Request(NamedTuple):
+    """The arguments of `load_channel`."""
+
+    var: str | Sequence[str] | None
+    axes: str | None
+    conjugate: bool
+    select: Sequence[int] | None
+    parts: str | None
 
 
 def load_channel(
     path: str | os.PathLike[str],
     *,
-    var: str | None = None,
+    var: str | Sequence[str] | None = None,
     axes: str | None = None,
     conjugate: bool = False,
     select: Sequence[int] | None = None,
+    parts: str | None = None,
 ) -> Array:
-    """Read channels from a .npy, .npz, MATLAB (v5 to v7.3), HDF5 or CSV file. Nothing is unpickled.
+    """Read channels from a NumPy, MATLAB, Octave, HDF5, NetCDF or text file. Nothing is unpickled.
 
     Parameters
     ----------
     path : path-like
-    var : str, optional
-        The variable to read; needed if the file holds several.
+    var : str or pair of str, optional
+        The variable to read; needed if the file holds several arrays. A path such as ``"data/0/user/*/channel"`` goes
+        through structs and cells, counted from 0, and ``*`` stacks all elements on a new first axis. Two variables are
+        the real and the imaginary part.
     axes : str, optional
         As in `as_channel`, in the order that the program which saved the file shows them. Needed unless the array is
         a matrix of users by antennas.
     conjugate : bool
         For sources that write the received signal as ``hᴴ x``.
     select : sequence of int, optional
-        The users to keep, counted from 0. Of a .npy, HDF5 or v7.3 file, only these are read.
+        The users to keep, counted from 0. Of a .npy, HDF5, NetCDF or v7.3 file, only these are read.
+    parts : {"interleaved", "halves"}, optional
+        As in `as_channel`.
 
     Returns
     -------
@@ -47,13 +68,16 @@ def load_channel(
     ------
     ValueError
         If the file is ambiguous, damaged or too large. The message names the file and the cause.
+
+    Warns
+    -----
+    UserWarning
+        If the channel is real, and an axis of 2 or another variable looks like its imaginary part.
     """
-    return read_channel(path, var, axes, conjugate, select)[0]
+    return read_channel(path, Request(var, axes, conjugate, select, parts))[0]
 
 
-def read_channel(
-    path: str | os.PathLike[str], var: str | None, axes: str | None, conjugate: bool, select: Sequence[int] | None
-) -> tuple[Array, str]:
+def read_channel(path: str | os.PathLike[str], request: Request) -> tuple[Array, str]:
     """The channel, and a sentence on how the file was read."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {type(path).__name__}")
@@ -62,68 +86,57 @@ def read_channel(
         raise ValueError(f"{file}: not a regular file")
     try:
         with open_contents(file) as contents:
-            name, variable = _choose(contents, var)
-            if axes is None and len(variable.shape) != 2:
+            name, variable = choose(contents.root, request.var)
+            if request.axes is None and len(variable.shape) != 2:
                 raise ValueError(
                     f"{name or 'its array'} has shape {variable.shape}; add --axes (axes= in Python) with a letter "
-                    "for each axis: k user, m antenna, b batch, for example mkb"
+                    f"for each axis: k user, m antenna, b batch, for example mkb. {SPLIT_FORMS}"
                 )
-            axes = "km" if axes is None else axes
-            shape = full_shape(variable.shape, axes, matlab=contents.kind.startswith("MATLAB"))
-            channel = _read(variable, shape, axes, select)
-        _checks.finite("H", channel)
+            axes = "km" if request.axes is None else request.axes
+            shape = full_shape(variable.shape, axes, matlab=contents.drops_axes)
+            channel = _checks.finite("H", _read(variable, shape, axes, request))
+            is_real = not channel.imag.any()
+            hint = is_real and "c" not in axes and not request.parts and suspect_parts(contents.root, name, variable)
     except (FileNotFoundError, PermissionError):
         raise
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
     except Exception as error:  # each reader has exception types of its own for damaged input
         raise ValueError(f"{file}: it is damaged or truncated ({type(error).__name__}: {error})") from error
-    if conjugate:
+    if hint:
+        warnings.warn(f"{file}: what was read is real, and {hint}. {SPLIT_FORMS}", stacklevel=3)
+    if request.conjugate:
         np.conjugate(channel, out=channel)
+    remarks = {
+        f"parts {request.parts}": request.parts,
+        "conjugated": request.conjugate,
+        "selected users only": request.select is not None,
+        "all real": is_real,
+    }
     story = f"{file} ({contents.kind}): {name or 'array'} of shape {variable.shape}, axes {axes}"
-    if conjugate:
-        story += ", conjugated"
-    if select is not None:
-        story += ", selected users only"
-    return channel, story
+    return channel, ", ".join([story, *(remark for remark, applies in remarks.items() if applies)])
 
 
-def _choose(contents: Contents, var: str | None) -> tuple[str, Variable]:
-    variables = contents.variables
-    if var is None and len(variables) == 1:
-        return next(iter(variables.items()))
-    if var is not None and (name := str(var).lstrip("/")) in variables:
-        return name, variables[name]
-    entries = [f"{name or 'one unnamed array'} {variable.shape}" for name, variable in variables.items()]
-    entries += [f"{name} ({kind})" for name, kind in contents.others.items()]
-    listing = ", ".join([*entries[:_LISTED], "…"] if len(entries) > _LISTED else entries) or "nothing"
-    if var is not None:
-        raise ValueError(f"no numeric variable {var!r} (--var); it holds {listing}")
-    if not variables:
-        raise ValueError(f"no numeric array; it holds {listing}")
-    raise ValueError(f"several variables: {listing}; choose one with --var NAME (var= in Python)")
-
-
-def _read(variable: Variable, shape: tuple[int, ...], axes: str, select: Sequence[int] | None) -> Array:
+def _read(variable: Variable, shape: tuple[int, ...], axes: str, request: Request) -> Array:
     user_axes = [i for i, letter in enumerate(axes) if letter == "k"]
     user_shape = [shape[i] for i in user_axes]
     users, entries = math.prod(user_shape), math.prod(shape)
     if min(shape) < 1:
         raise ValueError(f"the array is empty, of shape {variable.shape}")
-    picks = None if select is None else _check_select(select, users)
+    picks = None if request.select is None else _check_select(request.select, users)
     needed = entries // users * len(picks) if picks and variable.lazy else entries
     if needed > MAX_ENTRIES:
         advice = "; pick users with --select (select= in Python)" if variable.lazy and not picks else ""
         raise ValueError(f"an array of shape {variable.shape} is above the limit of {MAX_ENTRIES:,} entries{advice}")
-    everything: Index = (slice(None),) * len(variable.shape)
     if not (picks and variable.lazy):
-        channel = as_channel(np.reshape(variable.read(everything), shape), axes)
+        channel = as_channel(np.reshape(variable.read_all(), shape), axes, parts=request.parts)
         return channel[..., picks, :] if picks else channel
     rows = []
     for pick in picks:
         place = dict(zip(user_axes, map(int, np.unravel_index(pick, user_shape)), strict=True))
-        values = variable.read(tuple(place.get(i, whole) for i, whole in enumerate(everything)))
-        rows.append(as_channel(values.reshape([1 if i in place else n for i, n in enumerate(shape)]), axes))
+        index: Index = tuple(place.get(i, slice(None)) for i in range(len(variable.shape)))
+        values = np.reshape(variable.read(index), [1 if i in place else n for i, n in enumerate(shape)])
+        rows.append(as_channel(values, axes, parts=request.parts))
     return np.concatenate(rows, -2)
 
 
