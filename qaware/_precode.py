@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +19,12 @@ from ._methods.effort import EFFORTS
 from ._methods.interface import Design, Link, Options
 from ._model import Chunk, Model, check_model, chunks, result_shape, take
 from ._numerics.threads import count_workers, for_each
+from ._progress import WATCHED, progress_bar
 from ._rates import unit_power, whitened
 from ._result import PrecodingResult
 
 _ABSURD_SNR_DB = -40
+_PROGRESS_STEPS = 100
 _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
 
@@ -159,7 +162,7 @@ def precode(
         output.best_snrs.append(gains.max() or (np.finfo(float).tiny if white.any() else 0))
 
     most = 1 if chosen.slow else -(-count // threads)
-    for_each(run, list(chunks(batch, model, most)), threads if chosen.threaded else 1)
+    _run_chunks(run, batch, model, most, threads if chosen.threaded else 1)
     if 0 < max(output.best_snrs, default=0) < 10 ** (_ABSURD_SNR_DB / 10):
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
@@ -169,6 +172,20 @@ def precode(
     if chosen.truncation_warning and output.truncated.any():
         warnings.warn(chosen.truncation_warning(options), stacklevel=2)
     return output.result(results, method, quantizer)
+
+
+def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:
+    if not WATCHED.get():
+        for_each(run, list(chunks(batch, model, most)), threads)
+        return
+    count = math.prod(result_shape(batch, model))
+    with progress_bar(count, "matrix") as advance:
+
+        def run_and_count(chunk: Chunk) -> None:
+            run(chunk)
+            advance(chunk.results.stop - chunk.results.start)
+
+        for_each(run_and_count, list(chunks(batch, model, min(most, count // _PROGRESS_STEPS))), threads)
 
 
 def _check_conditions(name: str, method: Method, model: Model) -> None:

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import scipy.io
@@ -106,7 +108,7 @@ def test_sweep_over_a_file(cli, tmp_path):
     assert status == 0
     assert f"{qaware.precode(H, NOISE, method='sd').sum_rate.mean():.2f}" in out
     assert "Read H.mat" in out
-    assert "%|" in err
+    assert err == ""
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 5
     assert (tmp_path / "a.svg").exists()
 
@@ -138,3 +140,13 @@ def test_bad_input(cli, command, message):
     status, _, err = cli(*command.split())
     assert status == 2
     assert message in err
+
+
+@pytest.mark.parametrize("command", ["precode", "sweep"])
+def test_only_a_terminal_gets_a_progress_bar(cli, monkeypatch, command):
+    monkeypatch.setattr("qaware._progress._DELAY_SECONDS", 0)
+    arguments = (command, "H.mat", "--axes=mkb", "--snr-db=20")
+    assert cli(*arguments)[2] == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert cli(*arguments, "--no-progress")[2] == ""
+    assert "%|" in cli(*arguments)[2]

@@ -1,6 +1,7 @@
 """Precode the channels in a file, print the rates and save the result."""
 
 import argparse
+import contextvars
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
 from .._model import check_model
 from .._precode import precode
+from .._progress import WATCHED, has_viewer
 from .._rates import mean_gain, noise_for_snr
 from .._result import PrecodingResult
 from ..oran._capture import DEFAULT_MTU, Carrier, check_channels, plan_carrier, write_capture
@@ -59,7 +61,10 @@ def run(options: argparse.Namespace) -> None:
         print(f"SNR {options.snr_db:g} dB relative to the file's mean |H|^2 of {gain:.4g}: noise power {noise:.4g}")
     names = ("power", "weights", "iterations", "max_nodes", "effort", "time_limit", "error_power", *shared.CONDITIONS)
     settings = {name: getattr(options, name) for name in names}
-    result = precode(
+    context = contextvars.copy_context()
+    context.run(WATCHED.set, has_viewer() and not options.no_progress)
+    result = context.run(
+        precode,
         channel,
         noise,
         method=options.method,

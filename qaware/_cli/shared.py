@@ -40,6 +40,7 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--iterations", type=int, metavar="N", help="limit on WMMSE iterations")
     parser.add_argument("--max-nodes", type=float, metavar="N", help="budget of each sphere search")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
+    parser.add_argument("--no-progress", action="store_true", help="hide the progress bar, which only a terminal gets")
 
 
 def add_condition_arguments(parser: argparse.ArgumentParser) -> Any:

@@ -39,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
     parser.add_argument("--csv", metavar="OUT", help="write the table as CSV")
     parser.add_argument("--plot", metavar="OUT", help="draw it as .png, .pdf or .svg")
-    parser.add_argument("--no-progress", action="store_true", help="hide the progress bar")
     conditions = shared.add_condition_arguments(parser)
     conditions.add_argument("--robust", action="store_true", help="design for the error of --csi-error-db")
     band = parser.add_argument_group("--model multipath")

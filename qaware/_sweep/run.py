@@ -15,6 +15,7 @@ from .._methods import METHODS
 from .._model import OBJECTIVES
 from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
+from .._progress import has_viewer, progress_bar
 from .checkpoint import Checkpoint
 from .execute import execute
 from .plan import Plan
@@ -90,7 +91,7 @@ def sweep(
     checkpoint : path-like, optional
         A folder that keeps finished work, from which the same call resumes.
     progress : bool
-        Show a progress bar on standard error.
+        Show a progress bar on standard error, if that is a terminal or a notebook.
     bundle, user_antennas, streams, power_group, objective : optional
         The deployed conditions, as in `precode`.
     robust : bool
@@ -148,10 +149,8 @@ def sweep(
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
     with ExitStack() as stack:
         advance: Callable[[int], object] = int
-        if progress:
-            from tqdm import tqdm
-
-            advance = stack.enter_context(tqdm(total=plan.drops * len(plan.snr_db), unit="drop", leave=False)).update
+        if progress and has_viewer():
+            advance = stack.enter_context(progress_bar(plan.drops * len(plan.snr_db), "drop"))
         window = 2 * threads if executor is None else _WINDOW
         if executor is None:
             threaded = all(METHODS[method].threaded for method in plan.methods)
