@@ -150,3 +150,9 @@ def test_only_a_terminal_gets_a_progress_bar(cli, monkeypatch, command):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert cli(*arguments, "--no-progress")[2] == ""
     assert "%|" in cli(*arguments)[2]
+
+
+@pytest.mark.parametrize("values", ["-10,0", "-1e1 0", "-10, -.0"])
+def test_negative_snrs_are_not_flags(cli, tmp_path, values):
+    assert cli("sweep", "--snr-db", *values.split(), "--methods=wiener", "--drops=1", "--csv=a.csv")[0] == 0
+    assert np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1, usecols=2).tolist() == [-10, 0]

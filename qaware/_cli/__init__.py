@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,6 +10,11 @@ from typing import Any
 
 from .._version import __version__
 from . import precode, sweep
+
+
+def _as_value(argument: str) -> str:
+    """argparse takes -10,0 and -1e1 for flags, unless they hold a space."""
+    return f" {argument}" if re.fullmatch(r"-\.?\d[\d.,eE+-]*", argument) else argument
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(map(_as_value, sys.argv[1:] if arguments is None else arguments))
     shown = set()
 
     def show_once(message: Any, *_: Any, **__: Any) -> None:
