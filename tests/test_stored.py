@@ -91,7 +91,8 @@ def test_extension_1_bytes():
 
 def test_a_half_finished_checkpoint_resumes(tmp_path):
     folder = shutil.copytree(FIRST / "checkpoint", tmp_path / "work")
-    resumed = qaware.sweep("rayleigh", **SWEEP, checkpoint=folder).sum_rates
+    with pytest.warns(UserWarning, match=r"begun by qaware 0\.1\.0 .* mixes releases"):
+        resumed = qaware.sweep("rayleigh", **SWEEP, checkpoint=folder).sum_rates
     stored = [np.load(FIRST / "checkpoint" / f"snr{i}-drop0.npz")["outcome"][0, :, 0] for i in (0, 1)]
     np.testing.assert_array_equal(resumed[:, 0], np.transpose(stored).ravel())
     np.testing.assert_array_equal(resumed[:, 1], qaware.sweep("rayleigh", **SWEEP).sum_rates[:, 1])
@@ -99,7 +100,8 @@ def test_a_half_finished_checkpoint_resumes(tmp_path):
 
 def test_a_seed_draws_the_channels_that_a_checkpoint_was_made_with(tmp_path):
     folder = shutil.copytree(FIRST / "checkpoint-wiener", tmp_path / "work")
-    result = qaware.sweep(snr_db=[10, 20], methods="wiener", drops=2, checkpoint=folder)
+    with pytest.warns(UserWarning, match="mixes releases"):
+        result = qaware.sweep(snr_db=[10, 20], methods="wiener", drops=2, checkpoint=folder)
     stored = np.load(folder / "snr0-drop0.npz")["outcome"]
     assert result.points[0].seconds_per_channel == stored[1].mean()
     np.testing.assert_allclose(qaware.sweep(snr_db=10, methods="wiener", drops=2).sum_rates, stored[0])

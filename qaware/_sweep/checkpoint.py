@@ -81,4 +81,10 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
     changes = [f"{name} was {stored.get(name)}, is {now}" for name, now in settings.items() if stored.get(name) != now]
     if changes:
         raise ValueError(f"checkpoint {manifest.parent} belongs to a sweep with other settings: {'; '.join(changes)}")
+    if stored.get("qaware_version") != __version__:
+        warnings.warn(
+            f"checkpoint {manifest.parent} was begun by qaware {stored.get('qaware_version')} and this is "
+            f"{__version__}, so the result mixes releases, whose rates may differ; use an empty folder for one alone",
+            stacklevel=4,
+        )
     return block
