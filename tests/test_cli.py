@@ -156,3 +156,11 @@ def test_only_a_terminal_gets_a_progress_bar(cli, monkeypatch, command):
 def test_negative_snrs_are_not_flags(cli, tmp_path, values):
     assert cli("sweep", "--snr-db", *values.split(), "--methods=wiener", "--drops=1", "--csv=a.csv")[0] == 0
     assert np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1, usecols=2).tolist() == [-10, 0]
+
+
+def test_sweep_draws_users_from_a_file(cli):
+    np.save("pool.npy", qaware.channels.rayleigh(8, 2000, rng=0).T)
+    status, out, err = cli("sweep", "pool.npy", "--users=3", "--methods=wiener", "--drops=7")
+    assert (status, err) == (0, "")
+    assert "mean of 7 drops" in out
+    assert "2,000 antennas are more than most" in cli("sweep", "pool.npy", "--axes=mk", "--methods=wiener")[2]

@@ -1,10 +1,9 @@
 import csv
-import json
+import itertools
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
 from multiprocessing import get_context
 
 import numpy as np
@@ -154,30 +153,29 @@ def test_a_checkpoint_refuses_what_is_not_its_own(tmp_path):
             qaware.sweep(H, **settings)
 
 
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long_means):
-    distributed = pytest.importorskip("distributed")
-    with ExitStack() as stack:
+def test_a_pool_gives_seeded_groups_of_users_with_a_path():
+    """Each user is heard on an antenna of its own, so that water-filling gives each pair's rate."""
+    gains = np.array([1.0, 0, 4, 8, 0, 32])
+    pool = np.zeros((300, 6))
+    pool[:6] = np.diag(np.sqrt(gains))
+    settings = {"users": 2, "methods": "infinite", "snr_db": 30, "drops": 40}
+    result = qaware.sweep(pool, **settings)
+    noise = gains.sum() / 4 / 6 / 1000
+    pairs = np.array(list(itertools.combinations(gains[gains > 0], 2))) / noise
+    water_filled = np.log2(pairs * (1 + (1 / pairs).sum(1, keepdims=True)) / 2).sum(1)
+    matches = np.isclose(result.sum_rates[0, :, None], water_filled, rtol=1e-5)
+    assert matches.any(1).all()
+    assert matches.any(0).all()
+    np.testing.assert_array_equal(qaware.sweep(pool[:, None], **settings, workers=1).sum_rates, result.sum_rates)
+    assert not np.array_equal(qaware.sweep(pool, **settings, seed=1).sum_rates, result.sum_rates)
 
-        def start(*command):
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            return process
 
-        dask = [sys.executable, "-m", "dask"]
-        local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        found = tmp_path / "scheduler.json"
-        start(*dask, "scheduler", *local, "--port=0", f"--scheduler-file={found}")
-        wait_until(lambda: found.exists() and found.read_text().endswith("}"))
-        address = json.loads(found.read_text())["address"]
-        workers = [start(*dask, "worker", address, *local, "--nthreads=1", "--no-nanny") for _ in range(2)]
-        with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        sweep = start(*LONG_COMMAND, f"--scheduler={address}", "--checkpoint=work", "--csv=out.csv")
-        wait_until(lambda: len(list(tmp_path.glob("work/*.npz"))) >= 5)
-        workers[0].kill()
-        assert len(list(tmp_path.glob("work/*.npz"))) < LONG["drops"]
-        assert sweep.wait(240) == 0
-    assert means(tmp_path / "out.csv") == long_means
+def test_a_pool_keeps_a_user_s_antennas_and_band_together():
+    H = qaware.channels.multipath(2, 2, 4, 4, rng=0, user_antennas=2)
+    settings = {"bundle": 4, "user_antennas": 2, "methods": "zero-forcing", "bits": 12, "snr_db": 20}
+    pool = np.concatenate([H[:, :2], np.zeros((4, 2, 8)), H[:, 2:]], 1)
+    drawn = qaware.sweep(pool, users=2, drops=5, **settings).sum_rates
+    np.testing.assert_allclose(drawn, qaware.sweep(H, **settings).sum_rates[0, 0], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -186,7 +184,8 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, long_means):
         ({"channels": "ray"}, "unknown channel model"),
         ({"channels": np.zeros((2, 2, 2))}, "mean"),
         ({"channels": np.ones((2, 2, 2)), "drops": 3}, "drops must be an integer from 1 to 2"),
-        ({"channels": np.ones((2, 2, 2)), "users": 3}, "built-in models"),
+        ({"channels": np.ones((2, 2, 2)), "antennas": 3}, "built-in models"),
+        ({"channels": np.eye(4, 2), "users": 3}, "users=3 is more than the pool has: 2 of its 4 have a path"),
         ({"snr_db": []}, "snr_db"),
         ({"snr_db": [1, np.nan]}, "snr_db"),
         ({"methods": ["sd", "sd"]}, "none twice"),

@@ -1,8 +1,8 @@
 """Average the rate over SNRs, resolutions and methods. With no arguments: the paper's comparison."""
 
 import argparse
+import logging
 import re
-import sys
 from typing import Any
 
 from .._extras import optional_import
@@ -11,6 +11,7 @@ from .._sweep.run import DEFAULT_METHODS, sweep
 from .._sweep.source import MODELS
 from . import shared
 
+_CONNECT_SECONDS = 10
 _PASSED_ON = (
     "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
     "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", *shared.CONDITIONS,
@@ -80,12 +81,14 @@ def _on_cluster(address: str, keywords: dict[str, Any]) -> SweepResult:
     if "workers" in keywords:
         raise ValueError("give --workers or --scheduler, not both")
     distributed = optional_import("distributed", "dask", "--scheduler")
+    logging.disable()  # Dask logs a traceback for each connection that it loses
     try:
-        with distributed.Client(address, timeout=10, set_as_default=False) as client:
-            if not client.nthreads():
-                print(f"Waiting for a worker to join {address}", file=sys.stderr)
+        with distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
             return sweep(**keywords, executor=client.get_executor(pure=False))
-    except (ValueError, OSError, ImportError):
+    except (ConnectionError, ImportError) as error:
+        kept = f". Finished work is kept in {keywords['checkpoint']}" if "checkpoint" in keywords else ""
+        raise ConnectionError(f"{error}{kept}") from error
+    except (ValueError, OSError):
         raise
-    except Exception as error:  # Dask has many exception types for a lost scheduler or task
+    except Exception as error:  # Dask has many exception types for a lost scheduler
         raise ConnectionError(f"the cluster at {address} failed ({type(error).__name__}: {error})") from error

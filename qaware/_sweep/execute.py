@@ -8,15 +8,29 @@ import numpy as np
 from .._checks import Array
 from .checkpoint import Checkpoint
 from .plan import MEASURES, Plan, Task, run_task
+from .source import Given
+
+_POLL_SECONDS = 0.25
+
+
+class Workers:
+    """An executor in this process, on which up to `window` tasks are in flight."""
+
+    def __init__(self, executor: Executor, window: int) -> None:
+        self.executor, self.window = executor, window
+
+    def submit(self, plan: Plan, task: Task, given: Array | None) -> "Future[Array]":
+        return self.executor.submit(run_task, plan, task, given)
+
+    def outcome(self, future: "Future[Array]") -> Array:
+        return future.result()
+
+    def check_alive(self) -> None:
+        """Called while nothing finishes, to raise if nothing will."""
 
 
 def execute(
-    plan: Plan,
-    given: Array | None,
-    executor: Executor,
-    window: int,
-    store: Checkpoint | None,
-    advance: Callable[[int], object],
+    plan: Plan, given: Given | None, workers: Workers, store: Checkpoint | None, advance: Callable[[int], object]
 ) -> Array:
     outcomes = np.empty((len(MEASURES), len(plan.curves), len(plan.snr_db), plan.drops))
     running: dict[Future[Array], Task] = {}
@@ -27,9 +41,11 @@ def execute(
 
     def collect(timeout: float) -> None:
         done = wait(running, timeout, FIRST_COMPLETED).done
+        if timeout and not done:
+            workers.check_alive()
         # Finished tasks go to disk before a failed one raises.
         for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-            task, outcome = running.pop(future), future.result()
+            task, outcome = running.pop(future), workers.outcome(future)
             if store is not None:
                 store.store(task, outcome)
             record(task, outcome)
@@ -40,13 +56,13 @@ def execute(
             if saved is not None:
                 record(task, saved)
                 continue
-            part = None if given is None else np.array(given[task.first : task.stop], complex, order="C")
-            running[executor.submit(run_task, plan, task, part)] = task
+            part = None if given is None else np.array([given(drop) for drop in range(task.first, task.stop)], complex)
+            running[workers.submit(plan, task, part)] = task
             collect(0)
-            while len(running) >= window:
-                collect(0.25)
+            while len(running) >= workers.window:
+                collect(_POLL_SECONDS)
         while running:
-            collect(0.25)
+            collect(_POLL_SECONDS)
     finally:
         for future in running:
             future.cancel()

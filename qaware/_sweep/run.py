@@ -17,10 +17,11 @@ from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
 from .._progress import has_viewer, progress_bar
 from .checkpoint import Checkpoint
-from .execute import execute
+from .execute import Workers, execute
 from .plan import Plan
+from .remote import RemoteWorkers
 from .result import SweepResult, summarise
-from .source import check_given_source, check_model_source
+from .source import check_given_source, check_model_source, check_pool_source
 
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
 DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing")
@@ -72,9 +73,10 @@ def sweep(
     format : {"uniform", "bfp"}
         Whether `bits` are those of a `Quantizer` or of a `BlockFloat`.
     drops : int, optional
-        Channels to average over. The default is 20 from a model, and all of your own.
+        Channels to average over. The default is 20 from a model or a pool, and else all of your own.
     users : int, optional
-        For a model; the default is 4.
+        For a model; the default is 4. With your own channels, their users are a pool, of any size: each drop draws
+        this many of those who have a path, from one channel of the batch.
     antennas : int or (rows, columns), optional
         For a model; the default is (4, 4). One number means the squarest array of that size.
     csi_error_db : float, optional
@@ -114,16 +116,18 @@ def sweep(
     if executor is not None and workers is not None:
         raise ValueError("give workers or executor, not both")
     threads = count_workers(-1 if workers is None else workers)
+    seed = _checks.integer("seed", seed, 0)
     conditions = _check_conditions(bundle, user_antennas, streams, power_group, objective)
     band = {"subcarriers": subcarriers, "delay_spread": delay_spread, "spacing": spacing}
     band = {name: value for name, value in band.items() if value is not None}
     if isinstance(channels, str):
         given, source = None, check_model_source(channels, drops, users, antennas, band, conditions)
-    elif users is not None or antennas is not None or band:
-        name = next(iter(band), "users" if antennas is None else "antennas")
-        raise ValueError(f"{name} is for the built-in models; given channels bring their own")
-    else:
+    elif antennas is not None or band:
+        raise ValueError(f"{next(iter(band), 'antennas')} is for the built-in models; given channels bring their own")
+    elif users is None:
         given, source = check_given_source(channels, drops, conditions)
+    else:
+        given, source = check_pool_source(channels, drops, users, seed, conditions)
     if robust and csi_error_db is None:
         raise ValueError("robust needs csi_error_db, the error that it allows for")
     if methods is None:
@@ -131,7 +135,7 @@ def sweep(
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
     plan = Plan(
         **source,
-        seed=_checks.integer("seed", seed, 0),
+        seed=seed,
         snr_db=_distinct("snr_db", snr_db, lambda value: _checks.scalar("snr_db", value, -300, 300)),
         methods=_distinct("methods", methods, lambda value: _checks.choice("method", value, METHODS)),
         bits=_distinct("bits", bits, lambda value: _checks.integer("bits", value, 1, 16)),
@@ -151,11 +155,13 @@ def sweep(
         advance: Callable[[int], object] = int
         if progress and has_viewer():
             advance = stack.enter_context(progress_bar(plan.drops * len(plan.snr_db), "drop"))
-        window = 2 * threads if executor is None else _WINDOW
-        if executor is None:
-            threaded = all(METHODS[method].threaded for method in plan.methods)
-            executor = stack.enter_context(thread_pool(threads)) if threaded else CallingThread()
-        outcomes = execute(plan, given, executor, window, store, advance)
+        if executor is not None:
+            crew: Workers = RemoteWorkers(executor, _WINDOW)
+        elif all(METHODS[method].threaded for method in plan.methods):
+            crew = Workers(stack.enter_context(thread_pool(threads)), 2 * threads)
+        else:
+            crew = Workers(CallingThread(), 1)
+        outcomes = execute(plan, given, crew, store, advance)
     return summarise(plan, outcomes)
 
 

@@ -1,7 +1,8 @@
-"""Where a sweep's channels come from: a model, or the user's own."""
+"""Where a sweep's channels come from: a model, the user's own, or groups drawn from the user's pool."""
 
 import hashlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from .._rates import mean_gain
 
 MODELS = ("rician", "rayleigh", "multipath")
 _DEFAULT_DROPS, _DEFAULT_USERS, _DEFAULT_ARRAY = 20, 4, (4, 4)
+
+# From a drop's number to its channels, (subcarriers, rows, antennas).
+Given = Callable[[int], Array]
 
 
 def check_model_source(
@@ -47,25 +51,66 @@ def _check_array(antennas: Any) -> tuple[int, int]:
     return rows, count // rows
 
 
-def check_given_source(array: Any, drops: Any, conditions: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
-    """The user's channels as (drops, subcarriers, rows, antennas), and the fields of a plan that describe them."""
-    given = _checks.channel("channels", array)
-    if "bundle" in conditions and given.ndim < 3:
-        raise ValueError(f"bundle needs channels of shape (..., frequencies, users, antennas), not {given.shape}")
-    if not given.size:
-        raise ValueError("channels is an empty batch")
-    given = given.reshape(-1, given.shape[-3] if "bundle" in conditions else 1, *given.shape[-2:])
-    size, (count, subcarriers, rows, antennas) = conditions.get("user_antennas", 1), given.shape
-    if rows % size:
-        raise ValueError(f"user_antennas={size} does not divide the {rows} rows of channels")
-    digest = hashlib.sha256()
-    for band in given:
-        digest.update(band.astype("<c16").tobytes())
-    return given, {
-        "model": f"given channels {digest.hexdigest()[:16]}",
-        "users": rows // size,
+def check_given_source(array: Any, drops: Any, conditions: dict[str, Any]) -> tuple[Given, dict[str, Any]]:
+    """The user's channels, and the fields of a plan that describe them."""
+    bands = _bands(_checks.channel("channels", array), conditions)
+    count, subcarriers, users, _, antennas = bands.shape
+    return lambda drop: bands[drop].reshape(subcarriers, -1, antennas), {
+        "model": f"given channels {_digest(bands)}",
+        "users": users,
         "array": (1, antennas),
-        "gain": mean_gain(given),
+        "gain": mean_gain(bands.reshape(count, subcarriers, -1, antennas)),
         "drops": count if drops is None else _checks.integer("drops", drops, 1, count),
         "subcarriers": subcarriers,
     }
+
+
+def check_pool_source(
+    array: Any, drops: Any, users: Any, seed: int, conditions: dict[str, Any]
+) -> tuple[Given, dict[str, Any]]:
+    """Groups drawn from the user's channels, and the fields of a plan that describe them."""
+    group = _checks.integer("users", users, 1, _checks.MAX_USERS)
+    bands = _bands(_checks.finite("channels", _checks.numeric("channels", array)), conditions)
+    if bands.shape[2] == 1:  # a batch of single users is one pool
+        bands = bands.swapaxes(0, 2)
+    _, subcarriers, size, _, antennas = bands.shape
+    has_path: Any = bands.any((1, 3, 4))
+    usable = np.flatnonzero(has_path.sum(1) >= group)
+    if not len(usable):
+        raise ValueError(f"users={group} is more than the pool has: {has_path.sum(1).max()} of its {size} have a path")
+
+    def draw(drop: int) -> Array:
+        rng = np.random.default_rng([seed, drop, 2])
+        band = rng.choice(usable)
+        picks = rng.choice(np.flatnonzero(has_path[band]), group, replace=False)
+        return bands[band][:, picks].reshape(subcarriers, -1, antennas)
+
+    return draw, {
+        "model": f"pool of {size} users {_digest(bands)}",
+        "users": group,
+        "array": (1, antennas),
+        "gain": mean_gain(bands) / has_path.mean(),
+        "drops": _DEFAULT_DROPS if drops is None else _checks.integer("drops", drops, 1),
+        "subcarriers": subcarriers,
+    }
+
+
+def _bands(given: Array, conditions: dict[str, Any]) -> Array:
+    """As (bands, subcarriers, users, user antennas, antennas)."""
+    if given.ndim < (3 if "bundle" in conditions else 2):
+        axes = "frequencies, users" if "bundle" in conditions else "users"
+        needs = "bundle needs" if "bundle" in conditions else "a sweep needs"
+        raise ValueError(f"{needs} channels of shape (..., {axes}, antennas), not {given.shape}")
+    if not given.size:
+        raise ValueError("channels is an empty batch")
+    size, (rows, antennas) = conditions.get("user_antennas", 1), given.shape[-2:]
+    if rows % size:
+        raise ValueError(f"user_antennas={size} does not divide the {rows} rows of channels")
+    return given.reshape(-1, given.shape[-3] if "bundle" in conditions else 1, rows // size, size, antennas)
+
+
+def _digest(bands: Array) -> str:
+    digest = hashlib.sha256()
+    for band in bands:
+        digest.update(band.astype("<c16").tobytes())
+    return digest.hexdigest()[:16]
