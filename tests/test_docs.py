@@ -55,7 +55,7 @@ def test_the_reference_names_everything_public(cli):
     [
         ("paper_figures.py", "pyscipopt", "--drops 1 --size 1 2 2", "half-aware"),
         ("quadriga_indoor.py", "quadriga_lib", "", "Mbit/s"),
-        ("sionna_link.py", "sionna", "", "bit error rate"),
+        ("sionna_link.py", "sionna", "--drops 1 --snr-db 20 --codings 4", "qaware realtime"),
     ],
 )
 def test_examples(script, needs, arguments, printed, tmp_path):
