@@ -5,6 +5,7 @@ import importlib
 import os
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -41,6 +42,14 @@ def test_pages(page, tmp_path, monkeypatch):
             subprocess.run(["sh", "-ec", code], check=True, env=ENVIRONMENT)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
+def test_the_matlab_script(tmp_path):
+    (script,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "files.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "example.m").write_text(script)
+    subprocess.run(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, check=True, env=ENVIRONMENT)
+    assert (tmp_path / "precoder.mat").exists()
 
 
 def test_the_reference_names_everything_public(cli):
