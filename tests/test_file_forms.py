@@ -66,6 +66,7 @@ def test_an_axis_of_two_is_suspected(tmp_path):
     "text",
     [
         "user,re0,im0,re1,im1\nA,1,2,3,-4\nB,5,6,7,8\n",
+        "re0,im0,re1,im1\nV,V,V,V\n1,2,3,-4\n5,6,7,8\n",
         "h1_imag;h2_imag;h1_real;h2_real\n2;-4;1;3\n6;8;5;7\n",
         "1.0 + 2.0im\t3.0 - 4.0im\n5.0 + 6.0im\t7.0 + 8.0im\n",
         "(1,2) (3,-4)\n(5,6) (7,8)\n",
@@ -77,6 +78,12 @@ def test_an_axis_of_two_is_suspected(tmp_path):
 def test_text_forms(text, encoding, tmp_path):
     (tmp_path / "H.csv").write_text(text, encoding)
     check(tmp_path / "H.csv", [[1 + 2j, 3 - 4j], [5 + 6j, 7 + 8j]])
+
+
+def test_magnitudes_and_phases_are_refused_also_above_units(tmp_path):
+    (tmp_path / "H.csv").write_text("mag0,phase0,mag1,phase1\ndB,deg,dB,deg\n1,2,3,4\n")
+    with pytest.raises(ValueError, match="magnitudes and phases"):
+        qaware.load_channel(tmp_path / "H.csv")
 
 
 def test_errors_count_columns_as_the_file_does(tmp_path):

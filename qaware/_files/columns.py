@@ -17,6 +17,13 @@ def split_name(name: str) -> tuple[str, tuple[str, ...]]:
     return split_name(" ".join([joined[1], joined[2], *words[1:]])) if joined else ("", tuple(words))
 
 
+def names_parts(names: list[str]) -> bool:
+    """Whether a header says that a number takes two columns, in either rectangular or polar form."""
+    split = [split_name(name) for name in names]
+    phases = [rest for _, rest in split if _POLAR_WORDS & set(rest)]
+    return {"real", "imaginary"} <= {part for part, _ in split} or len(phases) == len(names) // 2 > 0
+
+
 def pair_parts(names: list[str]) -> list[tuple[int, int]] | None:
     """The real and imaginary column of each entry, if the header names such parts."""
     split = [split_name(name) for name in names]

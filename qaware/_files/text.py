@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Array
-from .columns import pair_parts, split_name
+from .columns import names_parts, pair_parts, split_name
 from .tree import joined
 
 _MAX_BYTES = 2**28
@@ -39,9 +39,10 @@ def parse_table(content: str) -> tuple[Array, list[str]]:
     if not rows:
         raise ValueError("it is neither a NumPy, MATLAB, Octave, HDF5 or NetCDF file nor text with rows of numbers")
     notes = [f"line {line} skipped as a heading" for line, _ in headings]
-    # NumPy writes its header as a comment.
-    named = [row for row in comments if row[0] < rows[0][0] and _names_parts(row[1], len(rows[0][1]))]
-    names = max(headings[-1:] + named, default=(0, []))[1]
+    # NumPy writes its header as a comment, and a row of units may follow a header.
+    above = [row for row in headings + comments if row[0] < rows[0][0]]
+    named = [row for row in above if len(row[1]) == len(rows[0][1]) and names_parts(row[1])]
+    names = max(named or headings, default=(0, []))[1]
     width = max(len(cells) for _, cells in rows)
     kept = [column for column in range(width) if not _is_label(rows, names, column, width)]
     notes += [f"column {margin + column + 1} skipped as labels" for column in range(width) if column not in kept]
@@ -59,10 +60,6 @@ def _has_pairs(content: str, rows: list[Row]) -> bool:
     """Whether a whole cell was a pair. Beside plain numbers, (0,3) could be a spreadsheet's −0.3."""
     pairs = {f"({real}+{imaginary}j)" for real, imaginary in _PAIR.findall(content)}
     return any(cell in pairs for _, cells in rows for cell in cells)
-
-
-def _names_parts(names: list[str], width: int) -> bool:
-    return len(names) == width and {"real", "imaginary"} <= {split_name(name)[0] for name in names}
 
 
 def _names_of(names: list[str], kept: list[int], width: int) -> list[str]:
