@@ -237,7 +237,7 @@ def test_damage_gives_an_error_that_names_the_file_or_a_finite_array(form, edits
     try:
         outcome = bool(np.isfinite(qaware.load_channel(path, **request)).all())
     except ValueError as error:
-        outcome = str(error).startswith(str(path))
+        outcome = str(error).startswith(str(path)) and "MemoryError" not in str(error)
     assert outcome
 
 

@@ -1,5 +1,7 @@
 """NetCDF 3 files, and the packing and fill values that NetCDF 4 has too."""
 
+import io
+import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -38,11 +40,18 @@ def unpacked(values: Array, attributes: Mapping[str, Any], index: Index, *, defa
     return values.astype(np.result_type(values, float)) * scale + offset
 
 
+class _CappedReader(io.BufferedReader):
+    """SciPy reads as many bytes as the header claims, and a plain stream would allocate them first."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, os.fstat(self.fileno()).st_size))
+
+
 @contextmanager
 def open_classic(path: Path) -> Iterator[Contents]:
     from scipy.io import netcdf_file
 
-    with path.open("rb") as stream, warnings.catch_warnings():
+    with _CappedReader(io.FileIO(path)) as stream, warnings.catch_warnings():
         # After an error the mapped data is still referred to, and closes itself a little later.
         warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
         with netcdf_file(stream, mmap=True) as file:
