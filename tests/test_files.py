@@ -117,7 +117,7 @@ def test_a_damaged_byte_gives_an_error_or_a_finite_array(name, tmp_path):
 
 
 def test_matlab_may_have_dropped_trailing_axes(tmp_path):
-    scipy.io.savemat(tmp_path / "c.mat", {"H": np.ones((6, 2, 3))})
+    scipy.io.savemat(tmp_path / "c.mat", {"H": np.ones((6, 2, 3)) * 1j})
     assert qaware.load_channel(tmp_path / "c.mat", axes="bbkm").shape == (6, 2, 3, 1)
 
 
