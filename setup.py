@@ -4,6 +4,7 @@ QAWARE_BUILD=checked turns bounds checks on and run-time vector dispatch off.
 QAWARE_BUILD=sanitize adds AddressSanitizer and UBSan to that.
 """
 
+import gc
 import os
 import re
 import sys
@@ -30,6 +31,9 @@ if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
+if sys.platform == "linux":
+    # Cython's mark for the code that runs once, at import. Optimising it would take a large part of the build.
+    MACROS.append(("CYTHON_SMALL_CODE", '__attribute__((optimize("O0")))'))
 if MODE != "release":
     MACROS.append(("QAWARE_NO_DISPATCH", "1"))
 DIRECTIVES = {
@@ -45,12 +49,13 @@ DIRECTIVES = {
 
 
 def extension(name: str, source: Path) -> Extension:
+    flags = [*FLAGS, "-O1"] if name == UTILITY else FLAGS  # it only calls Python, and gains nothing from more
     return Extension(
         name,
         [source.as_posix()],
         include_dirs=sorted({header.parent.as_posix() for header in Path("qaware").rglob("*.h")}),
         define_macros=MACROS,
-        extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+        extra_compile_args=[] if sys.platform == "win32" else flags,
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )
 
@@ -86,6 +91,7 @@ class BuildKernels(build_ext):
         return self.force or not built.exists() or built.stat().st_mtime < newest
 
     def build_extensions(self) -> None:
+        gc.set_threshold(200_000)  # at the default, Cython spends a quarter of its time collecting garbage
         everything, self.parallel = self.extensions, os.cpu_count()
         self.extensions = cythonize(
             [module for module in everything if self.is_stale(module)],
