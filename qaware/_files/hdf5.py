@@ -19,7 +19,6 @@ from .tree import (
     Node,
     Struct,
     Variable,
-    from_records,
     is_numeric,
 )
 
@@ -152,7 +151,6 @@ def _dataset(dataset: Any, *, reverse: bool) -> Node:
             raise ValueError(f"it declares an array of shape {shape} but stores only {stored:,} bytes")
         values = np.asarray(dataset[index[order]])
         from_netcdf = "_NCProperties" in dataset.file.attrs or "DIMENSION_LIST" in dataset.attrs
-        values = netcdf.unpacked(values.T if reverse else values, dataset.attrs, index, default_fill=from_netcdf)
-        return from_records(values)
+        return netcdf.unpacked(values.T if reverse else values, dataset.attrs, index, default_fill=from_netcdf)
 
     return Variable(shape, read, lazy=True, identity=dataset.id)
