@@ -3,11 +3,11 @@
 import json
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from waiting import wait_until
 
 import qaware
 
@@ -16,13 +16,6 @@ distributed = pytest.importorskip("distributed")
 DROPS = 80
 FLAGS = f"sweep --snr-db=20 --methods=half-aware --drops={DROPS} --checkpoint=work --csv=out.csv".split()
 LOCAL = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 class Cluster:

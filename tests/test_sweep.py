@@ -2,26 +2,19 @@ import csv
 import itertools
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 import pytest
 from scipy import stats
+from waiting import wait_until
 
 import qaware
 
 SMALL = {"snr_db": [0, 30], "bits": [1, 3], "methods": ["infinite", "pricing", "unaware"], "users": 2, "antennas": 4}
 LONG = {"snr_db": [20], "methods": ["half-aware"], "drops": 80}
 LONG_COMMAND = [sys.executable, "-m", "qaware", "sweep", "--snr-db=20", "--methods=half-aware", "--drops=80"]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def means(path):
