@@ -13,14 +13,15 @@ import scipy.io
 import qaware
 
 FIRST = Path(__file__).with_name("data") / "release-0.1"
-H = np.load(FIRST / "H.npy")
+SECOND = FIRST.with_name("release-0.2")
+H, BAND = np.load(FIRST / "H.npy"), np.load(SECOND / "H.npy")
 SWEEP = {"snr_db": [0, 20], "methods": ["infinite", "sd"], "users": 2, "antennas": 4, "drops": 2}
 
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot read NumPy 2's pickles")
 
 
-def unpickle(name):
-    return pickle.loads((FIRST / f"{name}.pickle").read_bytes())
+def unpickle(name, release=FIRST):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 def load_saved(path):
@@ -105,3 +106,74 @@ def test_a_seed_draws_the_channels_that_a_checkpoint_was_made_with(tmp_path):
     stored = np.load(folder / "snr0-drop0.npz")["outcome"]
     assert result.points[0].seconds_per_channel == stored[1].mean()
     np.testing.assert_allclose(qaware.sweep(snr_db=10, methods="wiener", drops=2).sum_rates, stored[0])
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("alphabet", ["uniform", "bfp"])
+def test_a_saved_precoder_with_deployed_conditions(alphabet, suffix, cli, tmp_path):
+    path, shared = SECOND / f"{alphabet}{suffix}", {"bundle": 2, "user_antennas": 2, "power_group": 2}
+    old, matrix = load_saved(path), qaware.load_channel(path, var="matrix", axes="bkm")
+    noise = old["noise_power"] + old["error_power"]
+    np.testing.assert_allclose(qaware.rates(BAND, matrix, noise, **shared), old["rates"])
+
+    flags = f"--axes bkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2 --user-antennas 2"
+    flags += " --streams 1 --power-group 2 --objective proportional-fair --error-power 0.01"
+    assert cli("precode", SECOND / "H.npy", *flags.split(), "-o", tmp_path / path.name)[0] == 0
+    new = load_saved(tmp_path / path.name)
+    for name in (name for name in old if not name.startswith("__")):
+        assert np.shape(new[name]) == np.shape(old[name]), name
+    np.testing.assert_allclose(new["labels"], old["labels"])
+
+
+@needs_numpy_2
+@pytest.mark.parametrize("name", ["uniform", "bfp", "infinite"])
+def test_a_pickled_result_for_bundles(name):
+    result = unpickle(name, SECOND)
+    np.testing.assert_allclose(qaware.rates(BAND, result.matrix, 0.01, bundle=2, user_antennas=2), result.rates)
+    np.testing.assert_allclose(
+        result.utility, (result.rates / [1, 2]).min(-1) if name == "uniform" else result.sum_rate
+    )
+    assert dataclasses.asdict(result).keys() == dataclasses.asdict(dataclasses.replace(result)).keys()
+    if result.quantizer is not None:
+        assert qaware.precode(BAND, 0.01, quantizer=result.quantizer).quantizer == result.quantizer
+
+
+@needs_numpy_2
+def test_extension_11_bytes():
+    data, result = (SECOND / "extension11.bin").read_bytes(), unpickle("bfp", SECOND)
+    assert result.quantizer == qaware.BlockFloat(3)
+    assert b"".join(qaware.oran.pack_bundles(result, prbs_per_bundle=2)) == data
+    np.testing.assert_array_equal(qaware.oran.unpack_bundles(data[: len(data) // 2], 4, 2), result.quantized[..., 0])
+
+
+@needs_numpy_2
+def test_a_pickled_fair_sweep_writes_the_same_csv(tmp_path):
+    result = unpickle("sweep", SECOND)
+    assert f"{result.utilities[-1].mean():.2f}" in str(result)
+    assert unpickle("ils", SECOND).x.tolist() == [1, 0]
+    result.to_csv(tmp_path / "sweep.csv")
+    old, new = (list(csv.reader((folder / "sweep.csv").read_text().splitlines())) for folder in (SECOND, tmp_path))
+    assert new[0] == old[0]
+    for before, now in zip(old[1:], new[1:], strict=True):
+        assert now[:-2] == before[:-2]
+        assert list(map(float, now[-2:])) == pytest.approx(list(map(float, before[-2:])))
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
+def test_a_checkpoint_with_deployed_conditions_resumes(tmp_path):
+    settings = {"snr_db": [0, 20], "methods": ["zero-forcing", "sd"], "users": 2, "antennas": 4, "drops": 2}
+    settings |= {"bundle": 2, "subcarriers": 4, "delay_spread": 3e-7, "csi_error_db": -15, "robust": True}
+    folder = shutil.copytree(SECOND / "checkpoint", tmp_path / "work")
+    resumed = qaware.sweep("multipath", **settings, format="bfp", checkpoint=folder).sum_rates
+    stored = [np.load(SECOND / "checkpoint" / f"snr{i}-drop0.npz")["outcome"][0, :, 0] for i in (0, 1)]
+    np.testing.assert_array_equal(resumed[:, 0], np.transpose(stored).ravel())
+    # The seed still draws the same channels and errors.
+    np.testing.assert_allclose(qaware.sweep("multipath", **settings, format="bfp").sum_rates[:2], resumed[:2])
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
+def test_a_checkpoint_keeps_the_default_methods_of_its_release(tmp_path):
+    folder = shutil.copytree(SECOND / "checkpoint-fair", tmp_path / "work")
+    result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, bundle=2, objective="max-min", checkpoint=folder)
+    np.testing.assert_array_equal(result.utilities[::2], np.load(folder / "snr0-drop0.npz")["outcome"][3])
+    assert [point.method for point in result.points[::2]] == ["infinite", "pricing", "unaware", "zero-forcing"]
