@@ -1,4 +1,4 @@
-"""A user's program, written against release 0.1.0. It uses every function, argument, field and flag of that release.
+"""A user's program, written against releases 0.1.0 and 0.2.0. It uses every function, argument, field and flag.
 
 Never edit these calls to make a change pass: add to them.
 """
@@ -108,3 +108,72 @@ def test_commands(command, cli, tmp_path, monkeypatch):
     status, out, _ = cli(*command.format(file="H.npz --var G --axes mkb --conjugate --select 0-1").split())
     assert status == 0
     assert (qaware.__version__ if command == "--version" else "rate") in out
+
+
+# What release 0.2.0 added.
+
+BAND = channels.multipath(
+    users=2, rows=1, columns=4, subcarriers=4, size=(2,), rng=0, user_antennas=2, delay_spread=2e-7, spacing=6e4
+)
+SHARED = {"bundle": 2, "user_antennas": 2, "power_group": 2}
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "proportional-fair", "max-min"])
+@pytest.mark.parametrize(
+    "options",
+    [{"effort": effort} for effort in ("realtime", "fast", "balanced", "best")]
+    + [{"method": name} for name in ("infinite", "unaware", "heuristic", "wiener", "zero-forcing")],
+)
+def test_deployed_conditions(options, objective):
+    result = qaware.precode(BAND, 0.1, streams=1, objective=objective, error_power=0.01, **SHARED, **options)
+    np.testing.assert_allclose(qaware.rates(BAND, result.matrix, 0.11, **SHARED), result.rates)
+    fields = [getattr(result, name) for name in [*RESULT_FIELDS.split(), "utility"]]
+    assert qaware.PrecodingResult(*fields).utility.shape == (2, 2)
+
+
+@pytest.mark.parametrize("method", ["sd", "half-aware", "ep", "miqp"])
+def test_the_paper_s_searches_on_a_bundle(method):
+    assert qaware.precode(H, 0.1, method=method, bits=1, iterations=1, bundle=2, error_power=0.01).rates.shape == (1, 2)
+
+
+def test_parts(tmp_path):
+    np.testing.assert_array_equal(qaware.as_channel(H.view(float), "bkm", parts="interleaved"), H)
+    np.save(tmp_path / "H.npy", np.concatenate([H.real, H.imag], -1))
+    np.testing.assert_array_equal(qaware.load_channel(tmp_path / "H.npy", axes="bkm", parts="halves"), H)
+
+
+def test_oran_bundles():
+    result = qaware.precode(BAND[0], 0.1, bundle=2, quantizer=qaware.BlockFloat(4))
+    data = oran.pack_bundles(result=result, prbs_per_bundle=2, first_beam=5)[1]
+    np.testing.assert_array_equal(oran.unpack_bundles(data=data, antennas=4, bundles=2), result.quantized[..., 1])
+
+
+def test_deployed_sweep():
+    settings = {"snr_db": 10, "drops": 2, "streams": 1, "objective": "max-min", "csi_error_db": -20, "robust": True}
+    band = {"subcarriers": 4, "delay_spread": 2e-7, "spacing": 6e4}
+    result = qaware.sweep("multipath", users=2, antennas=4, **band, **settings, **SHARED)
+    assert [point.method for point in result.points[:4]] == ["infinite", "pricing", "unaware", "zero-forcing"]
+    assert (result.objective, result.utilities.shape) == ("max-min", result.sum_rates.shape)
+    assert str(qaware.SweepResult(result.points, result.sum_rates, result.objective, result.utilities)) == str(result)
+    pool = channels.rayleigh(1, 4, size=20, rng=0)[:, 0]
+    assert qaware.sweep(pool, users=2, snr_db=10, methods="zero-forcing", drops=3).sum_rates.shape == (1, 3)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "precode {file} --snr-db 10 --bundle 2 --user-antennas 2 --streams 1 --power-group 2 --objective max-min",
+        "precode {file} --snr-db 10 --method zero-forcing --error-power 0.01 --no-progress",
+        "precode {file} --snr-db 10 --effort realtime --format bfp --bundle 2 --prbs-per-bundle 2 --mtu 99 -o P.pcap",
+        "sweep {file} --snr-db 10 --users 2 --drops 2 --methods pricing --effort realtime",
+        "sweep --model multipath --subcarriers 4 --delay-spread 2e-7 --spacing 6e4 --bundle 2 --snr-db 10 --drops 1",
+        "sweep --user-antennas 2 --streams 1 --power-group 4 --objective max-min --model rayleigh --snr-db 9 --drops 1",
+        "sweep --csi-error-db -20 --robust --methods wiener",
+    ],
+)
+def test_deployed_commands(command, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("H.npy", BAND[0].view(float))
+    status, out, _ = cli(*command.format(file="H.npy --axes bkm --parts interleaved").split())
+    assert status == 0
+    assert "rate" in out
