@@ -152,6 +152,20 @@ def test_zero_forcing_and_wiener_design_on_the_middle_channel_s_strongest_direct
         np.testing.assert_allclose(found * np.exp(1j * np.angle((found.conj() * P).sum(0))), P, atol=1e-4)
 
 
+@pytest.mark.parametrize("method", ["zero-forcing", "wiener"])
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_null_in_the_middle_gives_way_to_each_row_s_nearest_channel(method, size):
+    H = multipath(3, 2, 4, 7, user_antennas=size, rng=0)
+    options = {"method": method, "user_antennas": size, "bits": 8}
+    holes = H.copy()
+    holes[3], holes[2, :2], holes[4, 0], holes[1, 0] = 0, 0, 0, 0
+    nearest = np.array([H[5, 0], H[4, 1], *H[2, 2:]])
+    found = qaware.precode(holes, 0.01, bundle=7, **options).matrix[0]
+    np.testing.assert_allclose(found, qaware.precode(nearest, 0.01, **options).matrix)
+    # The paper's loop starts from the Wiener filter.
+    assert qaware.precode(holes[:, :3], 0.01, method="half-aware", bundle=7).rates.min() > 1
+
+
 def test_error_power_adds_to_the_noise():
     error = np.linspace(0, 0.1, 6)
     robust, noisy = qaware.precode(H0, 0.01, power=2, error_power=error), qaware.precode(H0, 0.01 + 2 * error, power=2)

@@ -122,14 +122,24 @@ cdef class Pricing:
         self.objective.sharpen(CHOICE_SHARPNESS)
         return 0
 
+    cdef const double *measured_row(self, int column) noexcept nogil:
+        """The first row of a column's own antenna that is not zero, as guard bands and others' combs are."""
+        cdef int s
+        cdef int row = column // self.scorer.streams * self.scorer.user_rows + column % self.scorer.streams
+        cdef const double *entries = NULL
+        for s in range(self.scorer.bundle):
+            entries = &self.scorer.channel[row + s * self.scorer.user_antennas, 0]
+            if dot(2 * self.scorer.half, entries, entries) > 0:
+                break
+        return entries
+
     cdef double find_direction(self, int column, int done) noexcept nogil:
         """Make `direction` the cheapest beam, and return the size at which its user gets what it gets now."""
         cdef int length = 2 * self.scorer.half, user = column // self.scorer.streams
         cdef double power, gain, product = self.prices.find_pull(column, &self.pull[0])
         if not product > 0:
             # A beam that is off has no pull, so it would start from the matched filter.
-            copy(length, &self.scorer.channel[user * self.scorer.user_rows + column % self.scorer.streams, 0],
-                 &self.direction[0])
+            copy(length, self.measured_row(column), &self.direction[0])
             scale(self.scorer.half, -1, &self.direction[self.scorer.half])
             self.prices.forms.solve(0, &self.direction[0])
         elif done == 0:

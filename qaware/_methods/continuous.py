@@ -121,7 +121,7 @@ def explored(link: Link, ideal: Ideal) -> Ideal:
     if model.user_antennas > 1 or model.objective != "sum-rate":
         return ideal
     # The paper's model of the middle channel suggests whom to drop.
-    flat = _uplink(link.thinned(model.bundle), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
+    flat = _uplink(link.middle(), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
     rows = np.flatnonzero(((flat.powers == 0) & (link.weights > 0)).any(-1))
     if len(rows):
         other = fixed_point(link[rows], flat.beams[rows])

@@ -59,6 +59,15 @@ class Link:
         channel = self.channel[:, run // 2 :: run].copy()
         return Link(self.model._replace(bundle=channel.shape[1]), channel, self.weights, channel, self.weights)
 
+    def middle(self) -> "Link":
+        """For design only: a bundle of one, in which each row is the nearest to the middle that is not zero."""
+        length = self.model.bundle
+        if length == 1:
+            return self
+        distances = np.where(self.channel.any(-1), abs(np.arange(length) - length // 2)[:, None], length)
+        channel = np.take_along_axis(self.channel, distances.argmin(1)[:, None, :, None], 1)
+        return Link(self.model._replace(bundle=1), channel, self.weights, channel, self.weights)
+
     def user_gains(self) -> Array:
         """Each user's SNR with all the power, at its best antenna and channel; zero for those left out."""
         model = self.model

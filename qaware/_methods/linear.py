@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._checks import Array
+from .._model import Model
 from .._rates import abs2, total_power, unit_power
 from .interface import Link
 
@@ -29,27 +30,27 @@ def ridge_beams(rows: Array, targets: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
-def strongest_directions(link: Link) -> Array:
-    """One row for each stream (B, columns, M): the middle channel as each user's strongest combiners see it."""
-    model = link.model
-    channel = link.channel[:, model.bundle // 2]
-    if model.user_antennas == 1:
-        return channel
-    _, sizes, directions = np.linalg.svd(channel.reshape(len(channel), model.users, -1, model.antennas), False)
+def strongest_directions(model: Model, channel: Array) -> Array:
+    """One row for each stream (B, columns, M): what each user's strongest combiners see of (B, S, rows, M)."""
+    count, length = channel.shape[:2]
+    if length == model.user_antennas == 1:
+        return channel[:, 0]
+    by_user = channel.reshape(count, length, model.users, -1, model.antennas).swapaxes(1, 2)
+    _, sizes, directions = np.linalg.svd(by_user.reshape(count, model.users, -1, model.antennas), False)
     sizes[sizes < _SAME_DIRECTION * sizes[..., :1]] = 0
-    rows = np.zeros((len(channel), model.users, model.streams, model.antennas), complex)
+    rows = np.zeros((count, model.users, model.streams, model.antennas), complex)
     rows[:, :, : sizes.shape[-1]] = (sizes[..., None] * directions)[:, :, : model.streams]
-    return rows.reshape(len(channel), model.columns, model.antennas)
+    return rows.reshape(count, model.columns, model.antennas)
 
 
 def wiener_filter(link: Link) -> Array:
-    columns = link.model.columns
-    return full_power(ridge_beams(strongest_directions(link) / np.sqrt(columns), np.eye(columns)[None]))
+    rows, columns = strongest_directions(link.model, link.middle().channel), link.model.columns
+    return full_power(ridge_beams(rows / np.sqrt(columns), np.eye(columns)[None]))
 
 
 def zero_forcing(link: Link) -> Array:
     """Beams of equal power. Where the rows are dependent, the pseudo-inverse nulls what it can."""
-    rows = _unit_rows(strongest_directions(link))
+    rows = _unit_rows(strongest_directions(link.model, link.channel))
     beams = np.linalg.pinv(rows, _SAME_DIRECTION).swapaxes(-1, -2)
     return full_power(_unit_rows(np.where(rows.any(-1, keepdims=True), beams, 0)))
 
