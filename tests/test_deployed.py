@@ -273,6 +273,27 @@ def test_a_start_is_climbed_from():
     assert stepped[0] < stepped[1] < stepped[2] == pytest.approx(infinite(H0[:3], 0.01, **EVERYTHING).utility[0], 0.02)
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("length", [64, 96, 144, 256])
+def test_the_order_of_a_long_bundle_s_channels_does_not_matter(length, objective):
+    combs = np.arange(length)[:, None] % 4 == np.arange(4)
+    H = multipath(4, 4, 4, length, rng=0, spacing=3e3) * combs[..., None]
+    orders = np.arange(length), np.random.default_rng(0).permutation(length), np.argsort(np.arange(length) % 4)
+    for options in ({"method": "infinite"}, {"effort": "fast", "bits": 6}, {"effort": "realtime", "bits": 6}):
+        results = [qaware.precode(H[order], 0.01, bundle=length, objective=objective, **options) for order in orders]
+        assert objective == "sum-rate" or min(result.rates.min() for result in results) > 1
+        assert np.ptp([result.utility for result in results]) < 0.01 * results[0].utility
+
+
+@pytest.mark.parametrize("conditions", [{}, {"bundle": 4}, {"bundle": 4, "user_antennas": 2}, {"power_group": 1}])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_a_user_with_a_zero_beam_comes_back(objective, conditions):
+    H, options = multipath(4, 4, 4, 4, rng=0), {"objective": objective, **conditions}
+    best = infinite(H, 0.01, **options)
+    revived = infinite(H, 0.01, init=best.matrix * [0, 0, 1, 1], **options)
+    np.testing.assert_allclose(revived.utility, best.utility, rtol=5e-3)
+
+
 def test_working_memory_does_not_grow_with_the_bundles():
     H = np.broadcast_to(multipath(4, 4, 4, 8, rng=0).astype(np.complex64), (9000, 8, 4, 16))
     tracemalloc.start()

@@ -11,7 +11,7 @@ from .._model import Model
 from .._numerics.spares import borrowed
 from .._rates import abs2, total_power
 from .interface import Design, Link, Options
-from .linear import full_power, mmse_receivers, wiener_filter, wmmse_step
+from .linear import full_power, mmse_receivers, principal, wiener_filter, wmmse_step
 
 # The uplink solver usually needs about ten. The general one needs tens, or hundreds with every condition at once.
 _MOST_STEPS = 400
@@ -22,8 +22,8 @@ _CONVERGED, _ROUGHLY_CONVERGED = 1e-6, 1e-3
 # The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
 _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
-# Neighbouring channels differ little, so a long bundle starts from the answer for a few of them.
-_LONG_BUNDLE, _THINNED_BUNDLE = 64, 24
+# A beam with less of the power promises so little in one step that the climb may stop before it has grown.
+_STUCK_POWER = 1e-6
 # A textbook iteration that moves the precoder by less than this power has converged.
 _SETTLED = 1e-20
 # The general solver keeps a form for each user. Together they may have this many entries, which is 1 GB.
@@ -59,6 +59,12 @@ class Ideal:
     def utility(self) -> Array:
         return self.history[np.arange(len(self.steps)), self.steps - 1]
 
+    def keep_better(self, rows: Array, other: "Ideal") -> None:
+        """Take what is better of other solutions for some of the channels."""
+        better = other.utility > self.utility[rows]
+        for name in ("beams", "history", "steps", "user_priors", "group_priors"):
+            getattr(self, name)[rows[better]] = getattr(other, name)[better]
+
 
 def check_size(model: Model) -> None:
     rows = min(model.bundle * model.users * model.user_antennas, model.antennas)
@@ -88,18 +94,27 @@ def _tolerance(model: Model) -> float:
     return _TIGHT if model.entries <= _CHEAP_ENTRIES else _LOOSE
 
 
-def fixed_point(link: Link, start: Array | None = None, limit: int | None = None) -> Ideal:
-    """The local optimum above `start`. The default start is the Wiener filter's directions, or their like."""
-    limit = min(limit or _MOST_STEPS, _MOST_STEPS)
+def _climb(link: Link, start: Array | None, limit: int) -> Ideal:
     if not link.model.is_flat:
-        if start is None and limit == _MOST_STEPS and link.model.bundle >= _LONG_BUNDLE:
-            start = fixed_point(link.thinned(link.model.bundle // _THINNED_BUNDLE)).beams
         return _ascend(link, start, limit, _tolerance(link.model))
     powers = link.weights
     if start is not None:
         gains, mse_weights = mmse_receivers(link, start)
         powers = (mse_weights * abs2(gains))[:, 0]
     return _uplink(link, powers, limit, _CONVERGED, 0)
+
+
+def fixed_point(link: Link, start: Array | None = None, limit: int | None = None) -> Ideal:
+    """The local optimum above `start`. The default start is the Wiener filter's directions, or their like."""
+    limit = min(limit or _MOST_STEPS, _MOST_STEPS)
+    ideal = _climb(link, start, limit)
+    if start is not None:
+        # A beam of zero has no slope, so only another start can bring its user back.
+        wanted = np.repeat(link.weights > 0, link.model.streams, -1)
+        rows = np.flatnonzero((wanted & (abs2(start).sum(-1) < _STUCK_POWER)).any(-1))
+        if len(rows):
+            ideal.keep_better(rows, _climb(link[rows], None, limit))
+    return ideal
 
 
 def rough_point(link: Link) -> Ideal:
@@ -120,14 +135,11 @@ def explored(link: Link, ideal: Ideal) -> Ideal:
         return _uplink(link, ideal.powers, _MOST_STEPS, _CONVERGED, _PATIENCE)
     if model.user_antennas > 1 or model.objective != "sum-rate":
         return ideal
-    # The paper's model of the middle channel suggests whom to drop.
-    flat = _uplink(link.middle(), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
+    # The paper's model of each user's strongest direction suggests whom to drop.
+    flat = _uplink(principal(link), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
     rows = np.flatnonzero(((flat.powers == 0) & (link.weights > 0)).any(-1))
     if len(rows):
-        other = fixed_point(link[rows], flat.beams[rows])
-        better = other.utility > ideal.utility[rows]
-        for name in ("beams", "history", "steps", "group_priors"):
-            getattr(ideal, name)[rows[better]] = getattr(other, name)[better]
+        ideal.keep_better(rows, _climb(link[rows], flat.beams[rows], _MOST_STEPS))
     return ideal
 
 

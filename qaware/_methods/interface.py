@@ -54,18 +54,17 @@ class Link:
             self.model, self.channel[rows], self.weights[rows], self.true_channel[rows], self.true_weights[rows]
         )
 
-    def thinned(self, run: int) -> "Link":
-        """For design only: the middle channel of each run of this many in a bundle."""
-        channel = self.channel[:, run // 2 :: run].copy()
-        return Link(self.model._replace(bundle=channel.shape[1]), channel, self.weights, channel, self.weights)
-
     def middle(self) -> "Link":
         """For design only: a bundle of one, in which each row is the nearest to the middle that is not zero."""
         length = self.model.bundle
         if length == 1:
             return self
         distances = np.where(self.channel.any(-1), abs(np.arange(length) - length // 2)[:, None], length)
-        channel = np.take_along_axis(self.channel, distances.argmin(1)[:, None, :, None], 1)
+        return self.flat(np.take_along_axis(self.channel, distances.argmin(1)[:, None, :, None], 1)[:, 0])
+
+    def flat(self, rows: Array) -> "Link":
+        """For design only: these rows (B, rows, M) in the place of each bundle."""
+        channel = np.ascontiguousarray(rows[:, None])
         return Link(self.model._replace(bundle=1), channel, self.weights, channel, self.weights)
 
     def user_gains(self) -> Array:

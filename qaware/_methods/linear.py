@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._checks import Array
-from .._model import Model
 from .._rates import abs2, total_power, unit_power
 from .interface import Link
 
@@ -30,27 +29,42 @@ def ridge_beams(rows: Array, targets: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
-def strongest_directions(model: Model, channel: Array) -> Array:
-    """One row for each stream (B, columns, M): what each user's strongest combiners see of (B, S, rows, M)."""
-    count, length = channel.shape[:2]
-    if length == model.user_antennas == 1:
-        return channel[:, 0]
-    by_user = channel.reshape(count, length, model.users, -1, model.antennas).swapaxes(1, 2)
-    _, sizes, directions = np.linalg.svd(by_user.reshape(count, model.users, -1, model.antennas), False)
+def principal(link: Link) -> Link:
+    """A bundle of one, in which a user's N rows are the N strongest principal components of all of its rows."""
+    count, model = len(link.channel), link.model
+    if model.bundle == 1:
+        return link
+    by_user = link.channel.reshape(count, model.bundle, model.users, -1, model.antennas).swapaxes(1, 2)
+    rows = by_user.reshape(count, model.users, -1, model.antennas)
+    if rows.shape[-2] > model.antennas:
+        rows = np.linalg.qr(rows, "r")
+    # The Gram matrix's eigenvectors take a tenth of the time of a singular value decomposition.
+    combiners = np.linalg.eigh(rows @ adjoint(rows))[1][..., ::-1][..., : model.user_antennas]
+    components = np.zeros((count, model.users, model.user_antennas, model.antennas), complex)
+    components[:, :, : combiners.shape[-1]] = adjoint(combiners) @ rows / np.sqrt(model.bundle)
+    return link.flat(components.reshape(count, -1, model.antennas))
+
+
+def strongest_directions(link: Link) -> Array:
+    """One row for each stream (B, columns, M): the middle channel as each user's strongest combiners see it."""
+    model, channel = link.model, link.middle().channel[:, 0]
+    if model.user_antennas == 1:
+        return channel
+    _, sizes, directions = np.linalg.svd(channel.reshape(len(channel), model.users, -1, model.antennas), False)
     sizes[sizes < _SAME_DIRECTION * sizes[..., :1]] = 0
-    rows = np.zeros((count, model.users, model.streams, model.antennas), complex)
+    rows = np.zeros((len(channel), model.users, model.streams, model.antennas), complex)
     rows[:, :, : sizes.shape[-1]] = (sizes[..., None] * directions)[:, :, : model.streams]
-    return rows.reshape(count, model.columns, model.antennas)
+    return rows.reshape(len(channel), model.columns, model.antennas)
 
 
 def wiener_filter(link: Link) -> Array:
-    rows, columns = strongest_directions(link.model, link.middle().channel), link.model.columns
-    return full_power(ridge_beams(rows / np.sqrt(columns), np.eye(columns)[None]))
+    columns = link.model.columns
+    return full_power(ridge_beams(strongest_directions(link) / np.sqrt(columns), np.eye(columns)[None]))
 
 
 def zero_forcing(link: Link) -> Array:
     """Beams of equal power. Where the rows are dependent, the pseudo-inverse nulls what it can."""
-    rows = _unit_rows(strongest_directions(link.model, link.channel))
+    rows = _unit_rows(strongest_directions(link))
     beams = np.linalg.pinv(rows, _SAME_DIRECTION).swapaxes(-1, -2)
     return full_power(_unit_rows(np.where(rows.any(-1, keepdims=True), beams, 0)))
 

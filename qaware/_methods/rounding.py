@@ -39,7 +39,7 @@ def wiener(link: Link, options: Options) -> Design:
 
 
 def zero_forcing(link: Link, options: Options) -> Design:
-    return _without_iterations(options.alphabet, linear.zero_forcing(link.middle()))
+    return _without_iterations(options.alphabet, linear.zero_forcing(link))
 
 
 def unaware(link: Link, options: Options) -> Design:
