@@ -67,8 +67,9 @@ def precode(
         Broadcast against the rows of `H`, (..., K·N).
     method : str
         ``"pricing"`` is this library's own. ``"sd"``, ``"half-aware"``, ``"heuristic"``, ``"miqp"``, ``"unaware"``
-        and ``"infinite"`` are from [1]_. ``"wiener"`` and ``"zero-forcing"`` round those filters, and ``"ep"`` is
-        ``"sd"`` with expectation propagation as its search.
+        and ``"infinite"`` are from [1]_. ``"wiener"`` and ``"zero-forcing"`` round those filters of a bundle's
+        middle channel, and ``"eigen-zero-forcing"`` zero-forces each user's strongest directions over all its channels.
+        ``"ep"`` is ``"sd"`` with expectation propagation as its search.
     bits : int, optional
         Bits per real dimension, 1 to 16. The default is 3.
     quantizer : Quantizer or BlockFloat, optional

@@ -15,6 +15,7 @@ from qaware.channels import multipath, rayleigh
 
 GENERAL = [{"effort": effort} for effort in ("realtime", "fast", "balanced")]
 GENERAL += [{"method": name} for name in ("infinite", "unaware", "heuristic", "wiener", "zero-forcing")]
+GENERAL += [{"method": "eigen-zero-forcing"}]
 OBJECTIVES = ["sum-rate", "proportional-fair", "max-min"]
 EVERYTHING = {"bundle": 3, "user_antennas": 2, "streams": 1, "power_group": 2, "objective": "proportional-fair"}
 H0 = multipath(3, 2, 3, 4, user_antennas=2, rng=0, spacing=1e6)
@@ -152,6 +153,17 @@ def test_zero_forcing_and_wiener_design_on_the_middle_channel_s_strongest_direct
         np.testing.assert_allclose(found * np.exp(1j * np.angle((found.conj() * P).sum(0))), P, atol=1e-4)
 
 
+@pytest.mark.parametrize(("length", "size", "streams"), [(1, 2, 2), (2, 1, 1), (3, 2, 1), (12, 2, 2)])
+def test_eigen_zero_forcing_inverts_the_strongest_directions_of_the_whole_bundle(length, size, streams):
+    H = multipath(3, 2, 4, length, user_antennas=size, rng=0, spacing=1e6)
+    stacks = H.reshape(length, 3, size, 8).swapaxes(0, 1).reshape(3, -1, 8)
+    inverse = np.linalg.pinv(np.concatenate([np.linalg.svd(stack)[2][:streams] for stack in stacks]))
+    P = inverse / np.linalg.norm(inverse, axis=0) / (3 * streams) ** 0.5
+    options = {"bundle": length, "user_antennas": size, "streams": streams, "quantizer": qaware.BlockFloat(16)}
+    found = qaware.precode(H, 0.1, method="eigen-zero-forcing", **options).matrix[0]
+    np.testing.assert_allclose(found * np.exp(1j * np.angle((found.conj() * P).sum(0))), P, atol=1e-4)
+
+
 @pytest.mark.parametrize("method", ["zero-forcing", "wiener"])
 @pytest.mark.parametrize("size", [1, 2])
 def test_a_null_in_the_middle_gives_way_to_each_row_s_nearest_channel(method, size):
@@ -192,9 +204,8 @@ def test_three_bits_beat_unquantized_zero_forcing(size, conditions, share, quant
     assert ours.utility.mean() >= (share - 0.005 * isinstance(quantizer, qaware.BlockFloat)) * ceiling.mean()
     assert quick.utility.mean() >= 0.88 * ceiling.mean()
     if "objective" not in conditions or "bundle" in conditions:
-        assert (
-            ours.utility.mean() > qaware.precode(H, 0.01, method="zero-forcing", bits=16, **conditions).utility.mean()
-        )
+        for method in ("zero-forcing", "eigen-zero-forcing"):
+            assert ours.utility.mean() > qaware.precode(H, 0.01, method=method, bits=16, **conditions).utility.mean()
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES[1:])

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import qaware
 from qaware.channels import rayleigh
 
-METHODS = ["pricing", "infinite", "wiener", "zero-forcing", "unaware", "heuristic", "half-aware", "sd", "ep"]
+METHODS = ["pricing", "infinite", "wiener", "zero-forcing", "eigen-zero-forcing", "unaware", "heuristic"]
+METHODS += ["half-aware", "sd", "ep"]
 H0 = rayleigh(3, 6, rng=0)
 AWKWARD = {
     "one user": (H0[:1], 0.01),

@@ -28,6 +28,7 @@ METHODS = {
     "infinite": Method(continuous.infinite, ("iterations", "init")),
     "wiener": Method(rounding.wiener, ("quantizer",)),
     "zero-forcing": Method(rounding.zero_forcing, ("quantizer",)),
+    "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, ("quantizer",)),
     "unaware": Method(rounding.unaware, _LOOP),
     "heuristic": Method(rounding.heuristic, _LOOP),
     "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), general=False, slow=True),

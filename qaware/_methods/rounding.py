@@ -42,6 +42,10 @@ def zero_forcing(link: Link, options: Options) -> Design:
     return _without_iterations(options.alphabet, linear.zero_forcing(link))
 
 
+def eigen_zero_forcing(link: Link, options: Options) -> Design:
+    return zero_forcing(linear.principal(link), options)
+
+
 def unaware(link: Link, options: Options) -> Design:
     ideal = continuous.converge(link, options)
     assert ideal.beams is not None

@@ -62,6 +62,14 @@ class Checkpoint:
             np.savez(stream, outcome=outcome)
 
 
+def stored_methods(folder: str | os.PathLike[str]) -> Any:
+    """Those of the sweep in a folder, if there is one. `Checkpoint` reports any damage."""
+    try:
+        return json.loads(Path(folder, "sweep.json").read_bytes())["methods"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
     try:
         stored = json.loads(manifest.read_bytes())

@@ -30,6 +30,7 @@ STYLES = {
     "unaware": ("#777777", "v"),
     "wiener": ("#CC79A7", "x"),
     "zero-forcing": ("#332288", "X"),
+    "eigen-zero-forcing": ("#44AA99", "d"),
     "ep": ("#E69F00", "P"),
     "miqp": ("#882255", "*"),
 }
@@ -89,12 +90,12 @@ class SweepResult:
         return f"SweepResult({len(self.points)} points, {self.sum_rates.shape[1]} drops)"
 
     def __str__(self) -> str:
-        name = _NAMES[self.objective][0]
-        lines = [f"{'method':<13}{'bits':>4}{'SNR/dB':>8}{name:>10}{'± 95%':>8}{'ms/channel':>12}  truncated"]
+        name, width = _NAMES[self.objective][0], max([12, *(len(point.method) for point in self.points)]) + 1
+        lines = [f"{'method':<{width}}{'bits':>4}{'SNR/dB':>8}{name:>10}{'± 95%':>8}{'ms/channel':>12}  truncated"]
         for point in self._shown():
             interval = "-" if point.ci_high is None else f"{point.ci_high - point.sum_rate:.2f}"
             lines.append(
-                f"{point.method:<13}{point.bits or '-':>4}{point.snr_db:>8g}{point.sum_rate:>10.2f}{interval:>8}"
+                f"{point.method:<{width}}{point.bits or '-':>4}{point.snr_db:>8g}{point.sum_rate:>10.2f}{interval:>8}"
                 f"{1e3 * point.seconds_per_channel:>12.2f}{point.truncated_share:>11.0%}"
             )
         return "\n".join(lines)

@@ -16,7 +16,7 @@ from .._model import OBJECTIVES
 from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
 from .._progress import has_viewer, progress_bar
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, stored_methods
 from .execute import Workers, execute
 from .plan import Plan
 from .remote import RemoteWorkers
@@ -24,7 +24,7 @@ from .result import SweepResult, summarise
 from .source import check_given_source, check_model_source, check_pool_source
 
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
-DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing")
+DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing")
 _DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
 _MAX_RESULTS = 10**8
 # Tasks in flight on an executor whose size is unknown.
@@ -68,8 +68,8 @@ def sweep(
         A model of `qaware.channels`, or your own channels; their SNR is relative to their mean ``|H|²``. With
         `bundle`, their last batch axis is frequency, and a drop is a whole band.
     snr_db, bits, methods : one value or a sequence
-        The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"zero-forcing"`` takes the
-        place of the paper's searches.
+        The default methods are the paper's and ``"pricing"``. Under a deployed condition, the two kinds of
+        zero-forcing take the place of the paper's searches.
     format : {"uniform", "bfp"}
         Whether `bits` are those of a `Quantizer` or of a `BlockFloat`.
     drops : int, optional
@@ -132,6 +132,9 @@ def sweep(
         raise ValueError("robust needs csi_error_db, the error that it allows for")
     if methods is None:
         methods = DEPLOYED_METHODS if conditions else DEFAULT_METHODS
+        # Release 0.2 lacked the last of these, and its checkpoints resume as they began.
+        if checkpoint is not None and conditions and stored_methods(checkpoint) == list(methods[:-1]):
+            methods = methods[:-1]
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
     plan = Plan(
         **source,
