@@ -157,6 +157,7 @@ def test_sections_tile_the_carrier(capture, tmp_path, band, bundle, prbs, mtu):
     for (slot, column), parts in sections.items():
         identifiers, starts, counts, _ = zip(*parts, strict=True)
         assert len(set(identifiers)) == len(parts)
+        assert max(counts) <= 64 * prbs
         assert [*starts, -(-band * prbs // bundle)] == np.cumsum([0, *counts]).tolist()
         weights = [oran.unpack_bundles(extension, 3, -(-count // prbs)) for _, _, count, extension in parts]
         np.testing.assert_array_equal(np.concatenate(weights), quantized[slot, ..., column])

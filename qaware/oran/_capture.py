@@ -22,6 +22,8 @@ _SHORTEST_FRAME, _LONGEST_FRAME = 60, 65535
 _HEADER_BYTES = 24
 # The ranges of startPrbc and numPrbc.
 _MAX_PRBS, _MAX_SECTION_PRBS = 1024, 255
+# The O-RAN Software Community's parser holds this many bundles of an extension, and does not check.
+_MAX_SECTION_BUNDLES = 64
 # A section that has Extension 11 ignores its own beam ID.
 _NO_BEAM = 0x7FFF
 _SLOT_MICROSECONDS = 500
@@ -70,7 +72,8 @@ def plan_carrier(
         raise ValueError(f"{band} channels in bundles of {bundle} make {prbs} PRBs; startPrbc can address {_MAX_PRBS}")
     _extension11.check_beams(1, -(-band // bundle), columns)
     record = _extension11.record_length(antennas, width)
-    needs = [_HEADER_BYTES + _extension11.extension_length(n, record) for n in range(1, _MAX_SECTION_PRBS // size + 1)]
+    most = min(_MAX_SECTION_PRBS // size, _MAX_SECTION_BUNDLES)
+    needs = [_HEADER_BYTES + _extension11.extension_length(n, record) for n in range(1, most + 1)]
     if needs[0] > mtu:
         raise ValueError(
             f"one bundle of {antennas} antennas at {width} bits needs {needs[0]} bytes, more than --mtu {mtu}, "
