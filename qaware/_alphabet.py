@@ -10,6 +10,8 @@ from . import _checks
 from ._checks import Array
 
 MAX_LEVELS = 2**16
+# What the commands and sweeps call the alphabets.
+FORMATS = ("uniform", "bfp", "bfp-symmetric")
 # A radio expands mantissa << exponent into an integer of this many bits, whose full scale is a weight of 1.
 RADIO_BITS = 16
 # In steps: more than rounding error, and less than anything that matters.
@@ -65,27 +67,41 @@ class BlockFloat:
     ----------
     bits : int
         Width of a mantissa, 2 to 16.
+    symmetric : bool
+        Leave out the mantissa ``-2**(bits - 1)``. A sender that takes each exponent from the largest magnitude then
+        changes no weight when it compresses them again.
 
     Examples
     --------
     >>> BlockFloat(2).labels
     array([-2, -1,  0,  1])
+    >>> BlockFloat(2, symmetric=True).labels
+    array([-1,  0,  1])
     """
 
     bits: int
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bits", _checks.integer("bits", self.bits, 2, 16))
+        if not isinstance(self.symmetric, bool | np.bool_):
+            raise TypeError(f"symmetric must be True or False, not {self.symmetric!r}")
+        object.__setattr__(self, "symmetric", bool(self.symmetric))
 
     @property
     def levels(self) -> int:
         """The number of mantissas."""
-        return 1 << self.bits
+        return (1 << self.bits) - self.symmetric
 
     @property
     def labels(self) -> Array:
         """The mantissas in rising order."""
         return np.arange(self.levels) - self.levels // 2
+
+
+def block_float(format: str, bits: int) -> BlockFloat | None:
+    """The alphabet that one of `FORMATS` names, unless that is the uniform one."""
+    return None if format == "uniform" else BlockFloat(bits, symmetric=format == "bfp-symmetric")
 
 
 @functools.lru_cache(maxsize=256)

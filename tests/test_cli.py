@@ -17,12 +17,13 @@ def files(tmp_path, monkeypatch):
     np.save("one.npy", H[0])
 
 
-@pytest.mark.parametrize("alphabet", ["uniform", "bfp"])
+@pytest.mark.parametrize("alphabet", ["uniform", "bfp", "bfp-symmetric"])
 def test_precode_saves_all_that_rebuilds_the_matrix(cli, alphabet):
     status, out, err = cli(
         *f"precode H.mat --axes mkb --snr-db 20 --bits 2 --format {alphabet} -o P.npz -o P.mat".split()
     )
-    expected = qaware.precode(H, NOISE, quantizer=qaware.BlockFloat(2) if alphabet == "bfp" else qaware.Quantizer(4))
+    quantizer = qaware.Quantizer(4) if alphabet == "uniform" else qaware.BlockFloat(2, symmetric=alphabet != "bfp")
+    expected = qaware.precode(H, NOISE, quantizer=quantizer)
     assert (status, err) == (0, "")
     for phrase in (
         "axes mkb",

@@ -171,3 +171,35 @@ def test_tshark_reads_back_the_exact_weights(cli, tmp_path):
         assert not any(part[len(mantissas) :].any() for part in parts)
         shown = np.column_stack([part[: len(mantissas)] for part in parts])
         assert any(np.array_equal(np.rint(shown * factor), mantissas) for factor in (1, 2**15))
+
+
+def compress_again(weights, width):
+    """As a sender that is given int16 does: each beam's exponent from its largest magnitude, then a shift."""
+    parts = np.stack([weights.real, weights.imag]).astype(int)
+    exponents = np.maximum(np.frexp(abs(parts).max((0, -2), keepdims=True))[1] - (width - 1), 0)
+    real, imaginary = parts >> exponents << exponents
+    return real + 1j * imaginary
+
+
+@pytest.mark.parametrize("width", [2, 3, 4, 9, 16])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"effort": "realtime"}, *({"method": name} for name in ("heuristic", "eigen-zero-forcing", "half-aware"))],
+    ids=str,
+)
+def test_symmetric_weights_survive_a_second_compression(options, width):
+    result = qaware.precode(rayleigh(3, 8, size=6, rng=0), 0.01, quantizer=BlockFloat(width, symmetric=True), **options)
+    np.testing.assert_array_equal(compress_again(result.quantized, width), result.quantized)
+
+
+def test_the_symmetric_alphabet_costs_little_and_packs_alike():
+    H = rayleigh(8, 64, size=4, rng=0)
+    full, symmetric = (qaware.precode(H, 0.01, quantizer=BlockFloat(3, symmetric=flag)) for flag in (False, True))
+    assert qaware.rates(H, compress_again(full.quantized, 3), 0.01).sum() < 0.7 * full.sum_rate.sum()
+    assert symmetric.sum_rate.sum() > 0.99 * full.sum_rate.sum()
+    for column, data in enumerate(oran.pack_bundles(symmetric, prbs_per_bundle=1)):
+        np.testing.assert_array_equal(oran.unpack_bundles(data, 64, 4), symmetric.quantized[..., column])
+    swept = qaware.sweep(H / np.sqrt(np.mean(abs(H) ** 2)), snr_db=20, methods="pricing", format="bfp-symmetric")
+    assert swept.sum_rates.mean() == pytest.approx(symmetric.sum_rate.mean(), rel=0.01)
+    with pytest.raises(TypeError, match="symmetric must be True or False"):
+        BlockFloat(3, symmetric="no")

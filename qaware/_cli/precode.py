@@ -5,7 +5,7 @@ import contextvars
 
 import numpy as np
 
-from .._alphabet import BlockFloat
+from .._alphabet import BlockFloat, block_float
 from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
 from .._model import check_model
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     targets = [shared.check_output(path, (".npz", ".mat", ".pcap"), options.file) for path in options.output]
-    quantizer = BlockFloat(3 if options.bits is None else options.bits) if options.format == "bfp" else None
+    quantizer = block_float(options.format, 3 if options.bits is None else options.bits)
     channel = shared.read_file(options)
     suffixes = {target.suffix.lower() for target in targets}
     if ".mat" in suffixes and channel.nbytes > MAX_MAT_BYTES:
@@ -74,7 +74,7 @@ def run(options: argparse.Namespace) -> None:
         **settings,
     )
     settings |= shared.file_request(options)._asdict() | {"snr_db": options.snr_db}
-    bits = None if result.quantizer is None else result.quantizer.levels.bit_length() - 1
+    bits = None if result.quantizer is None else (result.quantizer.levels - 1).bit_length()
     if bits:
         settings |= {"format": options.format, "bits": bits}
     for target in targets:

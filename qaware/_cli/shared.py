@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from .._alphabet import FORMATS
 from .._checks import Array
 from .._files.layout import PARTS
 from .._files.load import Request, read_channel
@@ -32,9 +33,9 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
-        choices=("uniform", "bfp"),
+        choices=FORMATS,
         default="uniform",
-        help="symmetric uniform labels (default), or O-RAN block floating point",
+        help="uniform labels (default), or O-RAN block floating point, with or without its lowest mantissa",
     )
     parser.add_argument("--effort", choices=EFFORTS, help="for pricing (default: balanced)")
     parser.add_argument("--iterations", type=int, metavar="N", help="limit on WMMSE iterations")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import channels
-from .._alphabet import BlockFloat
+from .._alphabet import block_float
 from .._checks import Array
 from .._methods import METHODS
 from .._precode import precode
@@ -90,7 +90,8 @@ class Plan:
         """The keywords of `precode` for one curve."""
         keywords = {name: value for name, value in self.options.items() if name in METHODS[curve.method].options}
         if curve.bits is not None:
-            keywords |= {"quantizer": BlockFloat(curve.bits)} if self.format == "bfp" else {"bits": curve.bits}
+            quantizer = block_float(self.format, curve.bits)
+            keywords |= {"quantizer": quantizer} if quantizer else {"bits": curve.bits}
         return {"method": curve.method, **keywords, **self.conditions}
 
     def draw(self, drop: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._alphabet import FORMATS
 from .._extras import optional_import
 from .._methods import METHODS
 from .._model import OBJECTIVES
@@ -70,8 +71,8 @@ def sweep(
     snr_db, bits, methods : one value or a sequence
         The default methods are the paper's and ``"pricing"``. Under a deployed condition, the two kinds of
         zero-forcing take the place of the paper's searches.
-    format : {"uniform", "bfp"}
-        Whether `bits` are those of a `Quantizer` or of a `BlockFloat`.
+    format : {"uniform", "bfp", "bfp-symmetric"}
+        Whether `bits` are those of a `Quantizer`, of a `BlockFloat` or of a symmetric one.
     drops : int, optional
         Channels to average over. The default is 20 from a model or a pool, and else all of your own.
     users : int, optional
@@ -142,7 +143,7 @@ def sweep(
         snr_db=_distinct("snr_db", snr_db, lambda value: _checks.scalar("snr_db", value, -300, 300)),
         methods=_distinct("methods", methods, lambda value: _checks.choice("method", value, METHODS)),
         bits=_distinct("bits", bits, lambda value: _checks.integer("bits", value, 1, 16)),
-        format=_checks.choice("format", format, ("uniform", "bfp")),
+        format=_checks.choice("format", format, FORMATS),
         csi_error_db=None if csi_error_db is None else _checks.scalar("csi_error_db", csi_error_db, -300, 100),
         options={
             name: value if name == "effort" else _checks.integer(name, value, 1)
