@@ -190,7 +190,7 @@ def _run(
     if codes.size == 0:
         return codes, nodes, optimal
     if method == "sd":
-        with borrowed(Decoder, rows, n, levels, without, entries=matrix.size) as decoder:
+        with borrowed(Decoder, rows, n, levels, without) as decoder:
             decoder.forget()
             decoder.load(matrix)
             nodes[:] = budget

@@ -71,7 +71,7 @@ def utility(objective: str, rates: Array, weights: Array) -> Array:
 
 
 def _rate(model: Model, channel: Array, beams: Array) -> tuple[Array, Array]:
-    with borrowed(Scorer, model, entries=model.entries) as scorer:
+    with borrowed(Scorer, model) as scorer:
         return scorer.rate(channel, beams)
 
 

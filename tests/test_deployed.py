@@ -305,6 +305,16 @@ def test_a_user_with_a_zero_beam_comes_back(objective, conditions):
     np.testing.assert_allclose(revived.utility, best.utility, rtol=5e-3)
 
 
+def test_kept_kernels_stay_under_64_megabytes():
+    tracemalloc.start()
+    for users in range(70, 64, -1):
+        H = rayleigh(users, 128, rng=0)
+        qaware.precode(H, 0.1, objective="proportional-fair", method="unaware", iterations=1)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert 16e6 < kept < 64e6
+
+
 def test_working_memory_does_not_grow_with_the_bundles():
     H = np.broadcast_to(multipath(4, 4, 4, 8, rng=0).astype(np.complex64), (9000, 8, 4, 16))
     tracemalloc.start()

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, vector
+from .._numerics.linalg cimport aligned, copy, vector
 from .loading cimport Loading
 
 cdef enum:
@@ -24,9 +24,9 @@ cdef class Pool:
     def __init__(self, Loading loading, int capacity):
         self.scorer, self.loading = loading.scorer, loading
         shape = (self.scorer.columns, capacity)
-        self.codes = np.empty((*shape, 2 * self.scorer.antennas), np.ushort)
-        self.gains = np.zeros((*shape, 2 * self.scorer.rows_half))
-        self.powers = np.empty((*shape, self.scorer.groups))
+        self.codes = aligned((*shape, 2 * self.scorer.antennas), np.ushort)
+        self.gains = aligned((*shape, 2 * self.scorer.rows_half), np.float64)
+        self.powers = aligned((*shape, self.scorer.groups), np.float64)
         self.exponents = np.empty(shape, np.intc)
         self.count, self.chosen, self.kept, self.earlier = np.zeros((4, self.scorer.columns), np.intc)
         self.beam = vector(2 * self.scorer.half)

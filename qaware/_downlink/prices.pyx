@@ -32,7 +32,7 @@ cdef class Prices:
         self.compressor = Compressor(antennas, scorer.rows)
         self.forms = Forms(slots, min(scorer.rows, antennas) + 1, antennas)
         self.slopes, self.shares = vector(users), vector(scorer.groups)
-        self.ears, self.tuned = np.zeros((2, scorer.columns, scorer.user_rows), complex)
+        self.ears, self.tuned = aligned((2, scorer.columns, scorer.user_rows), complex)
         self.blocks = aligned((users, block, 2 * scorer.half), np.float64)
         self.block_ranks = np.zeros(users, np.intc)
         self.stack = matrix(max(scorer.user_rows, users * block), 2 * scorer.half)

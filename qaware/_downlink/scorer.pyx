@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport log, log1p
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, dot, matrix, padded, vector
+from .._numerics.linalg cimport aligned, clear, dot, matrix, padded, vector
 from .._numerics.split cimport PLAIN, abs2, pair, scaled, split, split_matvec, split_quotients
 from .objective cimport SUM_RATE, Objective
 from .products cimport grown, is_full, log_sum
@@ -23,7 +23,7 @@ cdef class Covariance:
 
     def __init__(self, int n):
         self.n, self.pivots = n, vector(n)
-        self.lower, self.rest = np.zeros((n, n), complex), np.zeros(n, complex)
+        self.lower, self.rest = aligned((n, n), complex), np.zeros(n, complex)
 
     cdef void reset(self, double noise) noexcept nogil:
         cdef int i, j

@@ -31,7 +31,7 @@ def solve_uplink(const double complex[:, :, :, ::1] channels, const double[:, ::
     cdef Uplink uplink
     cdef Selection selection = None
     users, antennas = channels.shape[2], channels.shape[3]
-    with borrowed(Uplink, users, antennas, history.shape[1], tolerance, entries=users * antennas) as uplink:
+    with borrowed(Uplink, users, antennas, history.shape[1], tolerance) as uplink:
         if patience:
             selection = Selection(uplink, patience)
         with nogil:

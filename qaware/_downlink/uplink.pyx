@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, log1p, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, clip, copy, matrix, padded, unit_power, vector
+from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, padded, unit_power, vector
 from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, split, split_accumulate, split_matvec
 from .products cimport grown, is_full
 
@@ -55,7 +55,7 @@ cdef class Uplink:
         self.limit, self.tolerance = limit, tolerance
         self.channel, self.beam = matrix(users, 2 * self.half), vector(2 * self.half)
         self.real, self.imaginary = matrix(2, users)
-        self.gram, self.errors, self.system = np.zeros((3, users, users), complex)
+        self.gram, self.errors, self.system = aligned((3, users, users), complex)
         self.weights, self.powers, self.trial, self.move, self.last_move = matrix(5, users)
         self.root, self.mse, self.captured, self.floor, self.price, self.filled = matrix(6, users)
         self.history = np.zeros(limit)

@@ -85,7 +85,7 @@ def _ascend(link: Link, start: Array | None, limit: int, tolerance: float) -> Id
     ideal = Ideal.empty(link, link.weights, limit)
     if start is not None:
         ideal.beams[:] = start
-    with borrowed(Ascent, link.model, entries=link.model.entries) as kernel:
+    with borrowed(Ascent, link.model) as kernel:
         kernel.solve(link.channel, link.weights, ideal, start is not None, limit, tolerance)
     return ideal
 

@@ -67,7 +67,7 @@ def _empty_codes(ideal: continuous.Ideal) -> tuple[Array, Array]:
 
 def _run(link: Link, ideal: continuous.Ideal, alphabet: Alphabet, effort: Effort) -> tuple[Array, Array, Array]:
     found = (*_empty_codes(ideal), np.empty((len(link.channel), effort.rounds)))
-    with borrowed(Pricing, link.model, alphabet, effort, entries=link.model.entries * effort.tries) as kernel:
+    with borrowed(Pricing, link.model, alphabet, effort) as kernel:
         kernel.solve(link.channel, link.weights, ideal, *found)
     return found
 
@@ -75,7 +75,7 @@ def _run(link: Link, ideal: continuous.Ideal, alphabet: Alphabet, effort: Effort
 def _round_with_feedback(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
     ideal = continuous.rough_point(link)
     codes, exponents = _empty_codes(ideal)
-    with borrowed(Realtime, link.model, alphabet, strategy.usual, entries=link.model.entries) as kernel:
+    with borrowed(Realtime, link.model, alphabet, strategy.usual) as kernel:
         kernel.solve(link.channel, link.weights, ideal, codes, exponents)
     beams = alphabet.whole(codes, exponents)
     score = link.score(beams)

@@ -12,6 +12,8 @@ from libc.math cimport INFINITY, sqrt
 
 from .interrupt cimport spend
 
+from .spares import tally
+
 # A vector whose squared length falls below this share of what it was lies in the span of the others.
 cdef double DEPENDENT = 1e-28
 # Within this factor of that, a running length has lost its digits.
@@ -23,6 +25,7 @@ cdef object aligned(tuple shape, dtype):
     cdef unsigned char[::1] raw
     buffer = np.zeros(prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
     raw = buffer
+    tally.bytes += raw.shape[0]
     return np.ndarray(shape, dtype, buffer, -<size_t>&raw[0] % 64)
 
 

@@ -63,7 +63,7 @@ cdef class Forms:
         self.n, self.half = n, padded(n)
         self.ranks = np.zeros(slots, np.intc)
         self.rows = aligned((slots, most_rows, 2 * self.half), np.float64)
-        self.lower, self.solved = np.zeros((slots, most_rows, most_rows), complex), np.zeros(most_rows, complex)
+        self.lower, self.solved = aligned((slots, most_rows, most_rows), complex), np.zeros(most_rows, complex)
         self.inverse, self.weighted, self.correction = matrix(3, 2 * self.half)
         self.real, self.imaginary = matrix(2, most_rows)
 

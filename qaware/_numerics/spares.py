@@ -1,24 +1,40 @@
 """Kernels kept from one call to the next. Allocating a small one takes longer than running it."""
 
+import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 Kernel = TypeVar("Kernel")
 
-# The kernels of a few different calls, on problems of up to this many entries: some tens of megabytes at worst.
-_MOST_SPARES, _LARGEST_SPARE = 12, 2**14
+# Kept kernels stay under 64 MB. Only their matrices are counted, so the rest is left for their vectors.
+_MOST_BYTES = 56 * 10**6
+# Those of a few different calls.
+_MOST_SPARES = 16
 
-_spares: dict[Hashable, Any] = {}
+# Each kernel and its bytes, the least recently used first.
+_spares: dict[Hashable, tuple[Any, int]] = {}
+_lock = threading.Lock()
+
+
+class _Tally(threading.local):
+    bytes = 0
+
+
+# All that this thread's kernels have allocated. `linalg.aligned` adds to it.
+tally = _Tally()
 
 
 @contextmanager
-def borrowed(kind: Callable[..., Kernel], *arguments: Hashable, entries: int) -> Iterator[Kernel]:
+def borrowed(kind: Callable[..., Kernel], *arguments: Hashable) -> Iterator[Kernel]:
     """`kind(*arguments)`, which no other thread has for the time being. Its answers must not depend on its past."""
-    key = (kind, *arguments)
-    kernel = _spares.pop(key, None) or kind(*arguments)
+    key, before = (kind, *arguments), tally.bytes
+    with _lock:
+        spare = _spares.pop(key, None)
+    kernel, size = spare or (kind(*arguments), tally.bytes - before)
     yield kernel
-    if entries <= _LARGEST_SPARE:
-        if len(_spares) >= _MOST_SPARES:
-            _spares.clear()
-        _spares[key] = kernel
+    if size <= _MOST_BYTES:
+        with _lock:
+            _spares[key] = kernel, size
+            while len(_spares) > _MOST_SPARES or sum(size for _, size in _spares.values()) > _MOST_BYTES:
+                del _spares[next(iter(_spares))]

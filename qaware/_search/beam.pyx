@@ -16,7 +16,7 @@ cdef class Beam:
         # A stride that is a power of two would put a path's whole state in one cache set.
         self.width, self.stride = width, width + LANES
         self.choices = aligned((depth, width), np.float32)
-        self.parents = np.zeros((depth, width), np.short)
+        self.parents = aligned((depth, width), np.short)
         self.second, self.metric, self.second_metric = aligned((3, width), np.float32)
         self.failed, self.passed = np.zeros((2, width + 1), np.short)
 

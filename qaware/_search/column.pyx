@@ -46,7 +46,7 @@ cdef class ColumnSearch:
         self.turns = np.array([np.cos(phases), np.sin(phases)], np.float32)
         self.excess, self.excesses = np.zeros(groups, np.float32), aligned((groups, LANES), np.float32)
         self.balance.excess = &self.excesses[0, 0]
-        self.choices, self.leaves = vector(n), np.zeros((2 * self.wanted, n), np.intc)
+        self.choices, self.leaves = vector(n), aligned((2 * self.wanted, n), np.intc)
 
     cdef int load(self, const double *rows, int count, const double *direction, double size, double noise,
                   double tolerance) except -1 nogil:

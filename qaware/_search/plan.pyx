@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport INFINITY, hypot, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, clip, dot, matrix, padded
+from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
 from .._numerics.split cimport CONJUGATE, PLAIN, split_accumulate, split_add_squares, split_rank_one
 from .lanes cimport Level
 
@@ -38,7 +38,7 @@ cdef class Plan:
         self.order = np.zeros(self.n, np.intc)
         cdef unsigned char[::1] memory = np.zeros(self.n * sizeof(Level), np.uint8)
         self.level_memory, self.levels = memory, <Level *>&memory[0]
-        self.effects, self.feedback = np.zeros((2, self.n + 1, 2 * most_rows), np.float32)
+        self.effects, self.feedback = aligned((2, self.n + 1, 2 * most_rows), np.float32)
         self.start, self.variance = np.zeros(2 * most_rows, np.float32), np.ones(self.n)
 
     cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:

@@ -30,7 +30,7 @@ cdef class Tail:
         self.slopes, self.aimed = matrix(most, most + rank), matrix(most, most + rank)
         self.overlaps, self.point, self.moves = matrix(3, most)
         self.projection = vector(most + rank)
-        self.mixing, self.couplings = np.zeros((most, most + rank), np.float32), np.zeros((most, most), np.float32)
+        self.mixing, self.couplings = aligned((most, most + rank), np.float32), aligned((most, most), np.float32)
         self.bases, self.centres = aligned((2, most, lanes), np.float32)
         self.inputs, self.zeros = aligned((most + rank, lanes), np.float32), np.zeros(lanes, np.float32)
 
