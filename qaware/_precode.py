@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _advice, _checks
 from ._alphabet import Alphabet, BlockFloat, Quantizer, resolve
 from ._checks import Array
 from ._downlink.passes import assemble
@@ -23,7 +23,6 @@ from ._progress import WATCHED, progress_bar
 from ._rates import unit_power, whitened
 from ._result import PrecodingResult
 
-_ABSURD_SNR_DB = -40
 _PROGRESS_STEPS = 100
 _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
@@ -164,12 +163,8 @@ def precode(
 
     most = 1 if chosen.slow else -(-count // threads)
     _run_chunks(run, batch, model, most, threads if chosen.threaded else 1)
-    if 0 < max(output.best_snrs, default=0) < 10 ** (_ABSURD_SNR_DB / 10):
-        warnings.warn(
-            f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
-            "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
-            stacklevel=2,
-        )
+    _advice.check_snr(max(output.best_snrs, default=0))
+    _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))
     if chosen.truncation_warning and output.truncated.any():
         warnings.warn(chosen.truncation_warning(options), stacklevel=2)
     return output.result(results, method, quantizer)
@@ -245,6 +240,7 @@ class _Output:
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
         self.histories: list[tuple[slice, Array]] = []
         self.best_snrs: list[float] = []
+        self.idle_powers: list[float] = []
 
     def store(self, rows: slice, link: Link, design: Design) -> None:
         if self.labels is None:
@@ -260,6 +256,7 @@ class _Output:
             self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
             outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
             assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
+            self.idle_powers.append(_advice.idle_power(link.model, self.labels, design.codes, score.rates))
         self.rates[rows], self.utility[rows] = score.rates, score.utility
         self.weighted[rows] = (link.true_weights * score.rates).sum(-1)
         self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated

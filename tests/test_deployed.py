@@ -2,6 +2,7 @@
 
 import itertools
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -303,6 +304,21 @@ def test_a_user_with_a_zero_beam_comes_back(objective, conditions):
     best = infinite(H, 0.01, **options)
     revived = infinite(H, 0.01, init=best.matrix * [0, 0, 1, 1], **options)
     np.testing.assert_allclose(revived.utility, best.utility, rtol=5e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": "realtime"}, {"method": "unaware"}], ids=str)
+def test_switched_off_users_who_take_power_are_reported_once(options):
+    H = rayleigh(16, 4, size=8, rng=0)
+    with pytest.warns(UserWarning, match="no zero.*BlockFloat.*only the users who are served") as caught:
+        qaware.precode(H, 1e-3, workers=2, **options)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        qaware.precode(H, 1e-3, quantizer=qaware.BlockFloat(3), **options)
+        qaware.precode(H, 1e-3, quantizer=qaware.Quantizer(7), **options)
+        qaware.precode(H[:, :3], 1e-3, **options)
+        for channel in qaware.channels.rician(4, 4, 4, size=200, rng=0):
+            qaware.precode(channel, 1, **options)
 
 
 def test_kept_kernels_stay_under_64_megabytes():

@@ -1,0 +1,49 @@
+"""Warnings about results that are valid, but probably not what the user wanted."""
+
+import warnings
+
+import numpy as np
+
+from ._alphabet import Alphabet
+from ._checks import Array
+from ._model import Model
+
+_ABSURD_SNR_DB = -40
+# A column is switched off if its parts lie within a step of zero in the mean square, and its user gets under this
+# share of the best user's rate.
+_OFF_RATE = 0.05
+_MOST_IDLE_POWER = 0.1
+# The paper's users, antennas and levels. A rare channel of that case passes the limit, at a cost of under 1 dB.
+_PAPER_USERS, _PAPER_ANTENNAS, _PAPER_LEVELS = 4, 16, 8
+
+
+def check_snr(best_snr: float) -> None:
+    if 0 < best_snr < 10 ** (_ABSURD_SNR_DB / 10):
+        warnings.warn(
+            f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
+            "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
+            stacklevel=3,
+        )
+
+
+def idle_power(model: Model, alphabet: Alphabet, codes: Array, rates: Array) -> float:
+    """The share of the power in switched-off columns, summed over a batch of codes (B, columns, 2 M)."""
+    roomy = model.users <= _PAPER_USERS and model.antennas >= _PAPER_ANTENNAS
+    if alphabet.has_zero or (roomy and model.is_flat and alphabet.levels >= _PAPER_LEVELS):
+        return 0
+    unserved = rates < _OFF_RATE * rates.max(-1, keepdims=True)
+    if not unserved.any():
+        return 0
+    powers = np.square(codes - alphabet.zero).mean(-1)
+    off = np.repeat(unserved, model.streams, -1) & (powers < 1)
+    return float(((powers * off).sum(-1) / powers.sum(-1)).sum())
+
+
+def check_idle_power(mean_share: float) -> None:
+    # The text holds no figure, so that Python shows it once however often a simulator calls.
+    if mean_share > _MOST_IDLE_POWER:
+        warnings.warn(
+            "switched-off users take over a tenth of the power, because this alphabet has no zero. Use one that has "
+            "(BlockFloat, a Quantizer of odd levels, or --format bfp), or precode only the users who are served.",
+            stacklevel=3,
+        )
