@@ -4,7 +4,6 @@ Only a peer's own work is timed: converting the problem to its types and orderin
 """
 
 import functools
-import importlib.util
 import os
 import shutil
 import signal
@@ -18,7 +17,6 @@ from typing import Any
 import numpy as np
 import pytest
 from problems import Instance
-from timing import timed
 
 import qaware
 
@@ -118,28 +116,3 @@ def commpy_kbest(problem: Instance, width: int) -> Answer:
     start = time.perf_counter()
     x = modulation.kbest(problem.y, problem.A, problem.labels, width)
     return time.perf_counter() - start, np.real(x)
-
-
-def numpy_rzf(H: np.ndarray, noise_power: float, bits: int = 3) -> np.ndarray:
-    """What users run today: regularised zero-forcing on the whole batch, columns normalised, rounded in place."""
-    *batch, users, antennas = H.shape
-    adjoint, levels = H.conj().swapaxes(-1, -2), 2**bits
-    P = adjoint @ np.linalg.inv(H @ adjoint + users * noise_power * np.eye(users))
-    parts = P.view(float)
-    norms = np.sqrt(np.einsum("...mk,...mk->...k", parts, parts).reshape(*batch, users, 2).sum(-1))
-    step = qaware.Quantizer(levels).optimal_step / np.sqrt(2 * antennas)
-    parts *= np.repeat(1 / (norms * step), 2, -1)[..., None, :]
-    np.clip(np.floor(parts, out=parts), -levels / 2, levels / 2 - 1, out=parts)
-    parts += 0.5
-    return P
-
-
-def sionna_rzf(H: np.ndarray, noise_power: float) -> float | None:
-    """The seconds that Sionna's RZF takes on one thread, in its default single precision and with no rounding."""
-    if importlib.util.find_spec("sionna") is None:
-        return None
-    import torch
-    from sionna.phy.mimo import rzf_precoding_matrix
-
-    torch.set_num_threads(1)
-    return timed(rzf_precoding_matrix, torch.from_numpy(H).to(torch.complex64), alpha=H.shape[-2] * noise_power)[0]

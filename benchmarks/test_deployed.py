@@ -29,8 +29,9 @@ CASES = {
     ),
 }
 SCHEMES = {
-    "Zero-forcing, 16 bits (%)": {"method": "zero-forcing", "bits": 16},
+    "Eigen zero-forcing, 16 bits (%)": {"method": "eigen-zero-forcing", "bits": 16},
     "Rounded (%)": {"method": "unaware"},
+    "`heuristic` (%)": {"method": "heuristic"},
     "Realtime (%)": {"effort": "realtime"},
 }
 
@@ -67,44 +68,6 @@ def test_cost_of_a_bundle(bench, delay_ns, snr_db):
     )
 
 
-def test_a_carrier_beside_zero_forcing(bench):
-    """273 PRBs of 30 kHz at 64×8 and 20 dB, in block floating point. Each step changes one thing."""
-    prbs, noise = bench.size(273, 3), qaware.noise_for_snr(20)
-    H = multipath(8, 8, 8, 4 * prbs, size=bench.size(3, 1), rng=2)
-    variance = 10**-1.5
-    # One estimate for each PRB, at its middle.
-    estimates = H[:, 2::4] + np.sqrt(variance) * rayleigh(8, 64, size=(len(H), prbs), rng=3)
-    steps = [
-        ("Zero-forcing on the middle channel, rounded", 9, {"method": "zero-forcing"}),
-        ("Designed for the bundle, rounded", 9, {"method": "unaware"}),
-        ("Zero-forcing on the middle channel, rounded", 3, {"method": "zero-forcing"}),
-        ("Designed for the bundle, rounded", 3, {"method": "unaware"}),
-        ("Designed for the bundle, rounded", 5, {"method": "unaware"}),
-        ("And for the alphabet: realtime", 3, {"effort": "realtime"}),
-        ("And for the alphabet: default", 3, {}),
-    ]
-
-    def design(step):
-        return qaware.precode(H, noise, bundle=8, quantizer=qaware.BlockFloat(step[1]), **step[2])
-
-    seconds, results, _ = bench.run(design, steps)
-    rows = []
-    for (name, bits, options), time, result in zip(steps, seconds, results, strict=True):
-        error_power = None if "forcing" in name else variance
-        noisy = qaware.precode(
-            estimates, noise, bundle=2, quantizer=result.quantizer, error_power=error_power, **options
-        )
-        row = {
-            "Weights": name,
-            "Bits": bits,
-            "Fronthaul (kbit)": round(result.exponents[0].size * (128 * bits + 4) / 1e3),
-        }
-        row["Sum rate, perfect estimates"] = result.sum_rate.mean()
-        row["With −15 dB error"] = qaware.rates(H, noisy.matrix, noise, bundle=8).sum(-1).mean()
-        rows.append(row | {"ms a carrier": 1e3 * time / len(H)})
-    bench.record("carrier", *rows)
-
-
 @pytest.mark.parametrize("users", [8, 16, 32])
 def test_many_streams(bench, users):
     H = rayleigh(users, 64, size=bench.size(8 if users < 32 else 3, 1), rng=0)
@@ -112,6 +75,7 @@ def test_many_streams(bench, users):
     ceiling = qaware.precode(H, 1e-3, method="infinite").sum_rate.mean()
     row = {"Size": f"64×{users}"}
     for name, options in {
+        "Eigen zero-forcing, 16 bits": {"method": "eigen-zero-forcing", "bits": 16},
         "Rounded": {"method": "unaware"},
         "Realtime": {"effort": "realtime"},
         "Fast": {"effort": "fast"},

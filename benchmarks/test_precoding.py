@@ -6,13 +6,14 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import baselines
 import numpy as np
-import peers
 import pytest
 from problems import channels
 from timing import timed
 
 import qaware
+from qaware import BlockFloat
 from qaware._numerics import spares
 
 METHODS = {
@@ -91,12 +92,13 @@ def test_method(bench, name, size, snr_db):
 @pytest.mark.parametrize("size", ["16×4", "64×8", "256×16"])
 def test_numpy_baseline(bench, size):
     antennas, users, count = SIZES[size]
-    H = np.resize(channels(bench.size(count), antennas, users), (137, users, antennas))
-    seconds, (P, *_), _ = bench.run(lambda H: peers.numpy_rzf(H, 1e-3), [H] * 5)
+    H = np.resize(channels(bench.size(count), antennas, users), (137, users, antennas)).astype(np.complex64)
+    seconds, (P, *_), _ = bench.run(lambda H: baselines.numpy_rzf(H, 1e-3), [H] * 5)
     rate = qaware.rates(H, P, 1e-3).sum(-1).mean()
     row = {"Method": "NumPy baseline", "Size": size, "SNR": 30, "rate": rate, "share": 100 * rate / ceiling(H, 1e-3)}
     bench.record(
-        "methods", row | {"ms": 1e3 * np.median(seconds) / len(H), "MB": peak_megabytes(peers.numpy_rzf, H[0], 1e-3)}
+        "methods",
+        row | {"ms": 1e3 * np.median(seconds) / len(H), "MB": peak_megabytes(baselines.numpy_rzf, H[0], 1e-3)},
     )
 
 
@@ -164,14 +166,17 @@ print(status("VmHWM") - before - sum(field.nbytes for field in vars(result).valu
 def test_block_floating_point(bench, size, bits):
     antennas, users, _ = SIZES[size]
     H = channels(bench.size(100), antennas, users)
-    _, (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3, quantizer=qaware.BlockFloat(bits)), [H])
+    _, (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3, quantizer=BlockFloat(bits)), [H])
     rate = checked_rate(H, result, 1e-3)
-    rounded = {
-        width: checked_rate(H, qaware.precode(H, 1e-3, method="unaware", quantizer=qaware.BlockFloat(width)), 1e-3)
-        for width in range(bits, 17)
+    rivals = {
+        "today's rounding": lambda width: qaware.precode(H, 1e-3, method="unaware", quantizer=BlockFloat(width)).matrix,
+        "fitted rounding": lambda width: baselines.fitted_rounding(H, 1e-3, width),
+        "`heuristic`": lambda width: qaware.precode(H, 1e-3, method="heuristic", quantizer=BlockFloat(width)).matrix,
     }
-    needed = min(width for width in rounded if rounded[width] >= rate)
-    ours, theirs, full = 2 * antennas * bits + 4, 2 * antennas * needed + 4, ceiling(H, 1e-3)
-    row = {"Size": size, "Width": bits, "Pricing (%)": 100 * rate / full, "Rounding (%)": 100 * rounded[bits] / full}
-    row |= {"Width rounding needs": needed, "Bits a beam, pricing": ours, "Bits a beam, rounding": theirs}
-    bench.record("bfp", row | {"Saved (%)": 100 * (1 - ours / theirs)})
+    symmetric, full = qaware.precode(H, 1e-3, quantizer=BlockFloat(bits, symmetric=True)), ceiling(H, 1e-3)
+    row = {"Size": size, "Width": bits, "Pricing (%)": 100 * rate / full}
+    row["Symmetric (%)"] = 100 * checked_rate(H, symmetric, 1e-3) / full
+    for name, design in rivals.items():
+        rates = {width: qaware.rates(H, design(width), 1e-3).sum(-1).mean() for width in range(bits, bits + 8)}
+        row[name.capitalize()] = f"{100 * rates[bits] / full:.1f} / {min(w for w in rates if rates[w] >= rate)}"
+    bench.record("bfp", row)

@@ -1,7 +1,7 @@
 """Time beside the two things that users have today: batched zero-forcing in NumPy, and release 0.1.0."""
 
+import baselines
 import numpy as np
-import peers
 import pytest
 from problems import channels, instances
 from timing import timed
@@ -28,21 +28,21 @@ def carrier(bench, size, bundle):
 )
 def test_realtime_against_zero_forcing(bench, size, case, snr_db):
     bundle, noise = 8 if "bundles" in case else None, qaware.noise_for_snr(snr_db)
-    whole = carrier(bench, size, bundle)
+    whole = carrier(bench, size, bundle).astype(np.complex64)
     H = whole[0] if case == "single call" else whole
 
     def ours(H):
         return qaware.precode(H, noise, effort="realtime", bundle=bundle)
 
-    def baselines(H):
-        return timed(peers.numpy_rzf, H, noise)[0], peers.sionna_rzf(H, noise)
+    def rivals(H):
+        return timed(baselines.numpy_rzf, H, noise)[0], baselines.sionna_rzf(H, noise)
 
     ours(H)
-    seconds, _, theirs = bench.run(ours, [H] * bench.size(101 if case == "single call" else 7, 1), baselines)
+    seconds, _, theirs = bench.run(ours, [H] * bench.size(101 if case == "single call" else 7, 1), rivals)
     numpy, sionna = zip(*theirs, strict=True)
     start = {} if bundle else {"init": "wiener"}
     ceiling = qaware.precode(whole, noise, method="infinite", bundle=bundle, **start).sum_rate.mean()
-    rounded = qaware.rates(whole, peers.numpy_rzf(whole, noise), noise).sum(-1).mean()
+    rounded = qaware.rates(whole, baselines.numpy_rzf(whole, noise), noise).sum(-1).mean()
     matrices = ours(H).sum_rate.size
     row = {"Size": size, "Case": case, "SNR (dB)": snr_db, "Realtime (%)": 100 * ours(whole).sum_rate.mean() / ceiling}
     row |= {"Baseline (%)": 100 * rounded / ceiling, "µs a matrix": 1e6 * np.median(seconds) / matrices}

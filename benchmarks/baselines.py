@@ -1,0 +1,65 @@
+"""What users run today in the place of `precode`, each in its best form. None of them computes rates."""
+
+import importlib.util
+
+import numpy as np
+from timing import timed
+
+import qaware
+
+# Over an octave: the scales that `fitted_rounding` tries for a matrix.
+FITTED_SCALES = 2 ** (np.arange(8) / 8)
+
+
+def _inverted_and_rounded(H: np.ndarray, ridge: float, bits: int) -> np.ndarray:
+    """In complex64 on the whole batch, with columns of equal power rounded in place at the Gaussian optimum."""
+    H = H.astype(np.complex64, copy=False)
+    users, antennas = H.shape[-2:]
+    conjugate, levels = H.conj(), 2**bits
+    beams = np.linalg.inv(conjugate @ H.swapaxes(-1, -2) + np.float32(ridge) * np.eye(users, dtype=np.float32))
+    beams = beams @ conjugate
+    parts = beams.view(np.float32)
+    step = np.float32(qaware.Quantizer(levels).optimal_step / np.sqrt(2 * antennas))
+    parts *= 1 / (np.sqrt(np.einsum("...m,...m->...", parts, parts))[..., None] * step)
+    np.clip(np.floor(parts, out=parts), -levels / 2, levels / 2 - 1, out=parts)
+    parts += 0.5
+    return beams.swapaxes(-1, -2)
+
+
+def numpy_rzf(H: np.ndarray, noise_power: float, bits: int = 3) -> np.ndarray:
+    """Regularised zero-forcing, rounded."""
+    return _inverted_and_rounded(H, H.shape[-2] * noise_power, bits)
+
+
+def numpy_mean_zero_forcing(bundles: np.ndarray, bits: int) -> np.ndarray:
+    """Zero-forcing on the mean of (..., S, K, M), rounded: the cheapest design that sees all of a bundle."""
+    return _inverted_and_rounded(bundles.sum(-3), 0, bits)
+
+
+def sionna_rzf(H: np.ndarray, noise_power: float) -> float | None:
+    """The seconds that Sionna's RZF takes on one thread, in its default single precision and with no rounding."""
+    if importlib.util.find_spec("sionna") is None:
+        return None
+    import torch
+    from sionna.phy.mimo import rzf_precoding_matrix
+
+    torch.set_num_threads(1)
+    return timed(rzf_precoding_matrix, torch.from_numpy(H).to(torch.complex64), alpha=H.shape[-2] * noise_power)[0]
+
+
+def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 1) -> np.ndarray:
+    """`infinite`, rounded to block floating point as well as rounding alone can do it.
+
+    Each beam takes the exponent of least error, clipping included, and each matrix the scale of highest sum rate.
+    """
+    ideal = qaware.precode(H, noise_power, method="infinite", bundle=bundle).matrix
+    half, best, best_rates = 2 ** (bits - 1), ideal, -np.inf
+    for scale in FITTED_SCALES:
+        parts = scale * np.stack([ideal.real, ideal.imag])
+        unclipped = 2.0 ** np.frexp(abs(parts).max((0, -2), keepdims=True) / half)[1]
+        tries = np.array([np.clip(np.rint(parts / s), -half, half - 1) * s for s in (unclipped, unclipped / 2)])
+        errors = np.square(tries - parts).sum((1, -2), keepdims=True)
+        real, imaginary = np.where(errors[0] <= errors[1], *tries)
+        rates = qaware.rates(H, real + 1j * imaginary, noise_power, bundle=bundle).sum(-1)[..., None, None]
+        best, best_rates = np.where(rates > best_rates, real + 1j * imaginary, best), np.maximum(rates, best_rates)
+    return best
