@@ -15,7 +15,7 @@ from .._rates import Score
 from .interface import Link
 
 # The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the designs that it would get
-# at any lower SNR, so its rate cannot fall as the SNR rises.
+# at any lower SNR, so once it backs off, its rate cannot fall as the SNR rises.
 _LADDER = 10 ** (np.arange(120, -1, -5) / 10)
 
 

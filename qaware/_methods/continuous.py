@@ -124,7 +124,7 @@ def rough_point(link: Link) -> Ideal:
         # With few antennas for each user, the choice of users matters more than all of the rounding.
         patience = _PATIENCE if model.antennas < 3 * model.users else 0
         return _uplink(link, link.weights, _ROUGH_STEPS, _ROUGHLY_CONVERGED, patience)
-    # For a bundle alone, the start is already within a percent or two.
+    # For a bundle of equal users, the start is already within a percent or two.
     return _ascend(link, None, 0 if model.suits_wmmse else _ROUGH_STEPS, _ROUGH)
 
 
