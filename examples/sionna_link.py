@@ -1,8 +1,8 @@
-"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against zero-forcing's 9 and 3.
+"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against eigen zero-forcing's.
 
 A 32-antenna base station serves 4 handsets of 4 antennas with 2 streams each, on 3GPP urban micro channels. It designs
-one matrix for each bundle of 2 PRBs, from one noisy estimate a PRB, and precodes pilots and data alike. The handsets
-are Sionna's: its channel estimator, LMMSE equaliser, demapper and 5G LDPC decoder.
+one matrix for each bundle of 2 PRBs, from one noisy estimate a PRB, and precodes pilots and data alike. Every scheme
+sees both estimates. The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and LDPC decoder.
 
 Needs torch, sionna-no-rt and matplotlib.
 """
@@ -31,8 +31,8 @@ WIDTH = PRB * PRBS_PER_BUNDLE
 CODINGS = ((2, 0.3), (2, 0.6), (4, 0.48), (4, 0.64), (6, 0.55), (6, 0.7), (8, 0.63), (8, 0.74), (8, 0.85))
 FAIR = {"objective": "proportional-fair", "quantizer": qaware.BlockFloat(3)}
 SCHEMES = {
-    "zero-forcing, 9 bits": {"method": "zero-forcing", "quantizer": qaware.BlockFloat(9)},
-    "zero-forcing, 3 bits": {"method": "zero-forcing", "quantizer": qaware.BlockFloat(3)},
+    "eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
+    "eigen zero-forcing, 3 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(3)},
     "qaware, 3 bits": FAIR,
     "qaware realtime, 3 bits": FAIR | {"effort": "realtime"},
 }
@@ -119,7 +119,7 @@ def main() -> None:
     links = [Link(*CODINGS[i]) for i in options.codings]
 
     curves: dict[str, list[list[float]]] = {name: [] for name in SCHEMES}
-    print(f"{'SNR/dB':>6}  {'bit/s/Hz':<24}{'delivered':>10}{'with each user at its best':>28}{'sum rate':>10}")
+    print(f"{'SNR/dB':>6}  {'bit/s/Hz':<28}{'delivered':>10}{'with each user at its best':>28}{'sum rate':>10}")
     for snr_db in options.snr_db:
         noise = qaware.noise_for_snr(snr_db)
         for name, scheme in SCHEMES.items():
@@ -133,7 +133,7 @@ def main() -> None:
             bound = qaware.rates(H, P, noise, bundle=WIDTH, user_antennas=USER_ANTENNAS).sum(-1).mean()
             assert common <= own <= bound
             curves[name].append([common, own])
-            print(f"{snr_db:6g}  {name:<24}{common:10.1f}{own:28.1f}{bound:10.1f}", flush=True)
+            print(f"{snr_db:6g}  {name:<28}{common:10.1f}{own:28.1f}{bound:10.1f}", flush=True)
     plot(options.snr_db, curves, options.plot)
 
 
