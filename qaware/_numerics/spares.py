@@ -9,11 +9,11 @@ Kernel = TypeVar("Kernel")
 
 # Kept kernels stay under 64 MB. Only their matrices are counted, so the rest is left for their vectors.
 _MOST_BYTES = 56 * 10**6
-# Those of a few different calls.
-_MOST_SPARES = 16
+# Those of a few different calls, or of a few workers.
+_MOST_SPARES = 32
 
-# Each kernel and its bytes, the least recently used first.
-_spares: dict[Hashable, tuple[Any, int]] = {}
+# What each was made from, the kernel and its bytes; the least recently used first.
+_spares: list[tuple[Hashable, Any, int]] = []
 _lock = threading.Lock()
 
 
@@ -29,12 +29,18 @@ tally = _Tally()
 def borrowed(kind: Callable[..., Kernel], *arguments: Hashable) -> Iterator[Kernel]:
     """`kind(*arguments)`, which no other thread has for the time being. Its answers must not depend on its past."""
     key, before = (kind, *arguments), tally.bytes
-    with _lock:
-        spare = _spares.pop(key, None)
-    kernel, size = spare or (kind(*arguments), tally.bytes - before)
+    _, kernel, size = _take(key) or (key, kind(*arguments), tally.bytes - before)
     yield kernel
     if size <= _MOST_BYTES:
         with _lock:
-            _spares[key] = kernel, size
-            while len(_spares) > _MOST_SPARES or sum(size for _, size in _spares.values()) > _MOST_BYTES:
-                del _spares[next(iter(_spares))]
+            _spares.append((key, kernel, size))
+            while len(_spares) > _MOST_SPARES or sum([spare[2] for spare in _spares]) > _MOST_BYTES:
+                del _spares[0]
+
+
+def _take(key: Hashable) -> tuple[Hashable, Any, int] | None:
+    with _lock:
+        for place in reversed(range(len(_spares))):
+            if _spares[place][0] == key:
+                return _spares.pop(place)
+    return None

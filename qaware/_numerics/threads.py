@@ -1,7 +1,9 @@
 """Threads over a batch, which Ctrl-C can stop."""
 
+import functools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -12,13 +14,15 @@ from . import interrupt
 
 Item = TypeVar("Item")
 
+_MOST_WORKERS = 4096
+
 
 def count_workers(workers: Any) -> int:
     """As in SciPy, -1 is every core, -2 all but one, and so on."""
     if type(workers) is int and workers == 1:  # the default, without the cost of asking the system
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = _checks.integer("workers", workers, -cores, 4096)
+    count = _checks.integer("workers", workers, -cores, _MOST_WORKERS)
     if count == 0:
         raise ValueError("workers must not be 0; use -1 for all cores")
     return count if count > 0 else cores + 1 + count
@@ -45,15 +49,50 @@ class CallingThread(Executor):
         return future
 
 
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    """Kept between calls, because starting a thread takes a tenth of a realtime carrier. They start on demand."""
+    return ThreadPoolExecutor(_MOST_WORKERS, "qaware")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
 def for_each(function: Callable[[Item], None], items: Sequence[Item], workers: int) -> None:
+    """The calling thread is one of the workers, so work starts before any other has woken."""
     if workers == 1 or len(items) < 2:
         for item in items:
             function(item)
         return
-    with thread_pool(workers) as pool:
-        pending = {pool.submit(function, item) for item in items}
+    waiting, stop = deque(items), threading.Event()
+
+    def work() -> None:
+        try:
+            while (item := _take(waiting)) is not None:
+                function(item)
+        finally:
+            waiting.clear()  # after an error, the others start nothing more
+
+    def assist() -> None:
+        interrupt.worker.stop = stop
+        work()
+
+    pending = {_helpers().submit(assist) for _ in range(min(workers, len(items)) - 1)}
+    try:
+        work()
         while pending:
             # The timeout lets Ctrl-C through on systems where a plain wait would hold it.
             done, pending = wait(pending, timeout=0.25, return_when=FIRST_EXCEPTION)
             for future in done:
                 future.result()
+    finally:
+        stop.set()
+        wait(pending)
+
+
+def _take(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
