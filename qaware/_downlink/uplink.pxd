@@ -21,5 +21,5 @@ cdef class Uplink:
     cdef void record(self, double rate) noexcept nogil
     cdef double climb(self, bint recorded) except? -1 nogil
     cdef double evaluate(self, double[::1] powers) except? -1 nogil
-    cdef bint waterfill(self) noexcept nogil
+    cdef bint refill(self) noexcept nogil
     cdef int downlink(self, double complex *beams) except -1 nogil

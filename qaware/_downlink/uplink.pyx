@@ -14,6 +14,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, padded, unit_power, vector
 from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, split, split_accumulate, split_matvec
 from .products cimport grown, is_full
+from .waterfill cimport waterfill
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60
@@ -85,7 +86,7 @@ cdef class Uplink:
         cdef int j, step, users = self.users
         cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(self.powers)
         for step in range(self.limit):
-            if not self.waterfill():
+            if not self.refill():
                 break
             along = squared = largest = 0
             for j in range(users):
@@ -143,10 +144,10 @@ cdef class Uplink:
                 rate, excess = rate + self.weights[i] * log1p(excess), 0
         return rate
 
-    cdef bint waterfill(self) noexcept nogil:
+    cdef bint refill(self) noexcept nogil:
         """Put in `filled` each user's best power, given its gain and its interference's price at the last point."""
         cdef int i, j, users = self.users
-        cdef double total = 0, slope, depth, level = -INFINITY
+        cdef double total
         for j in range(users):
             self.floor[j] = INFINITY
             if self.weights[j] > 0 and self.captured[j] > 1e-200:
@@ -156,22 +157,8 @@ cdef class Uplink:
                     if i != j:
                         total += self.weights[i] * abs2(self.errors[i, j]) / self.mse[i]
                 self.price[j] = total / (self.root[j] * self.root[j])
-                level = max(level, self.weights[j] / (1 + self.floor[j]) - self.price[j])
-        # The total is convex and falling in `level`, and starts at 1 or more, so Newton's method cannot overshoot.
-        for _ in range(50):
-            total = slope = 0
-            for j in range(users):
-                self.filled[j] = 0
-                if self.floor[j] < INFINITY and level + self.price[j] > 0:
-                    depth = self.weights[j] / (level + self.price[j])
-                    if depth > self.floor[j]:
-                        self.filled[j] = depth - self.floor[j]
-                        total += self.filled[j]
-                        slope += depth * depth / self.weights[j]
-            if not total > 1 + self.tolerance * FILL_SHARE:
-                break
-            level += (total - 1) / slope
-        return 0.5 < total < 2
+        return waterfill(users, &self.weights[0], &self.floor[0], &self.price[0], self.tolerance * FILL_SHARE,
+                         &self.filled[0])
 
     cdef int downlink(self, double complex *beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
