@@ -62,8 +62,10 @@ def require(name: str, array: Array, good: Array, what: str) -> None:
 
 
 def finite(name: str, array: Array) -> Array:
-    # A large array is looked at in parts, so that the check takes no memory to speak of.
-    if array.size <= _CHECKED_AT_ONCE or not all(np.isfinite(part).all() for part in np.nditer(array, _IN_BLOCKS)):
+    # Real numbers are checked several times faster, and in blocks a large array takes no memory to speak of.
+    parts = array.view(array.real.dtype) if array.ndim and array.flags.c_contiguous else array
+    blocks = [parts] if parts.size <= _CHECKED_AT_ONCE else np.nditer(parts, _IN_BLOCKS)
+    if not all(np.isfinite(block).all() for block in blocks):
         require(name, array, np.isfinite(array), "finite")
     return array
 
@@ -135,7 +137,7 @@ def channel_shape(name: str, shape: tuple[int, ...]) -> None:
         raise ValueError(f"{name} has {math.prod(shape):,} entries; the limit is {MAX_ENTRIES:,}. Split the batch")
 
 
-def channel(name: str, value: Any) -> Array:
+def channel(name: str, value: Any, *, scan: bool = True) -> Array:
     array = numeric(name, value)
     channel_shape(name, array.shape)
-    return finite(name, array)
+    return finite(name, array) if scan else array

@@ -13,7 +13,7 @@ OBJECTIVES = ("sum-rate", "proportional-fair", "max-min")
 # Rows of a bundle times its antennas or columns, whichever are more: 64 MB for each copy that a kernel keeps.
 MAX_BUNDLE_ENTRIES = 2**22
 # Channel entries in a chunk: enough to hide Python's overhead, few enough that temporaries stay in the cache.
-_CHUNK_ENTRIES = 2**15
+CHUNK_ENTRIES = 2**15
 
 
 class Model(NamedTuple):
@@ -87,12 +87,18 @@ def result_shape(batch: tuple[int, ...], model: Model) -> tuple[int, ...]:
     return (*batch[:-1], -(-batch[-1] // model.bundle)) if batch else ()
 
 
+def even_chunk(count: int, model: Model, workers: int = 1, entries: int = CHUNK_ENTRIES) -> int:
+    """The most problems in a chunk of at most `entries`, if each worker is to get as many chunks as the others."""
+    turns = -(-count // (workers * max(1, entries // model.entries)))
+    return -(-count // (workers * max(turns, 1)))
+
+
 def chunks(batch: tuple[int, ...], model: Model, most: int) -> Iterator[Chunk]:
     """Cut a batch of channels into chunks of at most `most` problems. A band's short last bundle is a chunk alone."""
     total = math.prod(batch)
     band = batch[-1] if batch and batch[-1] % model.bundle else total
     whole, leftover = divmod(band, model.bundle)
-    size, done = max(1, min(most, _CHUNK_ENTRIES // model.entries)), 0
+    size, done = max(1, most), 0
     for start in range(0, total, max(band, 1)):
         for first in range(0, whole, size):
             count = min(size, whole - first)

@@ -17,13 +17,15 @@ from ._methods import METHODS, Method
 from ._methods.continuous import check_size
 from ._methods.effort import EFFORTS
 from ._methods.interface import Design, Link, Options
-from ._model import Chunk, Model, check_model, chunks, result_shape, take
+from ._model import CHUNK_ENTRIES, Chunk, Model, check_model, chunks, even_chunk, result_shape, take
 from ._numerics.threads import count_workers, for_each
 from ._progress import WATCHED, progress_bar
 from ._rates import unit_power, whitened
 from ._result import PrecodingResult
 
 _PROGRESS_STEPS = 100
+# Realtime has few temporaries, and in the usual chunks Python would take a fifth of its time.
+_REALTIME_ENTRIES = 4 * CHUNK_ENTRIES
 _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
 
@@ -127,7 +129,10 @@ def precode(
     for name, value in given.items():
         if value is not None and name.replace("bits", "quantizer") not in chosen.options:
             raise ValueError(f"method {method!r} does not use {name}")
-    channel = _checks.channel("H", H)
+    effort = "balanced" if effort is None else _checks.choice("effort", effort, EFFORTS)
+    realtime = effort == "realtime"
+    # Whitening finds what is not finite too. For realtime that is soon enough, and saves a pass on one thread.
+    channel = _checks.channel("H", H, scan=not realtime)
     model = check_model(channel.shape, bundle, user_antennas, streams, power_group, objective)
     _check_conditions(method, chosen, model)
     batch = channel.shape[:-2]
@@ -143,7 +148,7 @@ def precode(
         iterations=None if iterations is None else _checks.integer("iterations", iterations, 1, 10**6),
         init=_check_init(init, (*results, model.antennas, model.columns)),
         max_nodes=None if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1),
-        effort="balanced" if effort is None else _checks.choice("effort", effort, EFFORTS),
+        effort=effort,
         time_limit=None if time_limit is None else _checks.positive_scalar("time_limit", time_limit),
     )
 
@@ -161,7 +166,7 @@ def precode(
         # A channel so weak that its square underflows still differs from one that is zero.
         output.best_snrs.append(gains.max() or (np.finfo(float).tiny if white.any() else 0))
 
-    most = 1 if chosen.slow else -(-count // threads)
+    most = 1 if chosen.slow else even_chunk(count, model, threads, _REALTIME_ENTRIES if realtime else CHUNK_ENTRIES)
     _run_chunks(run, batch, model, most, threads if chosen.threaded else 1)
     _advice.check_snr(max(output.best_snrs, default=0))
     _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))

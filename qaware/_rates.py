@@ -10,7 +10,7 @@ from . import _checks
 from ._checks import Array
 from ._downlink.passes import whiten
 from ._downlink.scorer import Scorer
-from ._model import Chunk, Model, check_model, chunks, result_shape, take
+from ._model import Chunk, Model, check_model, chunks, even_chunk, result_shape, take
 from ._numerics.spares import borrowed
 
 
@@ -39,8 +39,12 @@ def mean_gain(channels: Array) -> float:
 def whitened(channel: Array, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> tuple[Array, Array]:
     """A chunk's channels (B, bundle, rows, M) at unit power and unit noise, and the squared length of each row."""
     rows, antennas = channel.shape[-2:]
-    parts = take(channel, batch, (rows, antennas), chunk.channels, complex).reshape(-1, antennas).view(float)
-    parts, gains = whiten(parts, take(noise, batch, (rows,), chunk.channels, float).reshape(-1), power)
+    whole, part = (np.complex64, np.float32) if channel.dtype == np.complex64 else (complex, float)
+    parts = take(channel, batch, (rows, antennas), chunk.channels, whole).reshape(-1, antennas).view(part)
+    parts, gains, in_range = whiten(parts, take(noise, batch, (rows,), chunk.channels, float).reshape(-1), power)
+    if not in_range:
+        _checks.finite("H", channel)
+        raise ValueError("H, power and noise_power give an SNR above 2,000 dB; check their units")
     return parts.view(complex).reshape(-1, chunk.model.bundle, rows, antennas), gains
 
 
@@ -134,7 +138,7 @@ def rates(
     power = _checks.positive_scalar("power", power)
     _checks.finite("P", matrix)
     found = np.empty((math.prod(results), model.users))
-    for chunk in chunks(batch, model, len(found)):
+    for chunk in chunks(batch, model, even_chunk(len(found), model)):
         beams = unit_power(take(matrix, results, matrix.shape[-2:], chunk.results, complex).swapaxes(-1, -2))
         found[chunk.results] = _rate(chunk.model, whitened(channel, noise, power, batch, chunk)[0], beams)[0]
     return found.reshape(*results, model.users)

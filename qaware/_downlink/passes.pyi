@@ -1,6 +1,6 @@
 from .._checks import Array
 
-def whiten(rows: Array, noise: Array, power: float) -> tuple[Array, Array]: ...
+def whiten(rows: Array, noise: Array, power: float) -> tuple[Array, Array, bool]: ...
 def assemble(
     codes: Array,
     exponents: Array,

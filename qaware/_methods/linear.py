@@ -37,7 +37,7 @@ def principal(link: Link) -> Link:
     by_user = link.channel.reshape(count, model.bundle, model.users, -1, model.antennas).swapaxes(1, 2)
     rows = by_user.reshape(count, model.users, -1, model.antennas)
     if rows.shape[-2] > model.antennas:
-        rows = np.linalg.qr(rows, "r")
+        rows = np.asarray(np.linalg.qr(rows, "r"))
     # The Gram matrix's eigenvectors take a tenth of the time of a singular value decomposition.
     combiners = np.linalg.eigh(rows @ adjoint(rows))[1][..., ::-1][..., : model.user_antennas]
     components = np.zeros((count, model.users, model.user_antennas, model.antennas), complex)

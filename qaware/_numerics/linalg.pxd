@@ -23,6 +23,15 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
     return x if x < high else high
 
 
+cdef inline double squared_length(int n, const double *values) noexcept nogil:
+    """For values that have no padding."""
+    cdef int j, whole = n - n % 8
+    cdef double total = dot(whole, values, values)
+    for j in range(whole, n):
+        total += values[j] * values[j]
+    return total
+
+
 cdef inline void clear(Py_ssize_t n, double *out) noexcept nogil:
     memset(out, 0, n * sizeof(double))
 

@@ -133,11 +133,9 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
 
 cdef void unit_power(int n, double complex *values) noexcept nogil:
     """Scale to a squared length of 1. Zeros have no direction, so they become equal and real."""
-    cdef int j, whole = 2 * n - 2 * n % 8
+    cdef int j
     cdef double *parts = <double *>values
-    cdef double power = dot(whole, parts, parts)
-    for j in range(whole, 2 * n):
-        power += parts[j] * parts[j]
+    cdef double power = squared_length(2 * n, parts)
     if power > 0:
         scale(2 * n, 1 / sqrt(power), parts)
     else:
