@@ -29,6 +29,10 @@ FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-ma
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
+OWN_FLAGS = {
+    UTILITY: ["-O1"],  # it only calls Python, and gains nothing from more
+    "qaware._realtime.loops": ["-ffp-contract=fast"],
+}
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
 if sys.platform == "linux":
@@ -49,13 +53,14 @@ DIRECTIVES = {
 
 
 def extension(name: str, source: Path) -> Extension:
-    flags = [*FLAGS, "-O1"] if name == UTILITY else FLAGS  # it only calls Python, and gains nothing from more
+    # C files that are named after a kernel, such as loops_avx2.c, are parts of it.
+    parts = sorted(source.parent.glob(f"{source.stem}_*.c"))
     return Extension(
         name,
-        [source.as_posix()],
+        [path.as_posix() for path in (source, *parts)],
         include_dirs=sorted({header.parent.as_posix() for header in Path("qaware").rglob("*.h")}),
         define_macros=MACROS,
-        extra_compile_args=[] if sys.platform == "win32" else flags,
+        extra_compile_args=[] if sys.platform == "win32" else FLAGS + OWN_FLAGS.get(name, []),
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )
 
@@ -87,7 +92,10 @@ class BuildKernels(build_ext):
 
     def is_stale(self, module: Extension) -> bool:
         built = Path(self.get_ext_fullpath(module.name))
-        newest = max(path.stat().st_mtime for path in inputs(Path(module.sources[0]), {Path("setup.py")}))
+        found = {Path("setup.py")}
+        for source in module.sources:
+            inputs(Path(source), found)
+        newest = max(path.stat().st_mtime for path in found)
         return self.force or not built.exists() or built.stat().st_mtime < newest
 
     def build_extensions(self) -> None:

@@ -4,24 +4,20 @@ The scale of the whole matrix does not matter, so beams are in steps. A size is 
 """
 
 cimport cython
-from libc.math cimport floor, ldexp, log2, sqrt
+from libc.math cimport ldexp, sqrt
 
-from .._numerics.linalg cimport clip, dot, matrix, scale
+from .._numerics.linalg cimport dot, matrix, scale
 from .._numerics.split cimport split
 from .._search.column cimport ColumnSearch
+from .scale cimport scale_to_steps
 from .scorer cimport Scorer
-
-# A beam takes the next exponent once it is this many octaves above the nominal size; a dither lets both be tried.
-cdef double LEAST_OVERLOAD = 0.3, OVERLOAD_DITHER = 0.4
 
 
 @cython.final
 cdef class Loading:
     def __init__(self, Scorer scorer, alphabet, double nominal):
-        """`nominal` is the size around which scales are tried."""
-        self.scorer, self.nominal = scorer, nominal
-        self.zero, self.step, self.max_exponent = alphabet.zero, alphabet.step, alphabet.max_exponent
-        self.absolute = alphabet.is_block_float
+        self.scorer, self.zero = scorer, alphabet.zero
+        self.scale = Scale(nominal, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
         self.beams = matrix(scorer.columns, 2 * scorer.half)
         self.profile, self.powers = matrix(2, scorer.groups)
 
@@ -33,10 +29,7 @@ cdef class Loading:
             split(antennas, half, <const double *>(ideal + c * antennas), &self.beams[c, 0])
             typical += dot(2 * half, &self.beams[c, 0], &self.beams[c, 0]) ** 2
         # Weighting the beams by their power keeps switched-off users out of the average.
-        factor = self.nominal / sqrt(typical / (2 * antennas))
-        if self.absolute:
-            # A radio reads these weights at their face value, so stay within half an octave of unit power.
-            factor = ldexp(factor, <int>min(floor(0.5 - log2(factor * self.step)), self.max_exponent))
+        factor = scale_to_steps(self.scale, sqrt(typical / (2 * antennas)))
         scale(self.scorer.columns * 2 * half, factor, &self.beams[0, 0])
         self.scorer.set_beams(self.beams)
         for g in range(self.scorer.groups):
@@ -44,12 +37,6 @@ cdef class Loading:
             for c in range(self.scorer.columns):
                 self.profile[g] += self.scorer.powers[c, g] / (factor * factor)
         return 0
-
-    cdef int choose_exponent(self, double size, double dither) noexcept nogil:
-        """`dither` is between 0 and 1."""
-        if self.max_exponent == 0:
-            return 0
-        return <int>clip(log2(size / self.nominal) + LEAST_OVERLOAD + OVERLOAD_DITHER * dither, 0, self.max_exponent)
 
     cdef void balance(self, ColumnSearch search, const double *direction, double size, int exponent,
                       double stiffness) noexcept nogil:

@@ -11,6 +11,7 @@ from .loading cimport Loading
 from .objective cimport MAX_MIN, SUM_RATE, Objective
 from .pool cimport Pool
 from .prices cimport Prices
+from .scale cimport choose_exponent
 from .scorer cimport Scorer
 
 # Multiples of these, modulo 1, are evenly spread however many are taken.
@@ -167,7 +168,7 @@ cdef class Pricing:
             self.loading.zero != floor(self.loading.zero) or self.objective.kind != SUM_RATE)
         for i in range(self.scorer.users):
             slope = max(slope, self.prices.slopes[i])
-        exponent = self.loading.choose_exponent(usual, 0.5)
+        exponent = choose_exponent(self.loading.scale, usual, 0.5)
         self.search.load(&self.prices.forms.rows[0, 0, 0], self.prices.forms.ranks[0] + 1, &self.direction[0],
                          min(ldexp(usual, -exponent), LARGEST_SIZE), noise,
                          NOTICEABLE_NATS * slope / ldexp(self.prices.multiplier, 2 * exponent))
@@ -179,7 +180,7 @@ cdef class Pricing:
             size = usual * exp(spread * ((2.0 * turn + 1) / self.tries - 1))
             if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or self.objective.kind != SUM_RATE):
                 size = REVIVED_SIZE * (dither if turn > 0 else 1)
-            exponent = self.loading.choose_exponent(size, dither)
+            exponent = choose_exponent(self.loading.scale, size, dither)
             self.loading.balance(self.search, &self.direction[0], size if done else usual, exponent, STIFFNESS)
             found = self.search.find(&self.direction[0], min(ldexp(size, -exponent), LARGEST_SIZE),
                                      M_PI / 2 * fmod(self.trials * PHASE_STRIDE, 1))

@@ -11,12 +11,16 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
+from .._model import Model
 from .._rates import Score
 from .interface import Link
 
 # The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the designs that it would get
 # at any lower SNR, so once it backs off, its rate cannot fall as the SNR rises.
 _LADDER = 10 ** (np.arange(120, -1, -5) / 10)
+# Above this many bits for each stream, luck decides whether the nulls are reached. One lucky design must not outdo the
+# ladder of a higher SNR, so little loss is then borne.
+_ERRATIC_BITS, _BEARABLE_IF_ERRATIC = 17, 0.5
 
 
 @dataclass
@@ -34,6 +38,13 @@ class Attempt:
         ours, theirs = ((attempt.codes, attempt.exponents, *attempt.score) for attempt in (self, other))
         for kept, offered in zip(ours, theirs, strict=True):
             kept[rows[better]] = offered[better]
+
+
+def falls_short(model: Model, ceiling: Array, reached: Array, served_weight: Array, bearable_bits: float) -> Array:
+    """Whether the served streams lose more than is bearable. The fair objectives are the rate of a single user."""
+    streams = model.streams * (served_weight if model.objective == "sum-rate" else 1)
+    bearable = np.where(ceiling > _ERRATIC_BITS * streams, _BEARABLE_IF_ERRATIC, bearable_bits)
+    return ceiling - reached > bearable * streams
 
 
 def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link], Attempt]) -> None:

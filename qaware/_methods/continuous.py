@@ -59,6 +59,9 @@ class Ideal:
     def utility(self) -> Array:
         return self.history[np.arange(len(self.steps)), self.steps - 1]
 
+    def served_weight(self, link: Link) -> Array:
+        return (link.weights * np.sign(self.powers)).sum(-1)
+
     def keep_better(self, rows: Array, other: "Ideal") -> None:
         """Take what is better of other solutions for some of the channels."""
         better = other.utility > self.utility[rows]
@@ -117,15 +120,16 @@ def fixed_point(link: Link, start: Array | None = None, limit: int | None = None
     return ideal
 
 
+def is_crowded(model: Model) -> bool:
+    """Whether a flat channel has so few antennas for each user that the choice of users matters more than rounding."""
+    return model.is_flat and model.antennas < 3 * model.users
+
+
 def rough_point(link: Link) -> Ideal:
     """Near enough to the fixed point that rounding loses far more."""
-    model = link.model
-    if model.is_flat:
-        # With few antennas for each user, the choice of users matters more than all of the rounding.
-        patience = _PATIENCE if model.antennas < 3 * model.users else 0
-        return _uplink(link, link.weights, _ROUGH_STEPS, _ROUGHLY_CONVERGED, patience)
-    # For a bundle of equal users, the start is already within a percent or two.
-    return _ascend(link, None, 0 if model.suits_wmmse else _ROUGH_STEPS, _ROUGH)
+    if link.model.is_flat:
+        return _uplink(link, link.weights, _ROUGH_STEPS, _ROUGHLY_CONVERGED, _PATIENCE)
+    return _ascend(link, None, _ROUGH_STEPS, _ROUGH)
 
 
 def explored(link: Link, ideal: Ideal) -> Ideal:

@@ -13,6 +13,8 @@ EFFORTS = ("realtime", "fast", "balanced", "best")
 # 1 unless the alphabet is too coarse to leave room for that. Rounding with feedback alone needs more room.
 _LOADING = {2: 0.68, 3: 0.9, 4: 1.05}
 _USUAL_LOADING, _REALTIME_LOADING = 1.15, 0.95
+# With more than this many levels it has that room, and the larger size gains up to 3%.
+_FINE_LEVELS, _FINE_REALTIME_LOADING = 8, 1.05
 # With this many columns the errors are large beside the box anyway, and a guided search does best with much of the
 # target clipped.
 _MANY_COLUMNS, _CROWDED_LOADING = 12, 1.45
@@ -60,7 +62,8 @@ class Strategy(NamedTuple):
 def choose_strategy(name: str, levels: int, model: Model) -> Strategy:
     loading = _LOADING.get(levels, _USUAL_LOADING)
     if name == "realtime":
-        usual, most_bits = Effort(size=min(loading, _REALTIME_LOADING), steered=0 if model.groups > 1 else 5), math.inf
+        loading = _FINE_REALTIME_LOADING if levels > _FINE_LEVELS else min(loading, _REALTIME_LOADING)
+        usual, most_bits = Effort(size=loading), math.inf
     elif levels <= _COARSE_LEVELS:
         usual, most_bits = _guided(name, levels, model), math.inf
     else:

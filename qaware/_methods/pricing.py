@@ -7,28 +7,18 @@ import numpy as np
 from .._alphabet import Alphabet
 from .._checks import Array
 from .._downlink.pricing import Pricing
-from .._downlink.realtime import Realtime
 from .._numerics.spares import borrowed
-from .._rates import utility
-from . import continuous, rounding
-from .backoff import Attempt, back_off
+from . import continuous, realtime, rounding
+from .backoff import Attempt, back_off, falls_short
 from .effort import Effort, Strategy, choose_strategy
 from .interface import Design, Link, Options
-
-# Above this many bits for each stream, luck decides whether the nulls are reached. One lucky design must not outdo the
-# ladder of a higher SNR, so little loss is then borne.
-_ERRATIC_BITS, _BEARABLE_IF_ERRATIC = 17, 0.5
 
 
 def pricing(link: Link, options: Options) -> Design:
     alphabet, count = options.alphabet, len(link.channel)
     strategy = choose_strategy(options.effort, alphabet.levels, link.model)
     if options.effort == "realtime":
-        best = _round_with_feedback(link, alphabet, strategy)
-        if best.short.any():
-            back_off(link, alphabet, best, lambda weaker: _round_with_feedback(weaker, alphabet, strategy))
-        history = best.score.utility[:, None]
-        return Design(history, np.ones(count, int), codes=best.codes, exponents=best.exponents, score=best.score)
+        return realtime.design(link, alphabet, strategy)
     best, heuristic, history = _search(link, alphabet, strategy)
     if best.short.any():
         back_off(link, alphabet, best, lambda weaker: _search(weaker, alphabet, strategy)[0])
@@ -53,7 +43,7 @@ def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt
             codes, exponents, history = _run(link, ideal, alphabet, effort)
         elif rows.any():
             codes[rows], exponents[rows], history[rows] = _run(link[rows], ideal[rows], alphabet, effort)
-    short = _falls_short(link, ideal, history[:, -1], strategy)
+    short = falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.bearable_bits)
     best = Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
     heuristic = Attempt(*refined, link.score(alphabet.whole(*refined)), short)
     best.keep_better(np.arange(len(codes)), heuristic)
@@ -70,23 +60,3 @@ def _run(link: Link, ideal: continuous.Ideal, alphabet: Alphabet, effort: Effort
     with borrowed(Pricing, link.model, alphabet, effort) as kernel:
         kernel.solve(link.channel, link.weights, ideal, *found)
     return found
-
-
-def _round_with_feedback(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
-    ideal = continuous.rough_point(link)
-    codes, exponents = _empty_codes(ideal)
-    with borrowed(Realtime, link.model, alphabet, strategy.usual) as kernel:
-        kernel.solve(link.channel, link.weights, ideal, codes, exponents)
-    beams = alphabet.whole(codes, exponents)
-    score = link.score(beams)
-    rates = score.rates if link.channel is link.true_channel else link.as_designed().score(beams).rates
-    reached = utility(link.model.objective, rates, link.weights)
-    return Attempt(codes, exponents, score, _falls_short(link, ideal, reached, strategy))
-
-
-def _falls_short(link: Link, ideal: continuous.Ideal, reached: Array, strategy: Strategy) -> Array:
-    """Whether the served streams lose more than is bearable. The fair objectives are the rate of a single user."""
-    users = (link.weights * np.sign(ideal.powers)).sum(-1) if link.model.objective == "sum-rate" else 1
-    streams, ceiling = link.model.streams * users, ideal.utility
-    bearable = np.where(ceiling > _ERRATIC_BITS * streams, _BEARABLE_IF_ERRATIC, strategy.bearable_bits)
-    return ceiling - reached > bearable * streams

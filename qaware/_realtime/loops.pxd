@@ -1,0 +1,44 @@
+cdef extern from "loops.h" nogil:
+    enum:
+        WIDEST "QA_WIDEST"
+
+    ctypedef struct Factor "qa_factor":
+        const double *entries
+        Py_ssize_t row, step, imaginary
+
+    ctypedef struct Plan "qa_plan":
+        int antennas, rank, unsteered
+        Py_ssize_t half
+        float *rows
+        int *order
+        float *feedback
+        float *weights
+
+    ctypedef struct Grid "qa_grid":
+        float zero, top
+        int phases
+        const float *turns
+
+    ctypedef struct Balance "qa_groups":
+        int groups
+        float stiffness
+        const float *excess
+
+    ctypedef struct Beam "qa_beam":
+        const float *target
+        int own, own_end
+        int *codes
+
+    ctypedef struct Loops "qa_loops":
+        void (*product)(int rows, int inner, Factor a, const double *b, int half, double *out) noexcept nogil
+        void (*invert)(int n, double *a, int half, double least) noexcept nogil
+        void (*make_plan)(Plan plan, const float *penalties, float *work) noexcept nogil
+        void (*round_beams)(Plan plan, Grid grid, Balance balance, const Beam *beams, int count,
+                            float *work) noexcept nogil
+
+
+cdef const Loops *loops
+
+
+cdef inline Factor split_rows(const double *entries, int half) noexcept nogil:
+    return Factor(entries, 2 * half, 1, half)

@@ -1,0 +1,45 @@
+cimport cython
+
+from .._downlink.scale cimport Scale
+from .loops cimport Balance, Grid, Plan
+
+
+# A continuous precoder, and what its users' leakage costs. Vectors are complex, in split form.
+cdef struct Solution:
+    const double *beams     # (columns, 2 half): of unit power
+    const double *rows      # user k has ranks[k] rows, from row firsts[k]
+    const int *firsts
+    const int *ranks
+    const double *prices    # (users,): a user's rows of B are its rows times the root of this
+    double utility          # in bits
+    bint serves_all
+
+
+@cython.final
+cdef class Rounder:
+    cdef int antennas, half, users, streams, columns, groups, group
+    cdef bint has_zero, fair, plan_per_user, counts_own_error
+    cdef double size, shallow_bits
+    cdef Scale scale
+    cdef Plan plan
+    cdef Grid grid
+    cdef int[::1] order, classes            # (antennas,)
+    cdef int[::1] plan_firsts               # (users + 1,): where each user's rows begin in the plan
+    cdef float[:, ::1] targets              # (columns, 2 plan.half): in steps of each column's exponent
+    cdef float[:, ::1] rows, feedback       # those of the plan
+    cdef float[::1] weights
+    cdef float[::1] peaks, penalties        # (antennas,): the largest squared target, and what that costs a late place
+    cdef float[::1] work
+    cdef float[:, ::1] turns                # (2, phases)
+    cdef float[::1] excess                  # (groups,): in squared steps of the present column
+    cdef double[::1] lengths                # (columns,): squared
+    cdef double[::1] powers, profile        # (groups,): so far, in squared steps; and the solution's shares
+
+    cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil
+    cdef double choose_size(self, const Solution *solution) noexcept nogil
+    cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil
+    cdef void list_rows(self, const Solution *solution, int own_user) noexcept nogil
+    cdef void list_antennas(self, int first_column, int stop) noexcept nogil
+    cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil
+    cdef Balance find_excess(self, int exponent) noexcept nogil
+    cdef void count_powers(self, int column, int exponent, const int *codes) noexcept nogil

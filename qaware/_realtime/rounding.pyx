@@ -1,0 +1,205 @@
+"""Rounding with feedback: each antenna makes up for the leakage of those before it, at several phases at once."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport ldexp, sqrt
+
+from .._downlink.scale cimport choose_exponent, scale_to_steps
+from .._numerics.interrupt cimport spend
+from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
+from .loops cimport WIDEST, Beam, loops
+
+# Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
+cdef int STEERED = 5
+# A price is a row's mean |b|². A row below this one leaks too little to be worth the time.
+cdef double LEAST_PRICE = 0.03
+# A user's price levels off at this times the squared size. Feedback for a deeper null would only be clipped, and
+# without this limit 1 and 2 bits lose up to 10%.
+cdef double PRICE_PER_SQUARED_SIZE = 40
+# With many bits it levels off here, where single precision still has digits to spare.
+cdef double HIGHEST_PRICE = 3e3
+# In a user's own plan, its own price levels off here: that holds its gain, which the least rate needs.
+cdef double OWN_PRICE = 1
+# A late antenna needs about a step of room in the box. Its penalty is this for each antenna of the array, times the
+# square of what it lacks. Some phase turns its largest target away from the axes, so only a share of that counts.
+cdef double CROWDING = 0.1, PEAK_SHARE = 0.8
+# Below this many bits for each stream the feedback is small, so the beams can be this much larger: up to 1% of rate.
+cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
+# In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
+cdef double LEAST_FAIR_SIZE = 0.5
+# An excess of the mean group's power costs this many times that power.
+cdef double STIFFNESS = 2
+
+cdef enum:
+    # Antennas are sorted into this many classes by the size of their targets, which takes linear time.
+    CLASSES = 16
+    # Alphabets of up to this many levels have no room for larger beams.
+    COARSE_LEVELS = 4
+
+
+@cython.final
+cdef class Rounder:
+    def __init__(self, model, alphabet, double size, int most_rows, int phases, bint plan_per_user):
+        """`size` is the typical beam's. One plan serves all the beams, or else each user has its own."""
+        cdef int antennas = model.antennas
+        # The extra vector keeps a column of B from falling into one set of the cache.
+        cdef int stride = (antennas + WIDEST - 1) // WIDEST * WIDEST + WIDEST
+        self.antennas, self.half, self.groups = antennas, padded(antennas), model.groups
+        self.users, self.streams, self.columns = model.users, model.streams, model.columns
+        self.group, self.size, self.plan_per_user = antennas // self.groups, size, plan_per_user
+        # A shared plan steers a beam's error away from its own user too. Only the least rate minds an error there.
+        self.counts_own_error = plan_per_user or model.objective == "max-min"
+        self.has_zero, self.fair = alphabet.has_zero, model.objective != "sum-rate"
+        self.shallow_bits = SHALLOW_BITS * (model.streams if self.fair else model.columns)
+        self.scale = Scale(size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
+        self.order, self.classes = np.zeros((2, antennas), np.intc)
+        self.plan_firsts = np.zeros(self.users + 1, np.intc)
+        self.targets = aligned((self.columns, 2 * stride), np.float32)
+        self.rows = aligned((most_rows, 2 * stride), np.float32)
+        self.feedback = aligned((antennas, 2 * most_rows), np.float32)
+        self.weights, self.peaks, self.penalties, self.excess = aligned((4, antennas), np.float32)
+        self.work = aligned((max((2 * most_rows + 5) * stride,
+                                 2 * WIDEST * (2 * most_rows + self.groups) + 2 * phases * (2 * antennas + 1)),),
+                            np.float32)
+        self.lengths, self.powers, self.profile = matrix(3, max(self.columns, self.groups))
+        # A quarter turn maps the alphabet onto itself.
+        angles, turns = np.pi / 2 * np.arange(phases) / phases, aligned((2, phases), np.float32)
+        turns[:] = np.cos(angles), np.sin(angles)
+        self.turns = turns
+        self.plan = Plan(antennas, 0, 0, stride, &self.rows[0, 0], &self.order[0], &self.feedback[0, 0],
+                         &self.weights[0])
+        self.grid = Grid(alphabet.zero, alphabet.levels - 1, phases, &self.turns[0, 0])
+
+    cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil:
+        """Write the codes (columns, antennas, 2) and the exponents (columns,)."""
+        cdef int first = 0, stop, count
+        self.scale.nominal = self.choose_size(solution)
+        self.lay_targets(solution.beams, exponents)
+        while first < self.columns:
+            stop = first + self.streams if self.plan_per_user else self.columns
+            self.list_rows(solution, first // self.streams if self.plan_per_user else -1)
+            self.list_antennas(first, stop)
+            loops.make_plan(self.plan, &self.penalties[0], &self.work[0])
+            while first < stop:
+                # With power groups, each column makes up for the one before.
+                count = 1 if self.groups > 1 else min(2, stop - first)
+                self.round_columns(first, count, exponents, codes)
+                first += count
+        return 0
+
+    cdef double choose_size(self, const Solution *solution) noexcept nogil:
+        # Without a zero, larger beams also take power back from the columns that are switched off.
+        cdef bint has_idle_columns = not solution.serves_all and not self.has_zero
+        if solution.utility < self.shallow_bits and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
+            return self.size * SHALLOW_LOADING
+        return self.size
+
+    cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil:
+        """Choose the scale and the exponents, and fill `targets`, `powers` and `profile`."""
+        cdef int c, g, m, half = self.half, n = 2 * self.antennas
+        cdef double factor, size, growth, typical = 0
+        cdef const double *beam
+        for c in range(self.columns):
+            self.lengths[c] = dot(2 * half, beams + 2 * half * c, beams + 2 * half * c)
+            typical += self.lengths[c] * self.lengths[c]
+        factor = scale_to_steps(self.scale, sqrt(typical / n))
+        clear(self.groups, &self.profile[0])
+        for c in range(self.columns):
+            beam = beams + 2 * half * c
+            size = factor * sqrt(self.lengths[c] / n)
+            growth = LEAST_FAIR_SIZE / size if self.fair and 1e-30 < size < LEAST_FAIR_SIZE else 1
+            exponents[c] = choose_exponent(self.scale, growth * size, 0.5)
+            narrow(half, growth * factor / (1 << exponents[c]), beam, self.plan.half, &self.targets[c, 0])
+            for m in range(self.antennas if self.groups > 1 else 0):
+                self.profile[m // self.group] += beam[m] * beam[m] + beam[half + m] * beam[half + m]
+        for g in range(self.groups):
+            self.powers[g] = factor * factor * self.profile[g]
+
+    cdef void list_rows(self, const Solution *solution, int own_user) noexcept nogil:
+        """Give the plan its rows, at prices that the alphabet can follow. `own_user` is −1 if it serves all."""
+        cdef int k, rank = 0, length = 2 * self.half
+        cdef double price, slack = 1 / HIGHEST_PRICE + 1 / (PRICE_PER_SQUARED_SIZE * self.scale.nominal ** 2)
+        cdef const double *row
+        for k in range(self.users):
+            row, price, self.plan_firsts[k] = solution.rows + solution.firsts[k] * length, solution.prices[k], rank
+            price /= 1 + price * dot(solution.ranks[k] * length, row, row) / self.antennas * (
+                slack + 1 / OWN_PRICE if k == own_user else slack)
+            for _ in range(solution.ranks[k]):
+                if price * dot(length, row, row) > LEAST_PRICE * self.antennas:
+                    narrow(self.half, sqrt(price), row, self.plan.half, &self.rows[rank, 0])
+                    rank += 1
+                row += length
+        self.plan_firsts[self.users] = self.plan.rank = rank
+        # Only steered antennas balance the groups. With few rows, a vector of them is cheap.
+        self.plan.unsteered = 0 if self.groups > 1 else max(0, self.antennas - max(STEERED * rank, WIDEST))
+
+    cdef void list_antennas(self, int first_column, int stop) noexcept nogil:
+        """Order the antennas by their falling targets in these columns, so that others can make up for clipping."""
+        cdef int c, m, kind, antennas = self.antennas
+        cdef int[CLASSES + 1] starts
+        cdef float reach, lack, edge = self.grid.top / 2, crowding = CROWDING * antennas, share = PEAK_SHARE
+        cdef float *peaks = &self.peaks[0]
+        cdef const float *real
+        cdef const float *imaginary
+        for m in range(antennas):
+            peaks[m] = 0
+        for c in range(first_column, stop):
+            real, imaginary = &self.targets[c, 0], &self.targets[c, self.plan.half]
+            for m in range(antennas):
+                peaks[m] = max(peaks[m], real[m] * real[m] + imaginary[m] * imaginary[m])
+        for kind in range(CLASSES + 1):
+            starts[kind] = 0
+        for m in range(antennas):
+            reach = share * sqrt(peaks[m])
+            lack = clip(reach - edge + 1, 0, 100)
+            self.penalties[m] = 1 + crowding * lack * lack
+            self.classes[m] = CLASSES - 1 - <int>clip(CLASSES / (2 * edge) * reach, 0, CLASSES - 1)
+        for m in range(antennas):
+            starts[self.classes[m] + 1] += 1
+        for kind in range(CLASSES):
+            starts[kind + 1] += starts[kind]
+        for m in range(antennas):
+            self.order[starts[self.classes[m]]] = m
+            starts[self.classes[m]] += 1
+
+    cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil:
+        cdef int c, user
+        cdef Beam[2] beams
+        cdef Balance balance = Balance(1, 0, NULL)
+        for c in range(first, first + count):
+            user = c // self.streams
+            beams[c - first] = Beam(&self.targets[c, 0], self.plan_firsts[user],
+                                    self.plan_firsts[user if self.counts_own_error else user + 1],
+                                    codes + 2 * self.antennas * c)
+        if self.groups > 1:
+            balance = self.find_excess(exponents[first])
+        loops.round_beams(self.plan, self.grid, balance, beams, count, &self.work[0])
+        if self.groups > 1:
+            self.count_powers(first, exponents[first], beams[0].codes)
+        return spend(self.antennas * (self.plan.rank + 2.0) * self.grid.phases)
+
+    cdef Balance find_excess(self, int exponent) noexcept nogil:
+        """Each group's power above its share, in the squared steps of a column with this exponent."""
+        cdef int g
+        cdef double total = 0, unit = ldexp(1, 2 * exponent)
+        for g in range(self.groups):
+            total += self.powers[g]
+        for g in range(self.groups):
+            self.excess[g] = <float>((self.powers[g] - self.profile[g] * total) / unit)
+        return Balance(self.groups, <float>(STIFFNESS * unit / max(total / self.groups, unit)), &self.excess[0])
+
+    cdef void count_powers(self, int column, int exponent, const int *codes) noexcept nogil:
+        """Replace a column's target by its codes in `powers`."""
+        cdef int m
+        cdef double unit = ldexp(1, 2 * exponent), zero = self.grid.zero
+        for m in range(self.antennas):
+            self.powers[m // self.group] += unit * (
+                (codes[2 * m] - zero) ** 2 + (codes[2 * m + 1] - zero) ** 2
+                - self.targets[column, m] ** 2 - self.targets[column, self.plan.half + m] ** 2)
+
+
+cdef inline void narrow(int half, double factor, const double *vector, Py_ssize_t out_half, float *out) noexcept nogil:
+    cdef int m
+    for m in range(half):
+        out[m], out[out_half + m] = <float>(factor * vector[m]), <float>(factor * vector[half + m])

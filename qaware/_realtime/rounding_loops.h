@@ -1,0 +1,175 @@
+/* The plan of the feedback, and rounding along it. docs/pricing.md derives both. */
+
+/* A cost's last bits make way for a place's number, which also keeps rounding error from breaking ties. */
+#define PLACE_BITS 0xFFF
+/* Each antenna waits for the feedback from the one before, so two vectors of phases are rounded side by side. */
+#define BOTH for (int v = 0; v < 2; v++)
+
+/* The place of the least of `count` costs, which are positive and padded to whole vectors with infinity. */
+QA_INLINE int cheapest(int count, const float *costs)
+{
+    unsigned least = ~0u;
+    for (unsigned n = 0; n < ((count + QA_WIDEST - 1u) & -QA_WIDEST); n++) {
+        unsigned key;
+        memcpy(&key, costs + n, sizeof key);
+        key = (key & ~PLACE_BITS) | n;
+        least = key < least ? key : least;
+    }
+    return least & PLACE_BITS;
+}
+
+/* Places are filled from the last. With C = (I + Σ b bᴴ)⁻¹ over the antennas placed so far, `solved` holds C b and
+ * `weights` 1 + bᴴ C b for each one that is left, side by side. */
+QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, float *work)
+{
+    const int rank = plan.rank, count = plan.antennas - plan.unsteered;
+    const ptrdiff_t half = plan.half, stride = (count + QA_WIDEST - 1) / QA_WIDEST * QA_WIDEST, im = stride / FLOATS;
+    float *weights = work, *penalties = work + stride, *solved = work + 5 * stride;
+    floats *costs = (floats *)(work + 2 * stride), *overlaps = (floats *)(work + 3 * stride);
+    int *order = plan.order + plan.unsteered;
+    memset(work, 0, (2 * rank + 5) * stride * sizeof(float));
+    for (int n = 0; n < stride; n++) penalties[n] = n < count ? antenna_penalties[order[n]] : INFINITY;
+    for (int i = 0; i < 2 * rank; i++)
+        for (int n = 0; n < count; n++) solved[i * stride + n] = plan.rows[i * half + order[n]];
+    for (ptrdiff_t j = 0; j < im; j++) {
+        floats sum = all(1);
+        for (int i = 0; i < 2 * rank; i++) sum += ((floats *)solved)[i * im + j] * ((floats *)solved)[i * im + j];
+        ((floats *)weights)[j] = sum;
+    }
+    for (int last = count - 1; last >= 0; last--) {
+        for (ptrdiff_t j = 0; j < im; j++) {
+            const floats weight = ((floats *)weights)[j];
+            costs[j] = if_less(all(1), weight, weight, all(1)) * ((floats *)penalties)[j];
+        }
+        const int pick = cheapest(last + 1, (float *)costs), antenna = order[pick], vectors = last / FLOATS + 1;
+        float *feedback = plan.feedback + 2 * rank * (plan.unsteered + last);
+        for (ptrdiff_t j = 0; j < vectors; j++) {
+            floats rr = all(0), ii = rr, ri = rr, ir = rr;
+            const floats *row = (floats *)solved + j;
+            const float *b = plan.rows + antenna;
+            for (int i = 0; i < rank; i++, row += 2 * im, b += 2 * half)
+                rr += b[0] * row[0], ii += b[half] * row[im], ri += b[0] * row[im], ir += b[half] * row[0];
+            overlaps[j] = rr + ii, overlaps[im + j] = ri - ir;
+        }
+        /* The running weights only serve to choose. The update is unstable with any but this one. */
+        const float own = ((float *)overlaps)[pick], weight = own > 0 ? 1 + own : 1, share = -1 / weight;
+        plan.weights[plan.unsteered + last] = weight;
+        for (int i = 0; i < 2 * rank; i++) feedback[i] = share * solved[i * stride + pick];
+        for (ptrdiff_t j = 0; j < vectors; j++) {
+            const floats re = overlaps[j], imaginary = overlaps[im + j];
+            floats *row = (floats *)solved + j;
+            ((floats *)weights)[j] += share * (re * re + imaginary * imaginary);
+            for (int i = 0; i < 2 * rank; i += 2, row += 2 * im) {
+                const floats fr = all(feedback[i]), fi = all(feedback[i + 1]);
+                row[0] = row[0] + fr * re - fi * imaginary;
+                row[im] = row[im] + fr * imaginary + fi * re;
+            }
+        }
+        order[pick] = order[last], order[last] = antenna;
+        weights[pick] = weights[last], penalties[pick] = penalties[last], penalties[last] = INFINITY;
+        for (int i = 0; i < 2 * rank; i++) solved[i * stride + pick] = solved[i * stride + last];
+    }
+}
+
+/* The nearest or the second nearest code, whichever costs less with its group's excess power, which is updated. */
+QA_INLINE floats balanced_code(qa_grid grid, float stiffness, float weight, floats target, floats centre,
+                               floats *excess)
+{
+    const floats top = all(grid.top), x = nearest_code(centre, top);
+    const floats y = nearest_code(x + if_less(x, centre, all(1), all(-1)), top);
+    const floats with_x = *excess + (x - target) * (x + target - 2 * grid.zero);
+    const floats with_y = *excess + (y - target) * (y + target - 2 * grid.zero);
+    const floats cost_x = weight * (x - centre) * (x - centre) + stiffness * with_x * with_x;
+    const floats cost_y = weight * (y - centre) * (y - centre) + stiffness * with_y * with_y;
+    *excess = if_less(cost_y, cost_x, with_y, with_x);
+    return if_less(cost_y, cost_x, y, x);
+}
+
+/* A vector of one beam's phases, and where its codes (antennas, 2) and its cost go. */
+typedef struct {
+    const qa_beam *beam;
+    const floats *cosine, *sine;
+    floats *codes, *cost;
+} lanes;
+
+/* Each lane's state is B e over the antennas that it has rounded. `balanced` is a constant at each call. */
+QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int balanced, const lanes *both,
+                           floats *work)
+{
+    const int rank = plan.rank, group = plan.antennas / balance.groups;
+    const float *const targets[2] = {both[0].beam->target, both[1].beam->target};
+    floats *const state = work, *const excess = work + 4 * rank, *const codes[2] = {both[0].codes, both[1].codes};
+    floats cost[2], shift_re[2], shift_im[2], er[2], ei[2];
+    BOTH cost[v] = shift_re[v] = shift_im[v] = all(0);
+    memset(state, 0, 4 * rank * sizeof(floats));
+    for (int g = 0; balanced && g < balance.groups; g++) BOTH excess[2 * g + v] = all(balance.excess[g]);
+    for (ptrdiff_t place = 0; place < plan.antennas; place++) {
+        const ptrdiff_t antenna = plan.order[place];
+        const float *b = plan.rows + antenna, *next = plan.feedback + 2 * rank * (place + 1);
+        BOTH {
+            const float x = targets[v][antenna], y = targets[v][plan.half + antenna];
+            const floats target_re = grid.zero + x * *both[v].cosine - y * *both[v].sine;
+            const floats target_im = grid.zero + x * *both[v].sine + y * *both[v].cosine;
+            floats re = target_re + shift_re[v], im = target_im + shift_im[v];
+            if (balanced) {
+                floats *own = excess + 2 * ((int)antenna / group) + v;
+                re = balanced_code(grid, balance.stiffness, plan.weights[place], target_re, re, own);
+                im = balanced_code(grid, balance.stiffness, plan.weights[place], target_im, im, own);
+            } else {
+                re = nearest_code(re, all(grid.top)), im = nearest_code(im, all(grid.top));
+            }
+            codes[v][2 * antenna] = re, codes[v][2 * antenna + 1] = im;
+            er[v] = re - target_re, ei[v] = im - target_im;
+            cost[v] = cost[v] + er[v] * er[v] + ei[v] * ei[v];
+            shift_re[v] = shift_im[v] = all(0);
+        }
+        if (place + 1 < plan.unsteered || place + 1 == plan.antennas) {
+            for (floats *s = state; s < excess; s += 4, b += 2 * plan.half) {
+                const floats br = all(b[0]), bi = all(b[plan.half]);
+                BOTH s[v] = s[v] + br * er[v] - bi * ei[v], s[2 + v] = s[2 + v] + br * ei[v] + bi * er[v];
+            }
+            continue;
+        }
+        for (floats *s = state; s < excess; s += 4, b += 2 * plan.half, next += 2) {
+            const floats br = all(b[0]), bi = all(b[plan.half]), fr = all(next[0]), fi = all(next[1]);
+            BOTH {
+                const floats sr = s[v] + br * er[v] - bi * ei[v], si = s[2 + v] + br * ei[v] + bi * er[v];
+                s[v] = sr, s[2 + v] = si;
+                shift_re[v] = shift_re[v] + fr * sr + fi * si, shift_im[v] = shift_im[v] + fr * si - fi * sr;
+            }
+        }
+    }
+    BOTH {
+        const qa_beam *beam = both[v].beam;
+        for (int i = 0; i < 2 * rank; i++)
+            if (i < 2 * beam->own || i >= 2 * beam->own_end) cost[v] += state[2 * i + v] * state[2 * i + v];
+        for (int g = 0; balanced && g < balance.groups; g++)
+            cost[v] += balance.stiffness * excess[2 * g + v] * excess[2 * g + v];
+        *both[v].cost = cost[v];
+    }
+}
+
+QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_groups balance, const qa_beam *beams, int count,
+                                  float *work)
+{
+    const ptrdiff_t vectors = grid.phases / FLOATS, n = 2 * plan.antennas;
+    const floats *turns = (const floats *)grid.turns;
+    floats *costs = (floats *)work, *codes = costs + 2 * vectors, *rest = codes + 2 * vectors * n;
+    for (int first = 0; first < count * vectors; first += 2) {
+        lanes both[2];
+        BOTH {
+            /* An odd one out is rounded twice. */
+            const int i = first + v < count * vectors ? first + v : first, second = i >= vectors;
+            const floats *turn = turns + i - second * vectors;
+            const lanes one = {beams + second, turn, turn + vectors, codes + i * n, costs + i};
+            both[v] = one;
+        }
+        if (balance.groups > 1) round_lanes(plan, grid, balance, 1, both, rest);
+        else round_lanes(plan, grid, balance, 0, both, rest);
+    }
+    for (int c = 0; c < count; c++) {
+        const int best = cheapest(grid.phases, (float *)(costs + c * vectors));
+        const float *chosen = (float *)(codes + (c * vectors + best / FLOATS) * n) + best % FLOATS;
+        for (ptrdiff_t j = 0; j < n; j++) beams[c].codes[j] = (int)chosen[j * FLOATS];
+    }
+}
