@@ -262,9 +262,11 @@ def test_any_combination_gives_a_valid_result(seed, options):
     noise = 10 ** rng.uniform(-3, 12 if rng.random() < 0.2 else 1)
     result = qaware.precode(H, noise, **options, **conditions)
     assert_valid(result, H, noise, **conditions)
-    if options.get("effort", "realtime") != "realtime":
+    if "effort" in options:
         heuristic = qaware.precode(H, noise, method="heuristic", quantizer=options["quantizer"], **conditions)
-        assert (result.utility >= heuristic.utility).all()
+        # The others have the heuristic's answer as a candidate. Realtime makes one attempt, which may be unlucky.
+        assert result.utility.sum() >= (0.3 if options["effort"] == "realtime" else 1) * heuristic.utility.sum()
+        assert options["effort"] == "realtime" or (result.utility >= heuristic.utility).all()
 
 
 @pytest.mark.parametrize("options", GENERAL, ids=str)
