@@ -1,4 +1,4 @@
-"""Release 0.1.0 as a peer. It is built from the git history, and runs in a process of its own."""
+"""Release 0.2.0 as a peer. It is built from the git history, and runs in a process of its own."""
 
 import io
 import os
@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-COMMIT = "e4f2685"
+COMMIT = "9355e66"
 ROOT = Path(__file__).resolve().parent.parent
-FOLDER = ROOT / "build" / "release-0.1"
+FOLDER = ROOT / "build" / "release-0.2"
 
 
 def build() -> bool:
@@ -47,7 +47,7 @@ class Released:
 def serve() -> None:
     import qaware
 
-    assert qaware.__version__ == "0.1.0", qaware.__file__
+    assert qaware.__version__ == "0.2.0", qaware.__file__
     while sys.stdin.buffer.peek(1):
         name, arguments, keywords = pickle.load(sys.stdin.buffer)
         start = time.perf_counter()

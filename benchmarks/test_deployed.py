@@ -49,6 +49,36 @@ def test_conditions(bench, case):
     bench.record("deployed", row | {"Default (%)": 100 * result.utility.mean() / ceiling, "ms": 1e3 * seconds / len(H)})
 
 
+# Users, rows and columns of the array; the spread of their gains in dB; the strongest one's SNR; conditions.
+UNEQUAL = {
+    "64×8, weights from 10 to 0.1, 10 dB": ((8, 8, 8), 0, 10, {"weights": [10, 10, 1, 1, 0.1, 0.1, 0.1, 0.1]}),
+    "64×8, 30 dB apart, 0 dB": ((8, 8, 8), 30, 0, {}),
+    "64×8, 40 dB apart, 30 dB": ((8, 8, 8), 40, 30, {}),
+    "The same, proportional fair": ((8, 8, 8), 40, 30, {"objective": "proportional-fair"}),
+    "The same, max-min": ((8, 8, 8), 40, 30, {"objective": "max-min"}),
+    "64×8, 30 dB apart, each antenna limited, 20 dB": ((8, 8, 8), 30, 20, {"power_group": 1}),
+    "16×4, 60 dB apart, max-min, 60 dB": ((4, 4, 4), 60, 60, {"objective": "max-min"}),
+    "16×16, equal users, 20 dB": ((16, 4, 4), 0, 20, {}),
+}
+
+
+@pytest.mark.parametrize("case", UNEQUAL)
+def test_unequal_users(bench, case):
+    array, spread_db, snr_db, conditions = UNEQUAL[case]
+    gains = 10 ** np.linspace(0, -spread_db / 20, array[0])
+    H, noise = multipath(*array, 8, size=bench.size(12, 1), rng=0) * gains[:, None], qaware.noise_for_snr(snr_db)
+    schemes = {"Eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)}}
+    for effort in bench.size(("realtime", "fast", "balanced", "best"), ("realtime",)):
+        schemes[effort.capitalize()] = {"effort": effort, "quantizer": qaware.BlockFloat(3)}
+
+    def objective(options):
+        return qaware.precode(H, noise, bundle=8, **options, **conditions).utility.mean()
+
+    ceiling, (_, values, _) = objective({"method": "infinite"}), bench.run(objective, list(schemes.values()))
+    shares = {f"{name} (%)": 100 * value / ceiling for name, value in zip(schemes, values, strict=True)}
+    bench.record("unequal", {"Case": case} | shares)
+
+
 @pytest.mark.parametrize("snr_db", [10, 20, 30])
 @pytest.mark.parametrize("delay_ns", [100, 300])
 def test_cost_of_a_bundle(bench, delay_ns, snr_db):
