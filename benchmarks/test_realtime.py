@@ -106,9 +106,7 @@ def test_two_workers(bench, case):
     )
     assert np.array_equal(results[0].matrix, theirs[0][1].matrix)
     speedup = np.median([alone for alone, _ in theirs] / np.array(seconds))
-    bench.record(
-        "batches", {"Measure": f"Speed of two workers over one, a realtime carrier of {case}", "Value": speedup}
-    )
+    bench.record("workers", {"Case": case, "Speed of two workers over one": speedup})
 
 
 def seconds_per_multiply_add(dtype):
