@@ -5,10 +5,8 @@ E = (I + √q G √q)⁻¹, user k's mean squared error is E[k, k], so the rate 
 interference prices climbs that in tens of steps where WMMSE takes thousands, and switches users off exactly.
 """
 
-import numpy as np
-
 cimport cython
-from libc.math cimport INFINITY, fabs, log, log1p, sqrt
+from libc.math cimport INFINITY, fabs, log1p, sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, padded, unit_power, vector
@@ -49,22 +47,28 @@ cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
 
 
 @cython.final
+cdef class Errors:
+    """E at some uplink powers."""
+
+    def __init__(self, int users):
+        self.matrix = aligned((users, users), complex)
+        self.root, self.mse, self.captured = matrix(3, users)
+
+
+@cython.final
 cdef class Uplink:
     def __init__(self, int users, int antennas, int limit, double tolerance):
         """A climb takes at most `limit` steps, and ends when the powers are within `tolerance` of the water-filling."""
         self.users, self.antennas, self.half = users, antennas, padded(antennas)
         self.limit, self.tolerance = limit, tolerance
         self.channel, self.beam = matrix(users, 2 * self.half), vector(2 * self.half)
-        self.real, self.imaginary = matrix(2, users)
-        self.gram, self.errors, self.system = aligned((3, users, users), complex)
-        self.weights, self.powers, self.trial, self.move, self.last_move = matrix(5, users)
-        self.root, self.mse, self.captured, self.floor, self.price, self.filled = matrix(6, users)
-        self.history = np.zeros(limit)
+        self.gram, self.system = aligned((2, users, users), complex)
+        self.errors = Errors(users)
+        self.real, self.imaginary, self.trial, self.floor, self.price, self.filled, self.move, self.last_move = (
+            matrix(8, users))
 
-    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil:
+    cdef int load(self, const double complex *channel) except -1 nogil:
         cdef int i, j
-        self.steps = 0
-        copy(self.users, weights, &self.weights[0])
         for i in range(self.users):
             split(self.antennas, self.half, <const double *>(channel + i * self.antennas), &self.channel[i, 0])
             split_matvec(i + 1, self.half, &self.channel[0, 0], &self.channel[i, 0], CONJUGATE, &self.real[0],
@@ -75,23 +79,17 @@ cdef class Uplink:
             spend(4.0 * i * self.half)
         return 0
 
-    cdef void record(self, double rate) noexcept nogil:
-        """Add a rate to the history if it is the highest yet. A full history has its last one replaced."""
-        if self.steps == 0 or rate / log(2) > self.history[self.steps - 1]:
-            self.steps = min(self.steps + 1, self.limit)
-            self.history[self.steps - 1] = rate / log(2)
-
-    cdef double climb(self, bint recorded) except? -1 nogil:
+    cdef double climb(self, const double *weights, double *powers, History *history) except? -1 nogil:
         """Move `powers` towards the water-filling, by Barzilai-Borwein steps that never lower the rate."""
         cdef int j, step, users = self.users
-        cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(self.powers)
+        cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(weights, powers, self.errors)
         for step in range(self.limit):
-            if not self.refill():
+            if not self.refill(weights, self.errors):
                 break
             along = squared = largest = 0
             for j in range(users):
-                self.move[j] = self.filled[j] - self.powers[j]
-                largest = max(largest, fabs(self.move[j]) / min(1, FAINT * (self.powers[j] + self.floor[j])))
+                self.move[j] = self.filled[j] - powers[j]
+                largest = max(largest, fabs(self.move[j]) / min(1, FAINT * (powers[j] + self.floor[j])))
                 along += self.last_move[j] * (self.last_move[j] - self.move[j])
                 squared += (self.last_move[j] - self.move[j]) * (self.last_move[j] - self.move[j])
                 self.last_move[j] = self.move[j]
@@ -101,82 +99,82 @@ cdef class Uplink:
                 length = clip(length * along / squared if along > 0 else STRETCH * length, SHORTEST_FIRST_TRY, LONGEST)
             while True:
                 for j in range(users):
-                    self.trial[j] = max(0, self.powers[j] + length * self.move[j])
-                tried = self.evaluate(self.trial)
+                    self.trial[j] = max(0, powers[j] + length * self.move[j])
+                tried = self.evaluate(weights, &self.trial[0], self.errors)
                 if tried > rate:
                     break
                 length = 1 if length > 2 else length / STRETCH
                 if length < SHORTEST:
                     return rate
             rate = tried
-            copy(users, &self.trial[0], &self.powers[0])
-            if recorded:
-                self.record(rate)
+            copy(users, &self.trial[0], powers)
+            record(history, rate)
         return rate
 
-    cdef double evaluate(self, double[::1] powers) except? -1 nogil:
-        """Scale `powers` to sum to 1 and return their rate in nats. Fills `errors`, `mse` and `captured` (1 − mse)."""
+    cdef double evaluate(self, const double *weights, double *powers, Errors out) except? -1 nogil:
+        """Scale `powers` to sum to 1 and return their rate in nats."""
         cdef int i, j, users = self.users
         cdef double total = 0, rate = 0, excess = 0, both
         for i in range(users):
             total += powers[i]
         for i in range(users):
             powers[i] = powers[i] / total if total > 0 else 1.0 / users
-            self.root[i] = sqrt(max(powers[i], OFF))
+            out.root[i] = sqrt(max(powers[i], OFF))
         for i in range(users):
             for j in range(users):
-                both = self.root[i] * self.root[j]
-                self.errors[i, j].real = self.gram[i, j].real * both
-                self.errors[i, j].imag = self.gram[i, j].imag * both
-            self.errors[i, i].real += 1
-        invert(users, self.errors, 1)
+                both = out.root[i] * out.root[j]
+                out.matrix[i, j].real = self.gram[i, j].real * both
+                out.matrix[i, j].imag = self.gram[i, j].imag * both
+            out.matrix[i, i].real += 1
+        invert(users, out.matrix, 1)
         for i in range(users):
-            self.mse[i] = clip(self.errors[i, i].real, 1 / (1 + powers[i] * self.gram[i, i].real), 1)
-            self.captured[i] = 1 - self.mse[i]
-            if self.mse[i] > WEAK_MSE:
+            out.mse[i] = clip(out.matrix[i, i].real, 1 / (1 + powers[i] * self.gram[i, i].real), 1)
+            out.captured[i] = 1 - out.mse[i]
+            if out.mse[i] > WEAK_MSE:
                 total = 0
                 for j in range(users):
-                    total += (self.errors[i, j] * self.gram[j, i]).real * self.root[j]
-                self.captured[i] = clip(total * self.root[i], 0, 1)
+                    total += (out.matrix[i, j] * self.gram[j, i]).real * out.root[j]
+                out.captured[i] = clip(total * out.root[i], 0, 1)
             # Users of equal weight share a logarithm.
-            excess = grown(excess, self.captured[i] / self.mse[i])
-            if i + 1 == users or self.weights[i + 1] != self.weights[i] or is_full(excess):
-                rate, excess = rate + self.weights[i] * log1p(excess), 0
+            excess = grown(excess, out.captured[i] / out.mse[i])
+            if i + 1 == users or weights[i + 1] != weights[i] or is_full(excess):
+                rate, excess = rate + weights[i] * log1p(excess), 0
         return rate
 
-    cdef bint refill(self) noexcept nogil:
-        """Put in `filled` each user's best power, given its gain and its interference's price at the last point."""
+    cdef bint refill(self, const double *weights, Errors errors) noexcept nogil:
+        """Put in `filled` each user's best power, given its gain and its interference's price at these errors."""
         cdef int i, j, users = self.users
         cdef double total
         for j in range(users):
             self.floor[j] = INFINITY
-            if self.weights[j] > 0 and self.captured[j] > 1e-200:
-                self.floor[j] = self.root[j] * self.root[j] * self.mse[j] / self.captured[j]
+            if weights[j] > 0 and errors.captured[j] > 1e-200:
+                self.floor[j] = errors.root[j] * errors.root[j] * errors.mse[j] / errors.captured[j]
                 total = 0
                 for i in range(users):
                     if i != j:
-                        total += self.weights[i] * abs2(self.errors[i, j]) / self.mse[i]
-                self.price[j] = total / (self.root[j] * self.root[j])
-        return waterfill(users, &self.weights[0], &self.floor[0], &self.price[0], self.tolerance * FILL_SHARE,
-                         &self.filled[0])
+                        total += weights[i] * abs2(errors.matrix[i, j]) / errors.mse[i]
+                self.price[j] = total / (errors.root[j] * errors.root[j])
+        return waterfill(users, weights, &self.floor[0], &self.price[0], self.tolerance * FILL_SHARE, &self.filled[0])
 
-    cdef int downlink(self, double complex *beams) except -1 nogil:
+    cdef int downlink(self, const double *weights, double *powers, double complex *beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
         cdef int i, j, users = self.users
-        cdef double power, size
-        self.evaluate(self.powers)
+        cdef double power, size, captured
+        self.evaluate(weights, powers, self.errors)
         for i in range(users):
             for j in range(users):
-                self.system[i, j] = -abs2(self.errors[i, j]) if self.powers[i] > 0 and self.powers[j] > 0 else 0
-            self.system[i, i] = self.mse[i] * self.captured[i] if self.powers[i] * self.captured[i] > 1e-100 else 1
+                self.system[i, j] = -abs2(self.errors.matrix[i, j]) if powers[i] > 0 and powers[j] > 0 else 0
+            captured = self.errors.captured[i]
+            self.system[i, i] = self.errors.mse[i] * captured if powers[i] * captured > 1e-100 else 1
         invert(users, self.system, 1e-100)
         for j in range(users):
             power = 0
             for i in range(users):
-                power += self.system[j, i].real * self.powers[i]
+                power += self.system[j, i].real * powers[i]
             for i in range(users):
-                size = sqrt(power) * self.root[i] if self.powers[i] > 0 and 0 < power < 1e200 else 0
-                self.real[i], self.imaginary[i] = size * self.errors[i, j].real, size * self.errors[i, j].imag
+                size = sqrt(power) * self.errors.root[i] if powers[i] > 0 and 0 < power < 1e200 else 0
+                self.real[i] = size * self.errors.matrix[i, j].real
+                self.imaginary[i] = size * self.errors.matrix[i, j].imag
             clear(2 * self.half, &self.beam[0])
             split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
                              &self.beam[0])
