@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._checks import Array
 from ._downlink.passes import whiten
-from ._downlink.scorer import Scorer
+from ._downlink.scorer import Rates
 from ._model import Chunk, Model, check_model, chunks, even_chunk, result_shape, take
 from ._numerics.spares import borrowed
 
@@ -75,8 +75,8 @@ def utility(objective: str, rates: Array, weights: Array) -> Array:
 
 
 def _rate(model: Model, channel: Array, beams: Array) -> tuple[Array, Array]:
-    with borrowed(Scorer, model) as scorer:
-        return scorer.rate(channel, beams)
+    with borrowed(Rates, model) as kernel:
+        return kernel.find(channel, beams)
 
 
 def score(model: Model, channel: Array, weights: Array, beams: Array) -> Score:

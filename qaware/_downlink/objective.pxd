@@ -1,33 +1,113 @@
-cimport cython
+# What is maximised: one number from the users' rates in nats, under the limit of the hottest power group.
 
-cdef enum Kind:
-    SUM_RATE
-    PROPORTIONAL_FAIR
-    MAX_MIN
+from libc.math cimport INFINITY, exp, fabs, log, pow
 
-
-@cython.final
-cdef class SoftExtreme:
-    cdef int n
-    cdef double exponent
-    cdef double[::1] priors, pulls      # (n,): each sums to 1
-
-    cdef void reset(self) noexcept nogil
-    cdef void load(self, const double *priors, double least) noexcept nogil
-    cdef double mean(self, const double *values) noexcept nogil
+from .problem cimport MAX_MIN, PROPORTIONAL_FAIR, SUM_RATE, Problem
 
 
-@cython.final
-cdef class Objective:
-    cdef Kind kind
-    cdef int users, groups
-    cdef SoftExtreme least_rate, most_power
-    cdef double[::1] weights, relative  # (users,): `relative` is a rate over its weight
+# How the least rate and the hottest group are softened. Each becomes (Σ multiplier · value^±exponent)^(±1/exponent).
+# If the multipliers are the hard extreme's Lagrange multipliers, the soft one has the same optimum at any exponent.
+cdef struct Softening:
+    double exponent                     # a whole number, or infinity for the true objective
+    const double *user_multipliers      # each set sums to 1
+    const double *group_multipliers
 
-    cdef void load(self, const double *weights) noexcept nogil
-    cdef bint is_smooth(self) noexcept nogil
-    cdef void sharpen(self, double exponent) noexcept nogil
-    cdef double noise(self, const double *powers) noexcept nogil
-    cdef void find_shares(self, const double *powers, double *shares) noexcept nogil
-    cdef double value(self, const double *rates) noexcept nogil
-    cdef void find_slopes(self, const double *rates, double *slopes) noexcept nogil
+
+cdef inline Softening unsoftened() noexcept nogil:
+    return Softening(INFINITY, NULL, NULL)
+
+
+cdef inline double tiny() noexcept nogil:
+    """Stands in for a rate or power of zero, so that two precoders which both leave a user out can be compared."""
+    return 1e-60
+
+
+cdef inline void set_multipliers(int n, const double *values, const double *weights, double least,
+                                 double *out) noexcept nogil:
+    """From `values` raised to `least` times their mean, or equal if that is NULL. Zero where a weight is."""
+    cdef int j
+    cdef double total = 0
+    for j in range(n):
+        out[j] = max(values[j] if values else 1.0 / n, least / n) if weights == NULL or weights[j] > 0 else 0
+        total += out[j]
+    for j in range(n):
+        out[j] /= max(total, tiny())
+
+
+cdef inline double whole_power(double x, int exponent) noexcept nogil:
+    """By squaring, which is several times quicker than `pow`."""
+    cdef double result = 1
+    while exponent:
+        if exponent % 2:
+            result *= x
+        x, exponent = x * x, exponent // 2
+    return result
+
+
+cdef inline double extreme(int n, const double *values, const double *multipliers, double exponent,
+                           double *shares) noexcept nogil:
+    """The largest value for a positive exponent, and else the least. If that is finite, also each one's share of it.
+
+    A value is left out if its multiplier is zero.
+    """
+    cdef int j
+    cdef bint largest = exponent > 0
+    cdef double value, total = 0, hard = 0 if largest else INFINITY
+    for j in range(n):
+        if multipliers == NULL or multipliers[j] > 0:
+            hard = max(hard, values[j]) if largest else min(hard, values[j])
+    if hard == INFINITY:  # every value is left out
+        for j in range(n):
+            shares[j] = 0
+        return 0
+    if fabs(exponent) == INFINITY:
+        return hard
+    hard = max(hard, tiny())
+    for j in range(n):
+        value = max(values[j], tiny())
+        shares[j] = multipliers[j] * whole_power(min(value / hard if largest else hard / value, 1), <int>fabs(exponent))
+        total += shares[j]
+    for j in range(n):
+        shares[j] /= total
+    return hard * pow(total, 1 / exponent)
+
+
+cdef inline double find_noise(Problem problem, Softening soft, const double *powers, double *shares) noexcept nogil:
+    """The noise is 1 where the hottest group is at its limit, so at any other scale it follows that group."""
+    if problem.groups == 1:
+        return powers[0]
+    return problem.groups * extreme(problem.groups, powers, soft.group_multipliers, soft.exponent, shares)
+
+
+cdef inline double find_value(Problem problem, Softening soft, const double *rates, double *shares) noexcept nogil:
+    """The objective. For the least rate, `shares` gets each user's."""
+    cdef int i
+    cdef double total = 0, weight = 0
+    cdef double[256] relative  # the most users
+    if problem.objective == MAX_MIN:
+        for i in range(problem.users):
+            relative[i] = rates[i] / max(problem.weights[i], tiny())
+        return extreme(problem.users, relative, soft.user_multipliers if soft.user_multipliers else &problem.weights[0],
+                       -soft.exponent, shares)
+    for i in range(problem.users):
+        total += problem.weights[i] * (rates[i] if problem.objective == SUM_RATE else log(max(rates[i], tiny())))
+        weight += problem.weights[i]
+    if problem.objective == SUM_RATE:
+        return total
+    return exp(total / weight) if weight > 0 else 0
+
+
+cdef inline void find_slopes(Problem problem, double value, const double *rates, const double *shares,
+                             double *slopes) noexcept nogil:
+    """The slope in each rate of what `find_value` returned."""
+    cdef int i
+    cdef double weight = tiny()
+    for i in range(problem.users):
+        weight += problem.weights[i]
+    for i in range(problem.users):
+        if problem.objective == SUM_RATE:
+            slopes[i] = problem.weights[i]
+        elif problem.objective == PROPORTIONAL_FAIR:
+            slopes[i] = problem.weights[i] / weight * value / max(rates[i], tiny())
+        else:
+            slopes[i] = shares[i] * value / max(rates[i], tiny())

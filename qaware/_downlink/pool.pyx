@@ -3,114 +3,94 @@
 import numpy as np
 
 cimport cython
+from libc.string cimport memcpy
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, copy, vector
-from .loading cimport Loading
+from .._numerics.linalg cimport aligned, copy, matrix, vector
+from .scale cimport codes_to_beam
+from .scorer cimport score_work
 
-cdef enum:
-    # Settling ends in few different choices, and nearly always within two passes.
-    MOST_STARTS = 32
-    MOST_PASSES = 3
-
+# Going round the columns nearly always ends within two passes.
+cdef int MOST_PASSES = 3
 # A gain smaller than this is rounding error, and taking it would make the result depend on the units of H.
 cdef double MARGIN = 1 + 1e-12
 
 
 @cython.final
 cdef class Pool:
-    """A candidate is the beam 2^exponent · (codes − zero), kept with its gains and powers."""
+    """A candidate is the beam 2^exponent · (codes − zero). A choice is the number of one for each column."""
 
-    def __init__(self, Loading loading, int capacity):
-        self.scorer, self.loading = loading.scorer, loading
-        shape = (self.scorer.columns, capacity)
-        self.codes = aligned((*shape, 2 * self.scorer.antennas), np.ushort)
-        self.gains = aligned((*shape, 2 * self.scorer.rows_half), np.float64)
-        self.powers = aligned((*shape, self.scorer.groups), np.float64)
-        self.exponents = np.empty(shape, np.intc)
-        self.count, self.chosen, self.kept, self.earlier = np.zeros((4, self.scorer.columns), np.intc)
-        self.beam = vector(2 * self.scorer.half)
+    def __init__(self, Problem problem, double zero, int capacity):
+        shape = (problem.columns, capacity)
+        self.zero, self.scorer, self.others = zero, Scorer(problem), Others(problem)
+        self.codes, self.exponents = aligned((*shape, 2 * problem.antennas), np.ushort), np.empty(shape, np.intc)
+        self.effects = aligned((*shape, problem.effect_size), np.float64)
+        self.count, self.trial = np.zeros((2, problem.columns), np.intc)
+        self.chosen, self.beam = matrix(problem.columns, problem.effect_size), vector(2 * problem.half)
 
     cdef void clear(self) noexcept nogil:
         self.count[:] = 0
 
-    cdef void answer(self, int *codes, int *exponents) noexcept nogil:
-        """Write the chosen candidates."""
-        cdef int c, j, n = 2 * self.scorer.antennas
-        for c in range(self.scorer.columns):
-            exponents[c] = self.exponents[c, self.chosen[c]]
-            for j in range(n):
-                codes[c * n + j] = self.codes[c, self.chosen[c], j]
-
-    cdef int add(self, int column, const int *codes, int exponent) except -1 nogil:
+    cdef int add(self, Problem problem, int column, const int *codes, int exponent) except -1 nogil:
+        """Returns the candidate's number."""
         cdef int j, slot = self.count[column]
-        for j in range(2 * self.scorer.antennas):
+        for j in range(2 * problem.antennas):
             self.codes[column, slot, j] = <unsigned short>codes[j]
         self.exponents[column, slot] = exponent
-        self.loading.to_beam(codes, exponent, &self.beam[0])
-        self.scorer.measure(&self.beam[0], &self.gains[column, slot, 0], &self.powers[column, slot, 0])
+        codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, &self.beam[0])
+        problem.measure(&self.beam[0], &self.effects[column, slot, 0])
         self.count[column] += 1
-        return spend(4.0 * self.scorer.rows * self.scorer.half)
+        spend(4.0 * problem.rows * problem.half)
+        return slot
 
-    cdef void choose(self, int column, int candidate) noexcept nogil:
-        self.chosen[column] = candidate
-        copy(self.scorer.groups, &self.powers[column, candidate, 0], &self.scorer.powers[column, 0])
-        copy(2 * self.scorer.rows_half, &self.gains[column, candidate, 0], &self.scorer.gains[column, 0])
+    cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil:
+        cdef int c, j, n = 2 * problem.antennas
+        for c in range(problem.columns):
+            exponents[c] = self.exponents[c, choice[c]]
+            for j in range(n):
+                codes[c * n + j] = self.codes[c, choice[c], j]
 
-    cdef double choose_best(self, int column) except? -1 nogil:
-        """Give a column its best candidate against the other beams, and return its score."""
-        cdef int candidate, best = self.chosen[column]
-        cdef double value, best_value
-        self.scorer.isolate(column)
-        best_value = self.scorer.score(&self.gains[column, best, 0], &self.powers[column, best, 0])
-        for candidate in range(self.count[column]):
-            value = self.scorer.score(&self.gains[column, candidate, 0], &self.powers[column, candidate, 0])
-            if value > best_value * MARGIN:
-                best, best_value = candidate, value
-            spend(self.scorer.work())
-        self.choose(column, best)
-        spend(2.0 * self.scorer.rows * self.scorer.columns)
-        return best_value
-
-    cdef double settle(self) except? -1 nogil:
-        """Go round the columns until none of them gains."""
-        cdef int turn, before, unchanged = 0, columns = self.scorer.columns
-        cdef double value = 0
-        for turn in range(MOST_PASSES * columns):
-            before = self.chosen[turn % columns]
-            value = self.choose_best(turn % columns)
-            unchanged = unchanged + 1 if self.chosen[turn % columns] == before else 1
-            if unchanged == columns:
-                break
-        return value
-
-    cdef double keep_better(self, double best) except? -1 nogil:
-        """Settle, and remember the choice if it beats the score `best`. Returns the higher of the two."""
+    cdef void lay_out(self, Problem problem, const int *choice, double[:, ::1] effects) noexcept nogil:
         cdef int c
-        cdef double value = self.settle()
-        if not value > best * MARGIN:
-            return best
-        for c in range(self.scorer.columns):
-            self.kept[c] = self.chosen[c]
-        return value
+        for c in range(problem.columns):
+            copy(problem.effect_size, &self.effects[c, choice[c], 0], &effects[c, 0])
 
-    cdef double combine(self, const int[:, ::1] starts, bint has_choice) except? -1 nogil:
-        """Settle from the present choice, the earlier one and rows of `starts`, and keep the best.
-
-        One column alone cannot change the scale of the whole matrix, so the rows should be at different scales.
-        """
-        cdef int row, c, columns = self.scorer.columns, rows = starts.shape[0], tried = min(rows, MOST_STARTS)
-        cdef double best = -1
-        if has_choice:
-            best = self.keep_better(best)
-            for c in range(columns):
-                self.choose(c, self.earlier[c])
-            best = self.keep_better(best)
-        for row in range(tried):
-            for c in range(columns):
-                self.choose(c, starts[(2 * row + 1) * rows // (2 * tried), c])
-            best = self.keep_better(best)
-        for c in range(columns):
-            self.choose(c, self.kept[c])
-            self.earlier[c] = self.kept[c]
+    cdef double improve(self, Problem problem, Softening soft, int column, int *choice,
+                        double[:, ::1] effects) except? -1 nogil:
+        """In a choice and its effects, give a column its best candidate against the others. Returns the score."""
+        cdef int candidate
+        cdef double value, best
+        self.others.sum_up(problem, effects, column)
+        best = self.scorer.score(problem, soft, self.others, &effects[column, 0])
+        for candidate in range(self.count[column]):
+            value = self.scorer.score(problem, soft, self.others, &self.effects[column, candidate, 0])
+            if value > best * MARGIN:
+                choice[column], best = candidate, value
+            spend(score_work(problem))
+        copy(problem.effect_size, &self.effects[column, choice[column], 0], &effects[column, 0])
+        spend(2.0 * problem.rows * problem.columns)
         return best
+
+    cdef int select(self, Problem problem, Softening soft, const int[:, ::1] starts, int *choice) except -1 nogil:
+        """From each choice in `starts`, go round the columns until none gains. Write the best that is reached.
+
+        One column alone cannot change the scale of the whole matrix, so the starts should be at different scales.
+        """
+        cdef int row, turn, column, before, unchanged, columns = problem.columns
+        cdef double value = 0, best = -1
+        cdef int *trial = &self.trial[0]
+        for row in range(starts.shape[0]):
+            memcpy(trial, &starts[row, 0], columns * sizeof(int))
+            self.lay_out(problem, trial, self.chosen)
+            unchanged = 0
+            for turn in range(MOST_PASSES * columns):
+                column = turn % columns
+                before = trial[column]
+                value = self.improve(problem, soft, column, trial, self.chosen)
+                unchanged = unchanged + 1 if trial[column] == before else 1
+                if unchanged == columns:
+                    break
+            if row == 0 or value > best * MARGIN:
+                best = value
+                memcpy(choice, trial, columns * sizeof(int))
+        return 0

@@ -3,16 +3,19 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
+from libc.math cimport M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
 
-from .._numerics.linalg cimport clip, copy, dot, matrix, scale
-from .._search.column cimport ColumnSearch
-from .loading cimport Loading
-from .objective cimport MAX_MIN, SUM_RATE, Objective
+from .._numerics.linalg cimport aligned, clip, copy, dot, matrix, scale, vector
+from .._numerics.lowrank cimport Forms
+from .._numerics.split cimport split
+from .._search.column cimport ColumnSearch, Target
+from .._search.plan cimport Form
+from .objective cimport Softening, set_multipliers, unsoftened
 from .pool cimport Pool
-from .prices cimport Prices
-from .scale cimport choose_exponent
-from .scorer cimport Scorer
+from .prices cimport Leakage, Prices
+from .problem cimport MAX_MIN, SUM_RATE, Problem
+from .scale cimport Scale, choose_exponent, scale_to_steps
+from .scorer cimport Evaluation, Others, Scorer
 
 # Multiples of these, modulo 1, are evenly spread however many are taken.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
@@ -22,16 +25,14 @@ cdef double NOTICEABLE_NATS = 0.003
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
 # In steps: outside any box, and still harmless in single precision.
 cdef double LARGEST_SIZE = 1e6
-# For each antenna: the trace that a form may lose to compression. What it loses is leakage that nothing steers.
+# For each antenna: the trace that a form may lose to compression. What it loses is leakage that no feedback cancels.
 cdef double FINE = 0.05
-# See `Loading.balance`. Much more, and balancing costs more leakage than it gains power.
-cdef double STIFFNESS = 2
-# Candidates are judged by soft extremes until the last choice, so that helping the second worst counts too.
-cdef double CHOICE_SHARPNESS = 32
-# How strongly the prices follow a user who has fallen behind, and a group that has run hot.
-cdef double USER_SHARPNESS = 2, GROUP_SHARPNESS = 2
+# An excess of the mean group's power costs this many times that power. Much more costs more leakage than it gains.
+cdef double EXCESS_PENALTY = 2
+# Exponents of the soft extremes: for the prices, and for choosing, where helping the second worst should count too.
+cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
 # A group that was below its limit may not stay so once it is rounded, so its multiplier is at least this, of the mean.
-cdef double LEAST_GROUP_PRIOR = 0.1
+cdef double LEAST_GROUP_MULTIPLIER = 0.1
 # Each round tries sizes this much closer together than the one before.
 cdef double NARROWING = 0.5
 # The most by which a round changes a beam's power to even out the rates.
@@ -40,151 +41,213 @@ cdef double MOST_GROWTH = 4
 
 @cython.final
 cdef class Pricing:
+    cdef int rounds, tries
+    cdef double first_spread, zero
+    cdef Scale scale
+    cdef Problem problem
     cdef Scorer scorer
-    cdef Objective objective
     cdef Prices prices
-    cdef Loading loading
+    cdef Leakage leakage
+    cdef Forms forms
     cdef ColumnSearch search
     cdef Pool pool
-    cdef int rounds, tries, trials
-    cdef double first_spread
-    cdef const double *user_priors      # the continuous solution's multipliers
-    cdef const double *group_priors
-    cdef double[::1] direction, pull    # (2 half,): the cheapest beam at unit size, and its own user's pull on it
+    # The present precoder: at first the continuous solution, and after a round a choice from the pool.
+    cdef double[:, ::1] ideal           # (columns, 2 half): in steps
+    cdef double[::1] profile            # (groups,): each one's share of its power
+    cdef int[::1] choice                # (columns,)
+    cdef double[:, ::1] effects         # (columns, effect_size)
+    cdef Evaluation evaluation
+    cdef Others others
     cdef double[::1] growth             # (users,): the factor on each one's size that would even out the rates
-    cdef int[:, ::1] starts             # (tries, columns): the first candidate of each try
+    cdef double[:, ::1] multipliers     # those of the users and of the groups: for the prices, then for choosing
+    # One column's search.
+    cdef double[:, ::1] rows            # (most rows + 1, 2 half): B, which is the other users' rows and then its own
+    cdef double[::1] own_gradient       # (2 half,): g
+    cdef double[::1] direction          # (2 half,): the cheapest beam, at unit size
+    cdef double[::1] powers             # (groups,): of that
+    cdef object target_memory
+    cdef Target *targets                # (tries,)
+    cdef int[::1] target_exponents, found
+    cdef float[:, ::1] excesses         # (tries, groups)
+    cdef int[:, :, ::1] leaves          # (tries, most leaves, 2 antennas)
+    cdef int[:, ::1] starts             # (2 + tries, columns): the present choice, the last round's, and each try's
 
     def __init__(self, model, alphabet, effort):
+        cdef Problem problem = Problem(model)
+        cdef unsigned char[::1] memory = np.zeros(effort.tries * sizeof(Target), np.uint8)
         self.rounds, self.tries, self.first_spread = effort.rounds, effort.tries, effort.spread
-        self.scorer = Scorer(model)
-        self.objective, self.prices = self.scorer.objective, Prices(self.scorer, 1)
-        self.loading = Loading(self.scorer, alphabet, effort.size)
-        self.search = ColumnSearch(model.antennas, self.prices.forms.rows.shape[1], model.groups, alphabet, effort)
-        self.pool = Pool(self.loading, self.rounds * self.tries * self.search.leaves.shape[0])
-        self.direction, self.pull = matrix(2, 2 * self.scorer.half)
-        self.growth = np.ones(model.users)
-        self.starts = np.zeros((self.tries, model.columns), np.intc)
+        self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
+                                                     alphabet.is_block_float)
+        self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
+        self.prices, self.leakage, self.others = Prices(problem), Leakage(problem), Others(problem)
+        self.forms = Forms(1, self.leakage.most_rows, problem.antennas)
+        self.search = ColumnSearch(problem.antennas, self.leakage.most_rows + 1, problem.groups, alphabet, effort)
+        self.pool = Pool(problem, self.zero, self.rounds * self.tries * 2 * effort.leaves)
+        self.ideal, self.rows = matrix(problem.columns, 2 * problem.half), matrix(self.leakage.most_rows + 1,
+                                                                                  2 * problem.half)
+        self.effects = matrix(problem.columns, problem.effect_size)
+        self.profile, self.powers = matrix(2, problem.groups)
+        self.growth, self.multipliers = vector(problem.users), matrix(4, max(problem.users, problem.groups))
+        self.own_gradient, self.direction = matrix(2, 2 * problem.half)
+        self.target_memory, self.targets = memory, <Target *>&memory[0]
+        self.target_exponents, self.found = np.zeros((2, self.tries), np.intc)
+        self.excesses = aligned((self.tries, problem.groups), np.float32)
+        self.leaves = aligned((self.tries, 2 * effort.leaves, 2 * problem.antennas), np.intc)
+        self.choice = np.zeros(problem.columns, np.intc)
+        self.starts = np.zeros((2 + self.tries, problem.columns), np.intc)
 
     def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal,
               int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
         """Quantize each continuous solution in `ideal`. `history` gets the objective after each round."""
         cdef Py_ssize_t b
+        cdef int done
+        cdef Problem problem = self.problem
         cdef const double complex[:, :, ::1] beams = ideal.beams
-        cdef const double[:, ::1] user_priors = ideal.user_priors, group_priors = ideal.group_priors
+        cdef const double[:, ::1] users = ideal.user_multipliers, groups = ideal.group_multipliers
+        cdef Softening pricing = Softening(PRICE_EXPONENT, &self.multipliers[0, 0], &self.multipliers[1, 0])
+        cdef Softening choosing = Softening(CHOICE_EXPONENT, &self.multipliers[2, 0], &self.multipliers[3, 0])
         with nogil:
             for b in range(channels.shape[0]):
-                self.scorer.load(&channels[b, 0, 0, 0], &weights[b, 0])
-                self.loading.load(&beams[b, 0, 0])
-                self.user_priors, self.group_priors = &user_priors[b, 0], &group_priors[b, 0]
-                self.run(&history[b, 0])
-                self.pool.answer(&codes[b, 0, 0], &exponents[b, 0])
+                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
+                set_multipliers(problem.users, &users[b, 0], &weights[b, 0], 0, &self.multipliers[0, 0])
+                set_multipliers(problem.groups, &groups[b, 0], NULL, LEAST_GROUP_MULTIPLIER, &self.multipliers[1, 0])
+                # Any user or group may turn out the worst once the beams are rounded, so in choosing they count alike.
+                set_multipliers(problem.users, NULL, &weights[b, 0], 0, &self.multipliers[2, 0])
+                set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[3, 0])
+                self.start(problem, &beams[b, 0, 0])
+                for done in range(self.rounds):
+                    history[b, done] = self.run_round(problem, pricing, choosing, done) / log(2)
+                self.pool.answer(problem, &self.choice[0], &codes[b, 0, 0], &exponents[b, 0])
 
-    cdef int run(self, double *history) except -1 nogil:
-        cdef int c, done
-        cdef double spread = self.first_spread
+    cdef int start(self, Problem problem, const double complex *beams) except -1 nogil:
+        """Make a continuous solution of unit power the present precoder, scaled to the nominal size."""
+        cdef int c, g, length = 2 * problem.half
+        cdef double factor, typical = 0
+        for c in range(problem.columns):
+            split(problem.antennas, problem.half, <const double *>(beams + c * problem.antennas), &self.ideal[c, 0])
+            typical += dot(length, &self.ideal[c, 0], &self.ideal[c, 0]) ** 2
+        # Weighting the beams by their power keeps switched-off users out of the average.
+        factor = scale_to_steps(self.scale, sqrt(typical / (2 * problem.antennas)))
+        scale(problem.columns * length, factor, &self.ideal[0, 0])
+        problem.measure_all(self.ideal, self.effects)
+        for g in range(problem.groups):
+            self.profile[g] = 0
+            for c in range(problem.columns):
+                self.profile[g] += self.effects[c, problem.powers_at + g] / (factor * factor)
         self.pool.clear()
-        self.trials = 0
-        for done in range(self.rounds):
-            self.set_prices(done)
-            for c in range(self.scorer.columns):
-                if c % self.scorer.streams == 0:
-                    self.prices.gather(0, c // self.scorer.streams, FINE * self.scorer.antennas)
-                    self.prices.forms.factor(0)
-                self.propose(c, spread, done)
-                if done > 0:
-                    self.pool.choose_best(c)
-            if done == self.rounds - 1:
-                self.objective.sharpen(INFINITY)
-            self.pool.combine(self.starts, done > 0)
-            self.objective.sharpen(INFINITY)
-            history[done] = self.scorer.evaluate() / log(2)
-            spread *= NARROWING
         return 0
 
-    cdef int set_prices(self, int done) except -1 nogil:
-        """Price by the continuous solution's multipliers, and leave the objective ready to judge candidates."""
-        cdef int i
-        cdef double level, rate, shortfall
-        self.objective.least_rate.load(self.user_priors, 0)
-        self.objective.most_power.load(self.group_priors, LEAST_GROUP_PRIOR)
-        self.objective.least_rate.exponent, self.objective.most_power.exponent = -USER_SHARPNESS, GROUP_SHARPNESS
-        level = self.scorer.evaluate()
-        self.prices.update()
-        self.prices.price_leakage(FINE * self.scorer.antennas)
-        for i in range(self.scorer.users):
-            self.growth[i] = 1
-            if self.objective.kind == MAX_MIN and done > 0 and self.scorer.rates[i] > 0:
-                rate = level * self.objective.weights[i] / self.scorer.streams
-                shortfall = expm1(rate) / expm1(self.scorer.rates[i] / self.scorer.streams)
-                self.growth[i] = sqrt(clip(shortfall, 1 / MOST_GROWTH, MOST_GROWTH))
-        # Any user or group may turn out the worst once the beams are rounded, so they now count alike.
-        self.objective.least_rate.load(self.user_priors, self.scorer.users)
-        self.objective.most_power.reset()
-        self.objective.sharpen(CHOICE_SHARPNESS)
-        return 0
+    cdef double run_round(self, Problem problem, Softening pricing, Softening choosing, int done) except? -1 nogil:
+        """Price, propose and choose, after `done` rounds. Returns the true objective."""
+        cdef int c, rank = 0
+        self.scorer.evaluate(problem, pricing, self.effects, self.evaluation)
+        self.prices.update(problem, self.effects, self.evaluation)
+        self.leakage.price(problem, self.prices, FINE * problem.antennas)
+        for c in range(problem.users):
+            self.growth[c] = find_growth(problem, self.evaluation, c) if problem.objective == MAX_MIN and done else 1
+        self.starts[1, :] = self.choice
+        for c in range(problem.columns):
+            if c % problem.streams == 0:
+                rank = self.leakage.gather(problem, c // problem.streams, FINE * problem.antennas, &self.rows[0, 0])
+                self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank)
+            self.propose(problem, c, rank, done)
+            if done:
+                self.pool.improve(problem, choosing, c, &self.choice[0], self.effects)
+        self.starts[0, :] = self.choice
+        self.pool.select(problem, unsoftened() if done == self.rounds - 1 else choosing, self.starts[0 if done else 2:],
+                         &self.choice[0])
+        self.pool.lay_out(problem, &self.choice[0], self.effects)
+        return self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
 
-    cdef const double *measured_row(self, int column) noexcept nogil:
-        """The first row of a column's own antenna that is not zero, as guard bands and others' combs are."""
-        cdef int s
-        cdef int row = column // self.scorer.streams * self.scorer.user_rows + column % self.scorer.streams
-        cdef const double *entries = NULL
-        for s in range(self.scorer.bundle):
-            entries = &self.scorer.channel[row + s * self.scorer.user_antennas, 0]
-            if dot(2 * self.scorer.half, entries, entries) > 0:
-                break
-        return entries
+    cdef double aim(self, Problem problem, int column, int done, double *own_row) noexcept nogil:
+        """Make `direction` the cheapest beam, and return the size at which its user gets what it gets now.
 
-    cdef double find_direction(self, int column, int done) noexcept nogil:
-        """Make `direction` the cheapest beam, and return the size at which its user gets what it gets now."""
-        cdef int length = 2 * self.scorer.half, user = column // self.scorer.streams
-        cdef double power, gain, product = self.prices.find_pull(column, &self.pull[0])
+        The curvature of that user's own rate is one more row of B, which goes to `own_row`.
+        """
+        cdef int half = problem.half
+        cdef double *direction = &self.direction[0]
+        cdef double *gradient = &self.own_gradient[0]
+        cdef double power, gain, product = self.prices.find_own_gradient(problem, column, &self.effects[column, 0],
+                                                                         gradient)
         if not product > 0:
-            # A beam that is off has no pull, so it would start from the matched filter.
-            copy(length, self.measured_row(column), &self.direction[0])
-            scale(self.scorer.half, -1, &self.direction[self.scorer.half])
-            self.prices.forms.solve(0, &self.direction[0])
+            # A beam that is off has no gradient, so it would start from the matched filter.
+            copy(2 * half, measured_row(problem, column), direction)
+            scale(half, -1, direction + half)
+            self.forms.solve(0, direction)
         elif done == 0:
             # At the first prices the answer is known, and better than a compressed form would give it.
-            copy(length, &self.loading.beams[column, 0], &self.direction[0])
+            copy(2 * half, &self.ideal[column, 0], direction)
         else:
-            copy(length, &self.pull[0], &self.direction[0])
-            self.prices.forms.solve(0, &self.direction[0])
-        power = dot(length, &self.direction[0], &self.direction[0])
-        scale(length, sqrt(2 * self.scorer.antennas / power) if power > 1e-280 else 0, &self.direction[0])
-        gain = dot(length, &self.pull[0], &self.direction[0])
-        # The curvature of the user's own rate is one more row of B.
-        scale(length, 1 / sqrt(product * self.prices.multiplier) if product * self.prices.multiplier > 0 else 0,
-              &self.pull[0])
-        scale(self.scorer.half, -1, &self.pull[self.scorer.half])
-        copy(length, &self.pull[0], &self.prices.forms.rows[0, self.prices.forms.ranks[0], 0])
-        return product / gain * self.growth[user] if gain > 0 else 0
+            copy(2 * half, gradient, direction)
+            self.forms.solve(0, direction)
+        power = dot(2 * half, direction, direction)
+        scale(2 * half, sqrt(2 * problem.antennas / power) if power > 1e-280 else 0, direction)
+        gain, power = dot(2 * half, gradient, direction), product * self.prices.noise_price
+        copy(2 * half, gradient, own_row)
+        scale(2 * half, 1 / sqrt(power) if power > 0 else 0, own_row)
+        scale(half, -1, own_row + half)
+        return product / gain * self.growth[column // problem.streams] if gain > 0 else 0
 
-    cdef int propose(self, int column, double spread, int done) except -1 nogil:
-        """Add candidates for a column to the pool, at sizes within exp(±spread) of its own."""
-        cdef int i, turn, leaf, found, exponent, user = column // self.scorer.streams
-        cdef double size, dither, slope = 0, usual = self.find_direction(column, done)
-        cdef double noise = exp(self.prices.forms.log_det(0) / self.scorer.antennas) / 12
-        cdef bint may_revive = self.objective.weights[user] > 0 and (
-            self.loading.zero != floor(self.loading.zero) or self.objective.kind != SUM_RATE)
-        for i in range(self.scorer.users):
-            slope = max(slope, self.prices.slopes[i])
-        exponent = choose_exponent(self.loading.scale, usual, 0.5)
-        self.search.load(&self.prices.forms.rows[0, 0, 0], self.prices.forms.ranks[0] + 1, &self.direction[0],
-                         min(ldexp(usual, -exponent), LARGEST_SIZE), noise,
-                         NOTICEABLE_NATS * slope / ldexp(self.prices.multiplier, 2 * exponent))
-        if self.scorer.groups > 1:
-            self.scorer.isolate(column)
+    cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
+        """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
+        cdef int i, turn, leaf, exponent, tried = (done * problem.columns + column) * self.tries
+        cdef float *excess
+        cdef double size, phase, dither, slope = 0, spread = self.first_spread * NARROWING ** done
+        cdef double usual = self.aim(problem, column, done, &self.rows[rank, 0])
+        cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
+            self.zero != floor(self.zero) or problem.objective != SUM_RATE)
+        if problem.groups > 1:
+            self.others.sum_up(problem, self.effects, column)
+            problem.measure_powers(&self.direction[0], &self.powers[0])
         for turn in range(self.tries):
-            self.trials += 1
-            dither = fmod(self.trials * DITHER_STRIDE, 1)
+            dither = fmod((tried + turn + 1) * DITHER_STRIDE, 1)
             size = usual * exp(spread * ((2.0 * turn + 1) / self.tries - 1))
-            if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or self.objective.kind != SUM_RATE):
+            if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or problem.objective != SUM_RATE):
                 size = REVIVED_SIZE * (dither if turn > 0 else 1)
-            exponent = choose_exponent(self.loading.scale, size, dither)
-            self.loading.balance(self.search, &self.direction[0], size if done else usual, exponent, STIFFNESS)
-            found = self.search.find(&self.direction[0], min(ldexp(size, -exponent), LARGEST_SIZE),
-                                     M_PI / 2 * fmod(self.trials * PHASE_STRIDE, 1))
-            self.starts[turn, column] = self.pool.count[column]
-            for leaf in range(found):
-                self.pool.add(column, &self.search.leaves[leaf, 0], exponent)
+            exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
+            excess, phase = &self.excesses[turn, 0], M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
+            self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase,
+                                        self.balance(problem, size if done else usual, exponent, excess), excess)
+        for i in range(problem.users):
+            slope = max(slope, self.prices.slopes[i])
+        exponent = choose_exponent(self.scale, usual, 0.5)
+        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
+                              NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
+                         &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
+                         self.found)
+        for turn in range(self.tries):
+            for leaf in range(self.found[turn]):
+                i = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
+                if leaf == 0:
+                    self.starts[2 + turn, column] = i
         return 0
+
+    cdef float balance(self, Problem problem, double size, int exponent, float *excess) noexcept nogil:
+        """Write each group's power above its share, were the column `direction` at this size. Returns its penalty."""
+        cdef int g
+        cdef double total = 0, unit = ldexp(1, 2 * exponent)
+        if problem.groups == 1:
+            return 0
+        for g in range(problem.groups):
+            total += self.others.powers[g] + size * size * self.powers[g]
+        for g in range(problem.groups):
+            excess[g] = <float>((self.others.powers[g] + size * size * self.powers[g] - self.profile[g] * total) / unit)
+        return <float>(EXCESS_PENALTY * unit / max(total / problem.groups, unit))
+
+
+cdef double find_growth(Problem problem, Evaluation evaluation, int user) noexcept nogil:
+    """The factor on a user's beams that would bring its rate to the common level."""
+    cdef double rate = evaluation.rates[user] / problem.streams
+    cdef double level = evaluation.value * problem.weights[user] / problem.streams
+    return sqrt(clip(expm1(level) / expm1(rate), 1 / MOST_GROWTH, MOST_GROWTH)) if rate > 0 else 1
+
+
+cdef const double *measured_row(Problem problem, int column) noexcept nogil:
+    """The first row of a column's own antenna that is not zero, as guard bands and others' combs are."""
+    cdef int s, row = column // problem.streams * problem.user_rows + column % problem.streams
+    cdef const double *entries = NULL
+    for s in range(problem.bundle):
+        entries = &problem.channel[row + s * problem.user_antennas, 0]
+        if dot(2 * problem.half, entries, entries) > 0:
+            break
+    return entries

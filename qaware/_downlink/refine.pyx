@@ -5,7 +5,10 @@ cimport cython
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport copy, matrix, take_largest, vector
 from .._numerics.split cimport split_add_multiple
-from .scorer cimport Scorer
+from .objective cimport unsoftened
+from .problem cimport Problem
+from .scale cimport codes_to_beam
+from .scorer cimport Others, Scorer, score_work
 
 # Keeps rounding error from passing for a gain.
 cdef double GAIN_MARGIN = 1 + 1e-13
@@ -13,92 +16,96 @@ cdef double GAIN_MARGIN = 1 + 1e-13
 
 @cython.final
 cdef class Refinement:
+    cdef Problem problem
     cdef Scorer scorer
+    cdef Others others
     cdef int levels
     cdef double zero
-    cdef double value                   # the objective of the present codes
     cdef double[:, ::1] by_antenna      # (antennas, 2 rows_half): the channel, transposed
-    cdef double[:, ::1] gains, powers   # (4, 2 rows_half), (4, groups): of a beam with each option
-    cdef double[::1] beam               # (2 antennas,)
+    cdef double[:, ::1] effects         # (columns, effect_size): of the present codes
+    cdef double[:, ::1] options         # (4, effect_size): of a beam with each option
+    cdef double[::1] beam               # (2 half,)
     cdef double[::1] generated          # (columns,): the interference that each causes
 
     def __init__(self, model, int levels, double zero):
-        self.scorer, self.levels, self.zero = Scorer(model), levels, zero
-        self.by_antenna = matrix(model.antennas, 2 * self.scorer.rows_half)
-        self.gains, self.powers = matrix(4, 2 * self.scorer.rows_half), matrix(4, model.groups)
-        self.beam, self.generated = vector(2 * model.antennas), vector(model.columns)
+        cdef Problem problem = Problem(model)
+        self.problem, self.scorer, self.others = problem, Scorer(problem), Others(problem)
+        self.levels, self.zero = levels, zero
+        self.by_antenna = matrix(problem.antennas, 2 * problem.rows_half)
+        self.effects, self.options = matrix(problem.columns, problem.effect_size), matrix(4, problem.effect_size)
+        self.beam, self.generated = vector(2 * problem.half), vector(problem.columns)
 
     def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights,
               const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes):
         """Improve `codes`, the rounding of `ideal` (in code units). Code z of beam c is worth steps[c] · (z − zero)."""
         cdef Py_ssize_t b
-        cdef int c, m
+        cdef int c, m, row
+        cdef double value
+        cdef Problem problem = self.problem
         with nogil:
             for b in range(channels.shape[0]):
-                self.load(&channels[b, 0, 0, 0], &weights[b, 0])
-                for c in range(self.scorer.columns):
-                    self.set_beam(c, &codes[b, c, 0], steps[b, c])
-                for _ in range(self.scorer.columns):
-                    c = take_largest(self.scorer.columns, &self.generated[0])
-                    self.scorer.isolate(c)
-                    self.value = self.scorer.score(&self.scorer.gains[c, 0], &self.scorer.powers[c, 0])
-                    for m in range(self.scorer.antennas):
-                        self.refine_entry(m, &ideal[b, c, 2 * m], steps[b, c], &codes[b, c, 2 * m])
-                        spend(3 * self.scorer.work())
+                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
+                for row in range(problem.rows):
+                    for m in range(problem.antennas):
+                        self.by_antenna[m, row] = problem.channel[row, m]
+                        self.by_antenna[m, problem.rows_half + row] = problem.channel[row, problem.half + m]
+                for c in range(problem.columns):
+                    codes_to_beam(problem.antennas, problem.half, &codes[b, c, 0], self.zero, steps[b, c],
+                                  &self.beam[0])
+                    problem.measure(&self.beam[0], &self.effects[c, 0])
+                    self.generated[c] = generated_interference(problem, c, &self.effects[c, 0])
+                    spend(4.0 * problem.rows * problem.half)
+                for _ in range(problem.columns):
+                    c = take_largest(problem.columns, &self.generated[0])
+                    self.others.sum_up(problem, self.effects, c)
+                    value = self.scorer.score(problem, unsoftened(), self.others, &self.effects[c, 0])
+                    for m in range(problem.antennas):
+                        value = self.refine_entry(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
+                                                  &codes[b, c, 2 * m], &self.effects[c, 0])
+                        spend(3 * score_work(problem))
 
-    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil:
-        cdef int row, m
-        self.scorer.load(channel, weights)
-        for row in range(self.scorer.rows):
-            for m in range(self.scorer.antennas):
-                self.by_antenna[m, row] = self.scorer.channel[row, m]
-                self.by_antenna[m, self.scorer.rows_half + row] = self.scorer.channel[row, self.scorer.half + m]
-        return 0
+    cdef double refine_entry(self, Problem problem, int m, const double *ideal, double step, double value, int *codes,
+                             double *effect) noexcept nogil:
+        """Update antenna m's codes and the beam's effect, and return the score, which was `value`.
 
-    cdef int set_beam(self, int column, const int *codes, double step) except -1 nogil:
-        cdef int j, row, user = column // self.scorer.streams
-        for j in range(2 * self.scorer.antennas):
-            self.beam[j] = step * (codes[j] - self.zero)
-        self.scorer.set_interleaved(column, &self.beam[0])
-        self.generated[column] = 0
-        for row in range(self.scorer.rows):
-            if row // self.scorer.user_rows != user:
-                self.generated[column] += (self.scorer.gains[column, row] ** 2
-                                           + self.scorer.gains[column, self.scorer.rows_half + row] ** 2)
-        return spend(4.0 * self.scorer.rows * self.scorer.half)
-
-    cdef void refine_entry(self, int m, const double *ideal, double step, int *codes) noexcept nogil:
-        """Options 1, 2 and 3 take the second nearest label in the real part, the imaginary part and both."""
-        cdef int part, option, chosen = 0, column = self.scorer.column
-        cdef int group = m * self.scorer.groups // self.scorer.antennas
+        Options 1, 2 and 3 take the second nearest label in the real part, the imaginary part and both.
+        """
+        cdef int part, option, chosen = 0
         cdef int[2] second
         cdef int[4][2] moves
-        cdef double value
+        cdef double tried
         for part in range(2):
             second[part] = -1
             if codes[part] == 0 or (ideal[part] >= codes[part] and codes[part] < self.levels - 1):
                 second[part] = 1
         moves[1], moves[2], moves[3] = [second[0], 0], [0, second[1]], second
         for option in range(1, 4):
-            self.vary(option, m, group, step, codes, moves[option])
-            value = self.scorer.score(&self.gains[option, 0], &self.powers[option, 0])
-            if value > self.value * GAIN_MARGIN:
-                chosen, self.value = option, value
+            self.vary(problem, m, step, codes, moves[option], effect, &self.options[option, 0])
+            tried = self.scorer.score(problem, unsoftened(), self.others, &self.options[option, 0])
+            if tried > value * GAIN_MARGIN:
+                chosen, value = option, tried
         if chosen:
-            copy(2 * self.scorer.rows_half, &self.gains[chosen, 0], &self.scorer.gains[column, 0])
-            copy(self.scorer.groups, &self.powers[chosen, 0], &self.scorer.powers[column, 0])
+            copy(problem.effect_size, &self.options[chosen, 0], effect)
             codes[0] += moves[chosen][0]
             codes[1] += moves[chosen][1]
+        return value
 
-    cdef inline void vary(self, int option, int m, int group, double step, const int *codes,
-                          const int *moves) noexcept nogil:
-        """Work out the isolated beam's gains and powers with antenna m's codes moved."""
-        cdef int g, part, rows_half = self.scorer.rows_half, groups = self.scorer.groups
+    cdef inline void vary(self, Problem problem, int m, double step, const int *codes, const int *moves,
+                          const double *effect, double *out) noexcept nogil:
+        """Work out a beam's effect with antenna m's codes moved."""
+        cdef int part, first = problem.powers_at
         cdef double extra = 0
-        cdef const double *before = &self.scorer.powers[self.scorer.column, 0]
-        split_add_multiple(rows_half, &self.scorer.gains[self.scorer.column, 0], step * moves[0], step * moves[1],
-                           &self.by_antenna[m, 0], &self.gains[option, 0])
+        split_add_multiple(problem.rows_half, effect, step * moves[0], step * moves[1], &self.by_antenna[m, 0], out)
         for part in range(2):
             extra += moves[part] * (2 * (codes[part] - self.zero) + moves[part])
-        for g in range(groups):
-            self.powers[option, g] = before[g] + (step * step * extra if g == group else 0)
+        copy(problem.groups, effect + first, out + first)
+        out[first + m * problem.groups // problem.antennas] += step * step * extra
+
+
+cdef double generated_interference(Problem problem, int column, const double *gains) noexcept nogil:
+    cdef int row
+    cdef double total = 0
+    for row in range(problem.rows):
+        if row // problem.user_rows != column // problem.streams:
+            total += gains[row] ** 2 + gains[problem.rows_half + row] ** 2
+    return total

@@ -26,3 +26,11 @@ cdef inline int choose_exponent(Scale scale, double size, double dither) noexcep
     if scale.max_exponent == 0:
         return 0
     return <int>clip(log2(size / scale.nominal) + 0.3 + 0.4 * dither, 0, scale.max_exponent)
+
+
+cdef inline void codes_to_beam(int antennas, int half, const int *codes, double zero, double unit,
+                               double *beam) noexcept nogil:
+    """From interleaved codes to split form."""
+    cdef int m
+    for m in range(antennas):
+        beam[m], beam[half + m] = unit * (codes[2 * m] - zero), unit * (codes[2 * m + 1] - zero)

@@ -1,6 +1,7 @@
 cimport cython
 
-from .objective cimport Objective
+from .objective cimport Softening
+from .problem cimport Problem
 
 
 @cython.final
@@ -10,42 +11,46 @@ cdef class Covariance:
     cdef double[::1] pivots             # (n,): D
     cdef double complex[::1] rest       # (n,): what is left of the vector being added
 
-    cdef void reset(self, double noise) noexcept nogil
+    cdef void hear_others(self, Problem problem, const double **effects, int row, double noise) noexcept nogil
     cdef double add(self, const double *real, const double *imaginary) noexcept nogil
     cdef void solve(self, const double *real, const double *imaginary, double complex *out) noexcept nogil
 
 
 @cython.final
-cdef class Scorer:
-    cdef Objective objective
-    cdef Covariance covariance
-    cdef int users, user_antennas, streams, bundle, antennas, groups
-    cdef int columns, rows, user_rows   # users · streams; users · user_rows; bundle · user_antennas
-    cdef int half, rows_half            # `antennas` and `rows`, padded
-    cdef bint plain                     # whether `plain_product` applies
-    cdef int column                     # the isolated one
-    cdef double[:, ::1] channel         # (rows, 2 half): by user, then by channel of the bundle, then by antenna
-    cdef double[:, ::1] gains           # (columns, 2 rows_half): the channel times each beam
-    cdef double[:, ::1] powers          # (columns, groups)
-    cdef double[::1] signal, rest       # (rows,): the power of own streams and of the others, without `column`
-    cdef double[::1] rest_powers        # (groups,): without `column`
-    cdef double[::1] totals             # (groups,): the powers at the last evaluation
-    cdef double[::1] rates              # (users,): in nats, at the last evaluation
-    cdef double[::1] sinrs              # (rows,): at the last evaluation, for users with one antenna
-    cdef double[:, ::1] beams           # (columns, 2 half): those that were given interleaved
-    cdef double noise                   # at the last evaluation
+cdef class Others:
+    cdef int column                         # the one that is left out
+    cdef const double **effects             # (columns,): where each one's is
+    cdef object effects_memory
+    cdef double[::1] signal, interference   # (rows,): for users with one antenna
+    cdef double[::1] powers                 # (groups,)
 
-    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil
-    cdef void measure(self, const double *beam, double *gains, double *powers) noexcept nogil
-    cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil
-    cdef int set_beams(self, const double[:, ::1] beams) except -1 nogil
-    cdef void set_interleaved(self, int column, const double *pairs) noexcept nogil
-    cdef void isolate(self, int column) noexcept nogil
-    cdef double score(self, const double *gains, const double *powers) noexcept nogil
-    cdef double evaluate(self) noexcept nogil
-    cdef bint find_noise(self, const double *powers) noexcept nogil
-    cdef double plain_product(self, const double *gains) noexcept nogil
-    cdef double score_rates(self, const double *gains) noexcept nogil
-    cdef double joint_rate(self, int user, const double *gains) noexcept nogil
-    cdef void hear_others(self, int user, int row, const double *gains) noexcept nogil
-    cdef double work(self) noexcept nogil
+    cdef void sum_up(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil
+
+
+@cython.final
+cdef class Evaluation:
+    cdef double value, noise
+    cdef double[::1] rates, user_shares     # (users,): in nats; and of the soft least rate
+    cdef double[::1] powers, group_shares   # (groups,): and of the soft hottest group
+    cdef double[::1] disturbance            # (rows,): noise and interference, for users with one antenna
+
+
+@cython.final
+cdef class Scorer:
+    cdef Evaluation trial
+    cdef Others others
+    cdef Covariance covariance
+    cdef double[::1] sinrs                  # (rows,)
+
+    cdef double evaluate(self, Problem problem, Softening soft, const double[:, ::1] effects,
+                         Evaluation out) noexcept nogil
+    cdef double score(self, Problem problem, Softening soft, Others others, const double *effect) noexcept nogil
+    cdef double find_rates(self, Problem problem, Softening soft, Others others, const double *effect,
+                           Evaluation out) noexcept nogil
+    cdef double joint_rate(self, Problem problem, const double **effects, int user, double noise) noexcept nogil
+
+
+cdef inline double score_work(Problem problem) noexcept nogil:
+    """Of one `score`, for `spend`."""
+    cdef double each = 20.0 if problem.user_antennas == 1 else 8.0 * problem.columns * problem.user_antennas
+    return problem.rows * each + problem.groups

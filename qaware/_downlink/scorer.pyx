@@ -4,17 +4,16 @@ import numpy as np
 
 cimport cython
 from libc.math cimport log, log1p
+from libc.string cimport memcpy
 
-from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, dot, matrix, padded, vector
-from .._numerics.split cimport PLAIN, abs2, pair, scaled, split, split_matvec, split_quotients
-from .objective cimport SUM_RATE, Objective
+from .._numerics.linalg cimport aligned, clear, matrix, vector
+from .._numerics.split cimport abs2, pair, scaled, split, split_quotients
+from .objective cimport find_noise, find_value, unsoftened
+from .problem cimport SUM_RATE
 from .products cimport grown, is_full, log_sum
 
 # Designs see SNRs up to 1e12, so this many of them can be multiplied.
 cdef int MOST_FACTORS = 24
-# Rows that go through all the beams together: with the beams, they fit the first-level cache at usual sizes.
-cdef int BLOCK = 16
 
 
 @cython.final
@@ -25,12 +24,16 @@ cdef class Covariance:
         self.n, self.pivots = n, vector(n)
         self.lower, self.rest = aligned((n, n), complex), np.zeros(n, complex)
 
-    cdef void reset(self, double noise) noexcept nogil:
-        cdef int i, j
+    cdef void hear_others(self, Problem problem, const double **effects, int row, double noise) noexcept nogil:
+        """Become the noise and interference at the antennas of a user, of which `row` is the first."""
+        cdef int c, i, j, user = row // problem.user_rows
         for i in range(self.n):
             self.pivots[i] = noise
             for j in range(i):
                 self.lower[i, j] = pair(0, 0)
+        for c in range(problem.columns):
+            if c // problem.streams != user:
+                self.add(effects[c] + row, effects[c] + problem.rows_half + row)
 
     cdef double add(self, const double *real, const double *imaginary) noexcept nogil:
         """Add a signal by Gentleman's rotations, and return its SINR against all that was there before."""
@@ -64,185 +67,168 @@ cdef class Covariance:
 
 
 @cython.final
-cdef class Scorer:
-    """Beams, gains and the channel's rows are complex vectors in split form. The beams may have any common scale."""
+cdef class Others:
+    """What all the beams but one deliver, which makes it quick to try beams in the place of that one."""
 
-    def __init__(self, model):
-        self.users, self.user_antennas, self.streams = model.users, model.user_antennas, model.streams
-        self.bundle, self.antennas, self.groups = model.bundle, model.antennas, model.groups
-        self.columns, self.user_rows = model.columns, self.bundle * self.user_antennas
-        self.rows = self.users * self.user_rows
-        self.half, self.rows_half = padded(self.antennas), padded(self.rows)
-        self.objective, self.covariance = Objective(model), Covariance(self.user_antennas)
-        self.channel, self.beams = matrix(self.rows, 2 * self.half), matrix(self.columns, 2 * self.half)
-        self.gains, self.powers = matrix(self.columns, 2 * self.rows_half), matrix(self.columns, self.groups)
-        self.signal, self.rest, self.sinrs = matrix(3, self.rows)
-        self.rest_powers, self.totals = matrix(2, self.groups)
-        self.rates = vector(self.users)
+    def __init__(self, Problem problem):
+        cdef size_t[::1] memory = np.zeros(problem.columns, np.uintp)
+        self.effects_memory, self.effects = memory, <const double **>&memory[0]
+        self.signal, self.interference = matrix(2, problem.rows)
+        self.powers = vector(problem.groups)
 
-    def rate(self, const double complex[:, :, :, ::1] channels, const double complex[:, :, ::1] beams):
-        """Each user's rate in bits, and the power that the array would have with every group as hot as the hottest."""
-        cdef Py_ssize_t b
-        cdef int c, i
-        rates_array, loads_array = np.empty((channels.shape[0], self.users)), np.empty(channels.shape[0])
-        cdef double[:, ::1] rates = rates_array
-        cdef double[::1] loads = loads_array, weights = np.ones(self.users)
-        with nogil:
-            for b in range(channels.shape[0]):
-                self.load(&channels[b, 0, 0, 0], &weights[0])
-                for c in range(self.columns):
-                    split(self.antennas, self.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
-                self.set_beams(self.beams)
-                self.evaluate()
-                loads[b] = self.noise
-                for i in range(self.users):
-                    rates[b, i] = self.rates[i] / log(2)
-        return rates_array, loads_array
-
-    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil:
-        """`channel` is (bundle, users, user_antennas, antennas)."""
-        cdef int s, i, n
-        self.objective.load(weights)
-        self.plain = self.user_rows == 1 and self.objective.kind == SUM_RATE and self.users <= MOST_FACTORS
-        for i in range(self.users):
-            self.plain = self.plain and weights[i] == 1
-        for s in range(self.bundle):
-            for i in range(self.users):
-                for n in range(self.user_antennas):
-                    split(self.antennas, self.half, <const double *>channel,
-                          &self.channel[i * self.user_rows + s * self.user_antennas + n, 0])
-                    channel += self.antennas
-        return spend(4.0 * self.rows * self.half)
-
-    cdef void measure(self, const double *beam, double *gains, double *powers) noexcept nogil:
-        split_matvec(self.rows, self.half, &self.channel[0, 0], beam, PLAIN, gains, gains + self.rows_half)
-        self.measure_powers(beam, powers)
-
-    cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil:
-        cdef int g, m, size = self.antennas // self.groups
-        if self.groups == 1:
-            powers[0] = dot(2 * self.half, beam, beam)
-            return
-        for g in range(self.groups):
-            powers[g] = 0
-            for m in range(g * size, (g + 1) * size):
-                powers[g] += beam[m] * beam[m] + beam[self.half + m] * beam[self.half + m]
-
-    cdef int set_beams(self, const double[:, ::1] beams) except -1 nogil:
-        cdef int c, first = 0
-        while first < self.rows:
-            for c in range(self.columns):
-                split_matvec(min(BLOCK, self.rows - first), self.half, &self.channel[first, 0], &beams[c, 0], PLAIN,
-                             &self.gains[c, first], &self.gains[c, self.rows_half + first])
-            spend(4.0 * BLOCK * self.half * self.columns)
-            first += BLOCK
-        for c in range(self.columns):
-            self.measure_powers(&beams[c, 0], &self.powers[c, 0])
-        return 0
-
-    cdef void set_interleaved(self, int column, const double *pairs) noexcept nogil:
-        split(self.antennas, self.half, pairs, &self.beams[column, 0])
-        self.measure(&self.beams[column, 0], &self.gains[column, 0], &self.powers[column, 0])
-
-    cdef void isolate(self, int column) noexcept nogil:
-        """Sum up what the other beams deliver, so that `score` can try beams for `column`."""
-        cdef int c, g, row, own, half = self.rows_half
-        cdef double *rest = &self.rest[0]
+    cdef void sum_up(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil:
+        cdef int c, g, row, own, half = problem.rows_half
+        cdef double *interference = &self.interference[0]
         cdef const double *gains
         self.column = column
-        clear(self.groups, &self.rest_powers[0])
-        clear(self.rows, &self.rest[0])
-        for c in range(self.columns):
+        clear(problem.groups, &self.powers[0])
+        clear(problem.rows, interference)
+        for c in range(problem.columns):
+            gains = self.effects[c] = &effects[c, 0]
             if c == column:
                 continue
-            for g in range(self.groups):
-                self.rest_powers[g] += self.powers[c, g]
-            if self.user_antennas == 1:
-                gains, own = &self.gains[c, 0], c * self.bundle
+            for g in range(problem.groups):
+                self.powers[g] += gains[problem.powers_at + g]
+            if problem.user_antennas == 1:
+                own = c * problem.bundle
                 for row in range(own):
-                    rest[row] += abs2(pair(gains[row], gains[half + row]))
-                for row in range(own, own + self.bundle):
+                    interference[row] += abs2(pair(gains[row], gains[half + row]))
+                for row in range(own, own + problem.bundle):
                     self.signal[row] = abs2(pair(gains[row], gains[half + row]))
-                for row in range(own + self.bundle, self.rows):
-                    rest[row] += abs2(pair(gains[row], gains[half + row]))
+                for row in range(own + problem.bundle, problem.rows):
+                    interference[row] += abs2(pair(gains[row], gains[half + row]))
 
-    cdef double score(self, const double *gains, const double *powers) noexcept nogil:
-        """The objective, or a number that rises with it, if the isolated beam had these gains and powers."""
-        if not self.find_noise(powers):
+
+@cython.final
+cdef class Evaluation:
+    """What `Scorer.evaluate` finds out about a precoder. The shares are only filled for a finite exponent."""
+
+    def __init__(self, Problem problem):
+        self.rates, self.user_shares = matrix(2, problem.users)
+        self.powers, self.group_shares = matrix(2, problem.groups)
+        self.disturbance = vector(problem.rows)
+
+
+@cython.final
+cdef class Scorer:
+    """Workspace only: no answer depends on an earlier call. The beams may have any common scale."""
+
+    def __init__(self, Problem problem):
+        self.trial, self.others = Evaluation(problem), Others(problem)
+        self.covariance, self.sinrs = Covariance(problem.user_antennas), vector(problem.rows)
+
+    cdef double evaluate(self, Problem problem, Softening soft, const double[:, ::1] effects,
+                         Evaluation out) noexcept nogil:
+        """The objective of the beams that have these effects."""
+        cdef int row
+        self.others.sum_up(problem, effects, 0)
+        if not add_powers(problem, soft, self.others, &effects[0, 0], out):
+            out.noise = 1  # and every rate is zero
+        out.value = self.find_rates(problem, soft, self.others, &effects[0, 0], out)
+        for row in range(problem.rows if problem.user_antennas == 1 else 0):
+            out.disturbance[row] = out.noise + self.others.interference[row]
+            if row >= problem.bundle:
+                out.disturbance[row] += abs2(pair(effects[0, row], effects[0, problem.rows_half + row]))
+        return out.value
+
+    cdef double score(self, Problem problem, Softening soft, Others others, const double *effect) noexcept nogil:
+        """The objective, or a number that rises with it, with this effect in the place that `others` leaves."""
+        if not add_powers(problem, soft, others, effect, self.trial):
             return 0
-        if self.plain:
-            return self.plain_product(gains)
-        return self.score_rates(gains)
+        if problem.user_rows == 1 and problem.objective == SUM_RATE and problem.has_equal_weights:
+            if problem.users <= MOST_FACTORS:
+                return plain_product(problem, others, effect, self.trial.noise)
+        return self.find_rates(problem, soft, others, effect, self.trial)
 
-    cdef double evaluate(self) noexcept nogil:
-        """The objective of the present beams. Fills `rates`."""
-        self.isolate(0)
-        if self.find_noise(&self.powers[0, 0]):
-            return self.score_rates(&self.gains[0, 0])
-        clear(self.users, &self.rates[0])
-        return 0
+    cdef double find_rates(self, Problem problem, Softening soft, Others others, const double *effect,
+                           Evaluation out) noexcept nogil:
+        """At `out.noise`. Returns their objective."""
+        cdef int i, row, bundle = problem.bundle
+        cdef const double *effects[256]  # the most columns
+        if problem.user_antennas > 1:
+            memcpy(effects, others.effects, problem.columns * sizeof(double *))
+            effects[others.column] = effect
+            for i in range(problem.users):
+                out.rates[i] = self.joint_rate(problem, effects, i, out.noise) / bundle
+        else:
+            split_quotients(problem.rows_half, &others.signal[0], &others.interference[0], out.noise, effect,
+                            &self.sinrs[0])
+            for row in range(others.column * bundle, (others.column + 1) * bundle):
+                self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row])) / (
+                    others.interference[row] + out.noise)
+            for i in range(problem.users):
+                out.rates[i] = log_sum(bundle, &self.sinrs[i * bundle]) / bundle
+        return find_value(problem, soft, &out.rates[0], &out.user_shares[0])
 
-    cdef inline bint find_noise(self, const double *powers) noexcept nogil:
-        """False if every beam is zero."""
-        cdef int g
-        for g in range(self.groups):
-            self.totals[g] = self.rest_powers[g] + powers[g]
-        self.noise = self.objective.noise(&self.totals[0])
-        return self.noise > 0
-
-    cdef inline double plain_product(self, const double *gains) noexcept nogil:
-        """The fast path for the paper's model at equal weights: Π (1 + SINR), with no logarithm and two divisions."""
-        cdef int i
-        cdef double received, interference, totals = 1, interferences = 1, per_noise = 1 / self.noise
-        for i in range(self.users):
-            received = gains[i] * gains[i] + gains[self.rows_half + i] * gains[self.rows_half + i]
-            if i == self.column:
-                interference = 1 + self.rest[i] * per_noise
-                totals *= interference + received * per_noise
-            else:
-                interference = 1 + (self.rest[i] + received) * per_noise
-                totals *= interference + self.signal[i] * per_noise
-            interferences *= interference
-        return totals / interferences
-
-    cdef double score_rates(self, const double *gains) noexcept nogil:
-        cdef int i, row
-        if self.user_antennas > 1:
-            for i in range(self.users):
-                self.rates[i] = self.joint_rate(i, gains) / self.bundle
-            return self.objective.value(&self.rates[0])
-        split_quotients(self.rows_half, &self.signal[0], &self.rest[0], self.noise, gains, &self.sinrs[0])
-        for row in range(self.column * self.bundle, (self.column + 1) * self.bundle):
-            self.sinrs[row] = abs2(pair(gains[row], gains[self.rows_half + row])) / (self.rest[row] + self.noise)
-        for i in range(self.users):
-            self.rates[i] = log_sum(self.bundle, &self.sinrs[i * self.bundle]) / self.bundle
-        return self.objective.value(&self.rates[0])
-
-    cdef double joint_rate(self, int user, const double *gains) noexcept nogil:
+    cdef double joint_rate(self, Problem problem, const double **effects, int user, double noise) noexcept nogil:
         """log det T − log det I, summed over the bundle: each stream's rate against the streams before it."""
         cdef int s, c, row
         cdef double total = 0, excess = 0
-        cdef const double *heard
-        for s in range(self.bundle):
-            row = user * self.user_rows + s * self.user_antennas
-            self.hear_others(user, row, gains)
-            for c in range(user * self.streams, (user + 1) * self.streams):
-                heard = gains + row if c == self.column else &self.gains[c, row]
-                excess = grown(excess, self.covariance.add(heard, heard + self.rows_half))
+        for s in range(problem.bundle):
+            row = user * problem.user_rows + s * problem.user_antennas
+            self.covariance.hear_others(problem, effects, row, noise)
+            for c in range(user * problem.streams, (user + 1) * problem.streams):
+                excess = grown(excess, self.covariance.add(effects[c] + row, effects[c] + problem.rows_half + row))
                 if is_full(excess):
                     total, excess = total + log1p(excess), 0
         return total + log1p(excess)
 
-    cdef void hear_others(self, int user, int row, const double *gains) noexcept nogil:
-        """Make `covariance` the noise and interference at a user's antennas, whose first is `row`."""
-        cdef int c
-        cdef const double *heard
-        self.covariance.reset(self.noise)
-        for c in range(self.columns):
-            if c // self.streams != user:
-                heard = gains + row if c == self.column else &self.gains[c, row]
-                self.covariance.add(heard, heard + self.rows_half)
 
-    cdef double work(self) noexcept nogil:
-        """Of one `score`, for `spend`."""
-        return self.rows * (20.0 if self.user_antennas == 1 else 8.0 * self.columns * self.user_antennas) + self.groups
+cdef inline bint add_powers(Problem problem, Softening soft, Others others, const double *effect,
+                            Evaluation out) noexcept nogil:
+    """Fill in the groups' powers and the noise. False if every beam is zero."""
+    cdef int g
+    for g in range(problem.groups):
+        out.powers[g] = others.powers[g] + effect[problem.powers_at + g]
+    out.noise = find_noise(problem, soft, &out.powers[0], &out.group_shares[0])
+    return out.noise > 0
+
+
+cdef inline double plain_product(Problem problem, Others others, const double *gains, double noise) noexcept nogil:
+    """Π (1 + SINR) for the paper's model at equal weights. With no logarithm, `heuristic` takes half the time."""
+    cdef int i
+    cdef double received, interference, totals = 1, interferences = 1, per_noise = 1 / noise
+    for i in range(problem.users):
+        received = gains[i] * gains[i] + gains[problem.rows_half + i] * gains[problem.rows_half + i]
+        if i == others.column:
+            interference = 1 + others.interference[i] * per_noise
+            totals *= interference + received * per_noise
+        else:
+            interference = 1 + (others.interference[i] + received) * per_noise
+            totals *= interference + others.signal[i] * per_noise
+        interferences *= interference
+    return totals / interferences
+
+
+@cython.final
+cdef class Rates:
+    cdef Problem problem
+    cdef Scorer scorer
+    cdef Evaluation evaluation
+    cdef double[:, ::1] beams, effects
+
+    def __init__(self, model):
+        self.problem = problem = Problem(model)
+        self.scorer, self.evaluation = Scorer(problem), Evaluation(problem)
+        self.beams = matrix(model.columns, 2 * self.problem.half)
+        self.effects = matrix(model.columns, self.problem.effect_size)
+
+    def find(self, const double complex[:, :, :, ::1] channels, const double complex[:, :, ::1] beams):
+        """Each user's rate in bits, and the power that the array would have with every group as hot as the hottest."""
+        cdef Py_ssize_t b
+        cdef int c, i
+        cdef Problem problem = self.problem
+        found = np.empty((channels.shape[0], problem.users)), np.empty(channels.shape[0])
+        cdef double[:, ::1] rates = found[0]
+        cdef double[::1] loads = found[1], weights = np.ones(problem.users)
+        with nogil:
+            for b in range(channels.shape[0]):
+                problem.load(&channels[b, 0, 0, 0], &weights[0])
+                for c in range(problem.columns):
+                    split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
+                problem.measure_all(self.beams, self.effects)
+                self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
+                loads[b] = self.evaluation.noise
+                for i in range(problem.users):
+                    rates[b, i] = self.evaluation.rates[i] / log(2)
+        return found

@@ -34,7 +34,7 @@ _MAX_FORM_ENTRIES = 2**26
 class Ideal:
     """Beams (B, columns, M) of unit power, and the objective after each of `steps`, in conditioned weights.
 
-    The priors are the multipliers of the least rate and of the hottest group. `powers` are the dual uplink's, where
+    The multipliers are those of the least rate and of the hottest group. `powers` are the dual uplink's, where
     the model has one; elsewhere they only tell who is served.
     """
 
@@ -42,15 +42,15 @@ class Ideal:
     history: Array
     steps: Array
     powers: Array
-    user_priors: Array
-    group_priors: Array
+    user_multipliers: Array
+    group_multipliers: Array
 
     @classmethod
     def empty(cls, link: Link, powers: Array, limit: int) -> "Ideal":
         count, model = len(link.channel), link.model
         beams, steps = np.empty((count, model.columns, model.antennas), complex), np.empty(count, np.intc)
-        priors = np.ones((count, model.users)), np.ones((count, model.groups))
-        return cls(beams, np.zeros((count, max(limit, 1))), steps, powers, *priors)
+        multipliers = np.ones((count, model.users)), np.ones((count, model.groups))
+        return cls(beams, np.zeros((count, max(limit, 1))), steps, powers, *multipliers)
 
     def __getitem__(self, rows: Array) -> "Ideal":
         return Ideal(*(part[rows] for part in vars(self).values()))
@@ -65,7 +65,7 @@ class Ideal:
     def keep_better(self, rows: Array, other: "Ideal") -> None:
         """Take what is better of other solutions for some of the channels."""
         better = other.utility > self.utility[rows]
-        for name in ("beams", "history", "steps", "user_priors", "group_priors"):
+        for name in ("beams", "history", "steps", "user_multipliers", "group_multipliers"):
             getattr(self, name)[rows[better]] = getattr(other, name)[better]
 
 

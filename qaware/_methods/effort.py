@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     spread: float = 0.22  # the first round's sizes lie within exp(±spread); the rate is flat to about there
     width: int = 16  # paths, a multiple of 16
     phases: int = 16  # the paths at the start, each at another phase: a multiple of 16, or 1 if guided
-    steered: int = 0  # the last antennas, for each row of the form, whose rounding has feedback; 0 is all
+    fed_back: int = 0  # the last antennas, for each row of the form, whose rounding has feedback; 0 is all
     branching: int = 0  # the last unknowns, on which the paths are a beam search
     leaves: int = 1  # candidates kept from a search
     tail: int = 0  # the last unknowns, which may be searched in a reduced basis
@@ -86,7 +86,7 @@ def _paired(name: str, model: Model) -> Effort:
     """One plan and one reduction serve all of a column's phases and sizes."""
     if name == "fast":
         # Without a reduced basis, independent paths beat a beam, whose paths soon share their ancestors.
-        return Effort(size=_USUAL_LOADING, width=48, phases=48, steered=0 if model.groups > 1 else 6)
+        return Effort(size=_USUAL_LOADING, width=48, phases=48, fed_back=0 if model.groups > 1 else 6)
     tail = min(max(_SHORT_TAIL, 6 * model.columns), _LONGEST_TAIL)
     effort = Effort(size=_USUAL_LOADING, tries=3, width=48, leaves=2, branching=_BRANCHING, tail=tail)
     if name == "best":

@@ -14,14 +14,14 @@ cdef class Compressor:
 cdef class Forms:
     cdef int n, half
     cdef int[::1] ranks                     # (slots,)
-    cdef double[:, :, ::1] rows             # (slots, most rows, 2 half): B
+    cdef size_t[::1] rows                   # (slots,): the address of each B
     cdef double complex[:, :, ::1] lower    # (slots, most rows, most rows): the Cholesky factor of I + B D⁻¹ Bᴴ
-    cdef double[::1] inverse                # (2 half,): the diagonal of D⁻¹, for both parts
+    cdef const double *inverse              # (2 half,): the diagonal of D⁻¹, for both parts
     cdef double[::1] weighted, correction   # (2 half,): a vector times D⁻¹, and what B takes off it
     cdef double[::1] real, imaginary        # (most rows,): B times a vector
     cdef double complex[::1] solved         # (most rows,): the same through the factor
 
     cdef void weigh(self, const double *x) noexcept nogil
-    cdef int factor(self, int slot) except -1 nogil
+    cdef int factor(self, int slot, const double *inverse, const double *rows, int rank) except -1 nogil
     cdef void solve(self, int slot, double *x) noexcept nogil
     cdef double log_det(self, int slot) noexcept nogil

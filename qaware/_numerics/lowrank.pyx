@@ -57,14 +57,13 @@ cdef class Compressor:
 
 @cython.final
 cdef class Forms:
-    """Several forms D + Bᴴ B with one D. Fill `inverse`, and a slot's `rows` and `ranks`, then `factor` it."""
+    """The factors of several forms D + Bᴴ B with one D."""
 
     def __init__(self, int slots, int most_rows, int n):
         self.n, self.half = n, padded(n)
-        self.ranks = np.zeros(slots, np.intc)
-        self.rows = aligned((slots, most_rows, 2 * self.half), np.float64)
+        self.ranks, self.rows = np.zeros(slots, np.intc), np.zeros(slots, np.uintp)
         self.lower, self.solved = aligned((slots, most_rows, most_rows), complex), np.zeros(most_rows, complex)
-        self.inverse, self.weighted, self.correction = matrix(3, 2 * self.half)
+        self.weighted, self.correction = matrix(2, 2 * self.half)
         self.real, self.imaginary = matrix(2, most_rows)
 
     cdef inline void weigh(self, const double *x) noexcept nogil:
@@ -72,16 +71,17 @@ cdef class Forms:
         for j in range(2 * self.half):
             self.weighted[j] = x[j] * self.inverse[j]
 
-    cdef int factor(self, int slot) except -1 nogil:
+    cdef int factor(self, int slot, const double *inverse, const double *rows, int rank) except -1 nogil:
+        """`inverse` is the diagonal of D⁻¹. It and the rows of B are not copied, so they must stay in place."""
         cdef int i, j, k
         cdef double pivot
         cdef double complex entry
         cdef double complex *row
         cdef const double complex *above
-        for i in range(self.ranks[slot]):
-            self.weigh(&self.rows[slot, i, 0])
-            split_matvec(i + 1, self.half, &self.rows[slot, 0, 0], &self.weighted[0], CONJUGATE, &self.real[0],
-                         &self.imaginary[0])
+        self.inverse, self.rows[slot], self.ranks[slot] = inverse, <size_t>rows, rank
+        for i in range(rank):
+            self.weigh(rows + 2 * self.half * i)
+            split_matvec(i + 1, self.half, rows, &self.weighted[0], CONJUGATE, &self.real[0], &self.imaginary[0])
             row, pivot = &self.lower[slot, i, 0], 1 + self.real[i]
             for j in range(i):
                 entry, above = pair(self.real[j], -self.imaginary[j]), &self.lower[slot, j, 0]
@@ -98,9 +98,9 @@ cdef class Forms:
         """Overwrite x with (D + Bᴴ B)⁻¹ x, by the Woodbury identity."""
         cdef int i, j, rank = self.ranks[slot]
         cdef double complex entry
+        cdef const double *rows = <const double *>self.rows[slot]
         self.weigh(x)
-        split_matvec(rank, self.half, &self.rows[slot, 0, 0], &self.weighted[0], PLAIN, &self.real[0],
-                     &self.imaginary[0])
+        split_matvec(rank, self.half, rows, &self.weighted[0], PLAIN, &self.real[0], &self.imaginary[0])
         for i in range(rank):
             entry = pair(self.real[i], self.imaginary[i])
             for j in range(i):
@@ -112,8 +112,7 @@ cdef class Forms:
             for j in range(i):
                 self.solved[j] = self.solved[j] - self.lower[slot, i, j].conjugate() * entry
         clear(2 * self.half, &self.correction[0])
-        split_accumulate(rank, self.half, &self.rows[slot, 0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
-                         &self.correction[0])
+        split_accumulate(rank, self.half, rows, &self.real[0], &self.imaginary[0], CONJUGATE, &self.correction[0])
         for j in range(2 * self.half):
             x[j] = (x[j] - self.correction[j]) * self.inverse[j]
 

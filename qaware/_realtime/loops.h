@@ -25,7 +25,7 @@ typedef struct {
 /* How to round for the cost |B e|² + |e|² of an error e. A place is an antenna's position in the order. */
 typedef struct {
     int antennas, rank;
-    int unsteered;   /* the first places, which are rounded without feedback */
+    int open_loop;   /* the first places, which are rounded without feedback */
     ptrdiff_t half;  /* of the rows of B and of the targets, which are in split form */
     float *rows;     /* (rank, 2 half): B */
     int *order;      /* (antennas): the antenna at each place */
@@ -43,7 +43,7 @@ typedef struct {
 /* With several power groups, rounding also pays for the square of each one's excess power. */
 typedef struct {
     int groups;
-    float stiffness;
+    float penalty;
     const float *excess; /* (groups): before the beam's own errors */
 } qa_groups;
 
@@ -58,7 +58,7 @@ typedef struct {
     void (*product)(int rows, int inner, qa_factor a, const double *b, int half, double *out);
     /* Invert in place, by Gauss-Jordan without pivoting. The pivots are known to be real and at least `least`. */
     void (*invert)(int n, double *a, int half, double least);
-    /* Reorder the steered places, and fill their feedback and weights. `work` has (2 rank + 5) half floats. */
+    /* Reorder the places with feedback, and fill their feedback and weights. `work` has (2 rank + 5) half floats. */
     void (*make_plan)(qa_plan plan, const float *penalties, float *work);
     /* Round one or two beams, each at its cheapest phase.
      * `work` has 2 QA_WIDEST (2 rank + groups) + 2 phases (2 antennas + 1) floats. */

@@ -7,7 +7,7 @@ cdef extern from "loops.h" nogil:
         Py_ssize_t row, step, imaginary
 
     ctypedef struct Plan "qa_plan":
-        int antennas, rank, unsteered
+        int antennas, rank, open_loop
         Py_ssize_t half
         float *rows
         int *order
@@ -21,7 +21,7 @@ cdef extern from "loops.h" nogil:
 
     ctypedef struct Balance "qa_groups":
         int groups
-        float stiffness
+        float penalty
         const float *excess
 
     ctypedef struct Beam "qa_beam":

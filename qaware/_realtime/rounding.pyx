@@ -11,7 +11,7 @@ from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
 from .loops cimport WIDEST, Beam, loops
 
 # Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
-cdef int STEERED = 5
+cdef int FED_BACK = 5
 # A price is a row's mean |b|². A row below this one leaks too little to be worth the time.
 cdef double LEAST_PRICE = 0.03
 # A user's price levels off at this times the squared size. Feedback for a deeper null would only be clipped, and
@@ -29,7 +29,7 @@ cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
 # In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
 cdef double LEAST_FAIR_SIZE = 0.5
 # An excess of the mean group's power costs this many times that power.
-cdef double STIFFNESS = 2
+cdef double EXCESS_PENALTY = 2
 
 cdef enum:
     # Antennas are sorted into this many classes by the size of their targets, which takes linear time.
@@ -48,7 +48,7 @@ cdef class Rounder:
         self.antennas, self.half, self.groups = antennas, padded(antennas), model.groups
         self.users, self.streams, self.columns = model.users, model.streams, model.columns
         self.group, self.size, self.plan_per_user = antennas // self.groups, size, plan_per_user
-        # A shared plan steers a beam's error away from its own user too. Only the least rate minds an error there.
+        # A shared plan cancels a beam's error at its own user too. Only the least rate minds an error there.
         self.counts_own_error = plan_per_user or model.objective == "max-min"
         self.has_zero, self.fair = alphabet.has_zero, model.objective != "sum-rate"
         self.shallow_bits = SHALLOW_BITS * (model.streams if self.fair else model.columns)
@@ -131,8 +131,8 @@ cdef class Rounder:
                     rank += 1
                 row += length
         self.plan_firsts[self.users] = self.plan.rank = rank
-        # Only steered antennas balance the groups. With few rows, a vector of them is cheap.
-        self.plan.unsteered = 0 if self.groups > 1 else max(0, self.antennas - max(STEERED * rank, WIDEST))
+        # Only antennas with feedback balance the groups. With few rows, a vector of them is cheap.
+        self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(FED_BACK * rank, WIDEST))
 
     cdef void list_antennas(self, int first_column, int stop) noexcept nogil:
         """Order the antennas by their falling targets in these columns, so that others can make up for clipping."""
@@ -187,7 +187,7 @@ cdef class Rounder:
             total += self.powers[g]
         for g in range(self.groups):
             self.excess[g] = <float>((self.powers[g] - self.profile[g] * total) / unit)
-        return Balance(self.groups, <float>(STIFFNESS * unit / max(total / self.groups, unit)), &self.excess[0])
+        return Balance(self.groups, <float>(EXCESS_PENALTY * unit / max(total / self.groups, unit)), &self.excess[0])
 
     cdef void count_powers(self, int column, int exponent, const int *codes) noexcept nogil:
         """Replace a column's target by its codes in `powers`."""

@@ -22,11 +22,11 @@ QA_INLINE int cheapest(int count, const float *costs)
  * `weights` 1 + bᴴ C b for each one that is left, side by side. */
 QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, float *work)
 {
-    const int rank = plan.rank, count = plan.antennas - plan.unsteered;
+    const int rank = plan.rank, count = plan.antennas - plan.open_loop;
     const ptrdiff_t half = plan.half, stride = (count + QA_WIDEST - 1) / QA_WIDEST * QA_WIDEST, im = stride / FLOATS;
     float *weights = work, *penalties = work + stride, *solved = work + 5 * stride;
     floats *costs = (floats *)(work + 2 * stride), *overlaps = (floats *)(work + 3 * stride);
-    int *order = plan.order + plan.unsteered;
+    int *order = plan.order + plan.open_loop;
     memset(work, 0, (2 * rank + 5) * stride * sizeof(float));
     for (int n = 0; n < stride; n++) penalties[n] = n < count ? antenna_penalties[order[n]] : INFINITY;
     for (int i = 0; i < 2 * rank; i++)
@@ -42,7 +42,7 @@ QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, fl
             costs[j] = if_less(all(1), weight, weight, all(1)) * ((floats *)penalties)[j];
         }
         const int pick = cheapest(last + 1, (float *)costs), antenna = order[pick], vectors = last / FLOATS + 1;
-        float *feedback = plan.feedback + 2 * rank * (plan.unsteered + last);
+        float *feedback = plan.feedback + 2 * rank * (plan.open_loop + last);
         for (ptrdiff_t j = 0; j < vectors; j++) {
             floats rr = all(0), ii = rr, ri = rr, ir = rr;
             const floats *row = (floats *)solved + j;
@@ -53,7 +53,7 @@ QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, fl
         }
         /* The running weights only serve to choose. The update is unstable with any but this one. */
         const float own = ((float *)overlaps)[pick], weight = own > 0 ? 1 + own : 1, share = -1 / weight;
-        plan.weights[plan.unsteered + last] = weight;
+        plan.weights[plan.open_loop + last] = weight;
         for (int i = 0; i < 2 * rank; i++) feedback[i] = share * solved[i * stride + pick];
         for (ptrdiff_t j = 0; j < vectors; j++) {
             const floats re = overlaps[j], imaginary = overlaps[im + j];
@@ -72,15 +72,15 @@ QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, fl
 }
 
 /* The nearest or the second nearest code, whichever costs less with its group's excess power, which is updated. */
-QA_INLINE floats balanced_code(qa_grid grid, float stiffness, float weight, floats target, floats centre,
+QA_INLINE floats balanced_code(qa_grid grid, float penalty, float weight, floats target, floats centre,
                                floats *excess)
 {
     const floats top = all(grid.top), x = nearest_code(centre, top);
     const floats y = nearest_code(x + if_less(x, centre, all(1), all(-1)), top);
     const floats with_x = *excess + (x - target) * (x + target - 2 * grid.zero);
     const floats with_y = *excess + (y - target) * (y + target - 2 * grid.zero);
-    const floats cost_x = weight * (x - centre) * (x - centre) + stiffness * with_x * with_x;
-    const floats cost_y = weight * (y - centre) * (y - centre) + stiffness * with_y * with_y;
+    const floats cost_x = weight * (x - centre) * (x - centre) + penalty * with_x * with_x;
+    const floats cost_y = weight * (y - centre) * (y - centre) + penalty * with_y * with_y;
     *excess = if_less(cost_y, cost_x, with_y, with_x);
     return if_less(cost_y, cost_x, y, x);
 }
@@ -113,8 +113,8 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
             floats re = target_re + shift_re[v], im = target_im + shift_im[v];
             if (balanced) {
                 floats *own = excess + 2 * ((int)antenna / group) + v;
-                re = balanced_code(grid, balance.stiffness, plan.weights[place], target_re, re, own);
-                im = balanced_code(grid, balance.stiffness, plan.weights[place], target_im, im, own);
+                re = balanced_code(grid, balance.penalty, plan.weights[place], target_re, re, own);
+                im = balanced_code(grid, balance.penalty, plan.weights[place], target_im, im, own);
             } else {
                 re = nearest_code(re, all(grid.top)), im = nearest_code(im, all(grid.top));
             }
@@ -123,7 +123,7 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
             cost[v] = cost[v] + er[v] * er[v] + ei[v] * ei[v];
             shift_re[v] = shift_im[v] = all(0);
         }
-        if (place + 1 < plan.unsteered || place + 1 == plan.antennas) {
+        if (place + 1 < plan.open_loop || place + 1 == plan.antennas) {
             for (floats *s = state; s < excess; s += 4, b += 2 * plan.half) {
                 const floats br = all(b[0]), bi = all(b[plan.half]);
                 BOTH s[v] = s[v] + br * er[v] - bi * ei[v], s[2 + v] = s[2 + v] + br * ei[v] + bi * er[v];
@@ -144,7 +144,7 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
         for (int i = 0; i < 2 * rank; i++)
             if (i < 2 * beam->own || i >= 2 * beam->own_end) cost[v] += state[2 * i + v] * state[2 * i + v];
         for (int g = 0; balanced && g < balance.groups; g++)
-            cost[v] += balance.stiffness * excess[2 * g + v] * excess[2 * g + v];
+            cost[v] += balance.penalty * excess[2 * g + v] * excess[2 * g + v];
         *both[v].cost = cost[v];
     }
 }

@@ -13,8 +13,8 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, vector
 from .beam cimport Beam
 from .guided cimport GuidedPlan
-from .lanes cimport (EXTRA_ROWS, LANES, TARGET, TURN_IMAGINARY, TURN_REAL, Level, lanes_advance, lanes_aim, lanes_round,
-                     lanes_round_blindly)
+from .lanes cimport (EXTRA_ROWS, LANES, TARGET, TURN_IMAGINARY, TURN_REAL, Balance, Level, lanes_advance, lanes_aim,
+                     lanes_round, lanes_round_open_loop)
 from .plan cimport PairedPlan
 from .tail cimport Tail
 
@@ -34,9 +34,9 @@ cdef class ColumnSearch:
         self.wanted, self.branching, self.longest_tail = effort.leaves, effort.branching, min(effort.tail, n)
         self.guided, self.groups, self.phases = effort.guided, groups, effort.phases
         if self.guided:
-            self.plan = GuidedPlan(antennas, most_rows, alphabet.levels, alphabet.zero, effort.guidance)
+            self.plan = GuidedPlan(antennas, most_rows, groups, alphabet.levels, alphabet.zero, effort.guidance)
         else:
-            self.plan = PairedPlan(antennas, most_rows, alphabet.levels, alphabet.zero, effort.steered)
+            self.plan = PairedPlan(antennas, most_rows, groups, alphabet.levels, alphabet.zero, effort.fed_back)
         self.beam = Beam(n, width)
         if self.longest_tail:
             self.tail = Tail(self.plan, self.longest_tail, self.beam.stride)
@@ -44,61 +44,48 @@ cdef class ColumnSearch:
         self.centre = aligned((width,), np.float32)
         phases = np.pi / 2 * np.arange(width) / self.phases
         self.turns = np.array([np.cos(phases), np.sin(phases)], np.float32)
-        self.excess, self.excesses = np.zeros(groups, np.float32), aligned((groups, LANES), np.float32)
-        self.balance.excess = &self.excesses[0, 0]
-        self.choices, self.leaves = vector(n), aligned((2 * self.wanted, n), np.intc)
+        self.excesses, self.choices = aligned((groups, LANES), np.float32), vector(n)
 
-    cdef int load(self, const double *rows, int count, const double *direction, double size, double noise,
-                  double tolerance) except -1 nogil:
-        """Take the complex rows of B, and a typical target. Both are in split form, and must stay in place.
+    cdef int find(self, Form form, const double *direction, double usual_size, const Target *targets,
+                  int[:, :, ::1] leaves, int[::1] found) except -1 nogil:
+        """For each target, write code vectors to `leaves` (targets, 2 · effort.leaves, n), and how many to `found`.
 
-        `noise` is the cost of rounding one unknown in a perfect basis, and costs within `tolerance` are as good.
+        The direction is in split form. Unless the plan is guided, one plan for the usual size serves all the targets.
         """
-        self.plan.rows, self.plan.rank = rows, 2 * count
-        self.direction, self.noise, self.tolerance = direction, noise, tolerance
-        if not self.guided:
-            self.arrange(size, 0)
-        return 0
-
-    cdef int arrange(self, double real, double imaginary) except -1 nogil:
-        """Make the plan, and reduce its tail if plain rounding would cost noticeably more."""
-        cdef int depth, per_group = self.plan.n // self.groups
-        self.plan.tail = 0
-        self.plan.arrange(self.direction, real, imaginary, self.noise)
-        self.reduced = (self.longest_tail > 0 and self.plan.roomy > 0
-                        and self.plan.rounding_cost() > REDUCED_EXCESS * self.noise * self.plan.n + self.tolerance)
-        if self.reduced:
-            self.plan.tail = min(self.longest_tail, self.plan.roomy)
-            if not self.guided:
-                self.plan.arrange(self.direction, real, imaginary, self.noise)
-            self.reduced = self.tail.reduce(self.plan.tail)
-        if self.groups > 1:
-            for depth in range(self.plan.n):
-                self.plan.levels[depth].group = self.plan.order[depth] // per_group
-        return 0
-
-    cdef int find(self, const double *direction, double size, double phase) except -1 nogil:
-        """Put code vectors near size · direction in `leaves`, and return how many. The lanes start from `phase`."""
-        cdef int found = 0
-        cdef double real = size * cos(phase), imaginary = size * sin(phase)
-        self.direction = direction
-        if self.guided:
-            self.arrange(real, imaginary)
-        self.plan.aim(direction)
-        if self.reduced:
-            self.descend(real, imaginary, self.tail.head)
-            self.tail.search(self.beam, self.state)
-            found = self.collect(0, True)
+        cdef int t
+        cdef Target target
+        cdef bint reduced = False if self.guided else self.arrange(form, direction, usual_size, 0)
+        for t in range(leaves.shape[0]):
+            target, found[t] = targets[t], 0
+            if self.guided:
+                reduced = self.arrange(form, direction, target.size * cos(target.phase),
+                                       target.size * sin(target.phase))
+            if reduced:
+                self.descend(target, self.tail.head)
+                self.tail.search(self.beam, self.state)
+                found[t] = self.collect(True, 0, &leaves[t, 0, 0])
             # A reduced basis knows no box, so too many of its leaves may lie outside.
-            if 2 * found >= self.wanted:
-                return found
-        self.descend(real, imaginary, self.plan.n)
-        return self.collect(found, False)
+            if 2 * found[t] < self.wanted:
+                self.descend(target, self.plan.n)
+                found[t] = self.collect(False, found[t], &leaves[t, 0, 0])
+        return 0
 
-    cdef void start(self, double real, double imaginary) noexcept nogil:
-        """Give each path its starting state, and its turn of the target (real + j imaginary) · direction."""
+    cdef int arrange(self, Form form, const double *direction, double real, double imaginary) except -1 nogil:
+        """Make the plan, and reduce its tail if plain rounding would cost noticeably more. Returns whether it did."""
+        cdef int tail
+        self.plan.arrange(form, direction, real, imaginary, 0)
+        tail = min(self.longest_tail, self.plan.inside)
+        if not self.plan.rounding_cost() > REDUCED_EXCESS * form.noise * self.plan.n + form.tolerance:
+            tail = 0
+        if tail and not self.guided:
+            self.plan.arrange(form, direction, real, imaginary, tail)
+        self.plan.aim(direction)
+        return self.tail.reduce(tail) if tail else 0
+
+    cdef void start(self, Target target) noexcept nogil:
+        """Give each path its starting state, and its turn of the target."""
         cdef int i, lane, rank = self.plan.rank, width = self.beam.width
-        cdef float x = <float>real, y = <float>imaginary, value
+        cdef float x = <float>(target.size * cos(target.phase)), y = <float>(target.size * sin(target.phase)), value
         cdef float *row
         self.beam.start(self.phases, <float>self.plan.start_cost)
         for i in range(rank):
@@ -109,42 +96,43 @@ cdef class ColumnSearch:
             self.state[rank + TURN_REAL, lane] = x * self.turns[0, lane] - y * self.turns[1, lane]
             self.state[rank + TURN_IMAGINARY, lane] = y * self.turns[0, lane] + x * self.turns[1, lane]
 
-    cdef void round_block(self, int first, int depths) noexcept nogil:
+    cdef void round_block(self, Target target, int first, int depths) noexcept nogil:
         """Round the block of paths from lane `first` through the plan's first `depths` unknowns."""
-        cdef int g, lane, blind = self.plan.blind
+        cdef int g, lane, plain = self.plan.open_loop
         cdef size_t plan_stride = self.plan.effects.shape[1]
         for g in range(self.groups):
             for lane in range(LANES):
-                self.excesses[g, lane] = self.excess[g]
-        lanes_round_blindly(blind, self.plan.levels, self.plan.rank, &self.plan.effects[0, 0], plan_stride,
-                            &self.state[0, first], self.beam.stride, &self.beam.metric[first],
-                            &self.beam.choices[0, first], self.beam.width)
-        if depths > blind:
-            lanes_round(depths - blind, self.plan.levels + blind, self.plan.rank, &self.plan.feedback[blind, 0],
-                        &self.plan.effects[blind, 0], plan_stride, self.balance, &self.state[0, first],
-                        self.beam.stride, &self.beam.metric[first], &self.beam.choices[blind, first], self.beam.width)
+                self.excesses[g, lane] = target.excess[g]
+        lanes_round_open_loop(plain, self.plan.levels, self.plan.rank, &self.plan.effects[0, 0], plan_stride,
+                              &self.state[0, first], self.beam.stride, &self.beam.metric[first],
+                              &self.beam.choices[0, first], self.beam.width)
+        if depths > plain:
+            lanes_round(depths - plain, self.plan.levels + plain, self.plan.rank, &self.plan.feedback[plain, 0],
+                        &self.plan.effects[plain, 0], plan_stride, Balance(target.penalty, &self.excesses[0, 0]),
+                        &self.state[0, first], self.beam.stride, &self.beam.metric[first],
+                        &self.beam.choices[plain, first], self.beam.width)
 
-    cdef int descend(self, double real, double imaginary, int depths) except -1 nogil:
+    cdef int descend(self, Target target, int depths) except -1 nogil:
         """Start the paths, and take them through the plan's first `depths` unknowns."""
         cdef int depth, block, rank = self.plan.rank, width = self.beam.width
         cdef int rounded = min(depths, max(0, self.plan.n - self.branching))
         cdef size_t stride = self.beam.stride
         cdef float *state = &self.state[0, 0]
-        cdef float *target = &self.state[rank + TARGET, 0]
+        cdef float *aims = &self.state[rank + TARGET, 0]
         cdef const Level *level
-        self.start(real, imaginary)
+        self.start(target)
         for block in range(self.phases // LANES):
-            self.round_block(block * LANES, rounded)
+            self.round_block(target, block * LANES, rounded)
         for depth in range(rounded, depths):
             level = &self.plan.levels[depth]
-            lanes_aim(width, level, rank, &self.plan.feedback[depth, 0], state, stride, target, &self.centre[0],
+            lanes_aim(width, level, rank, &self.plan.feedback[depth, 0], state, stride, aims, &self.centre[0],
                       &self.beam.metric[0])
             self.beam.branch(depth, level.low, level.high, level.weight, &self.centre[0], state, rank + EXTRA_ROWS)
             lanes_advance(rank, width, state, stride, &self.plan.effects[depth, 0], &self.beam.choices[depth, 0],
-                          target)
+                          aims)
         return spend(width * (20.0 + rank) * self.plan.n)
 
-    cdef int collect(self, int first, bint reduced) noexcept nogil:
+    cdef int collect(self, bint reduced, int first, int *leaves) noexcept nogil:
         """Write the cheapest paths inside the box to `leaves`, from row `first`. Returns the row after the last."""
         cdef int depth, lane, row = first, n = self.plan.n, head = self.tail.head if reduced else n
         cdef int rounded = min(head, max(0, n - self.branching))
@@ -159,10 +147,10 @@ cdef class ColumnSearch:
                 continue
             lane = self.beam.trace(lane, rounded, head, &self.choices[0])
             for depth in range(rounded):
-                self.leaves[row, self.plan.order[depth]] = <int>self.beam.choices[depth, lane]
+                leaves[row * n + self.plan.order[depth]] = <int>self.beam.choices[depth, lane]
             for depth in range(rounded, n):
-                self.leaves[row, self.plan.order[depth]] = <int>self.choices[depth]
+                leaves[row * n + self.plan.order[depth]] = <int>self.choices[depth]
             # Neighbouring phases often end at the same codes.
-            if row == 0 or memcmp(&self.leaves[row, 0], &self.leaves[row - 1, 0], n * sizeof(int)) != 0:
+            if row == 0 or memcmp(leaves + row * n, leaves + (row - 1) * n, n * sizeof(int)) != 0:
                 row += 1
         return row

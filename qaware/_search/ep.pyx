@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower
+from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower, vector
 from .descent cimport Descent
 from .problem cimport Problem
 
@@ -23,37 +23,34 @@ cdef double LEAST_VARIANCE = 1e-4
 
 @cython.final
 cdef class Propagation:
-    """Approximately minimises ‖y − B z‖² + ridge ‖z − anchor‖² over codes 0 ≤ z < levels.
+    """Approximately minimises a `Ridged` cost over codes 0 ≤ z < levels.
 
-    The codes are given the distribution exp(−cost / (2 noise)). Each unknown's ridge term and alphabet is stood in for
-    by a Gaussian (`mean`, `variance`), so an iteration solves one system with as many unknowns as B has rows.
+    Each unknown's ridge term and alphabet is stood in for by a Gaussian (`mean`, `variance`), so an iteration solves
+    one system with as many unknowns as B has rows.
     """
 
     def __init__(self, int rank, int n, int levels):
-        self.rank = rank
-        self.n = n
-        self.top = levels - 1
-        self.rows = matrix(rank, n)
-        self.whitened = matrix(rank, n)
-        self.system = matrix(rank, rank)
-        self.anchor, self.mean, self.variance, self.codes = matrix(4, n)
-        self.best, self.scaled, self.leverage, self.pull, self.projection = matrix(5, n)
+        self.n, self.top = n, levels - 1
+        self.whitened, self.system = matrix(rank, n), matrix(rank, rank)
+        self.mean, self.variance, self.codes = matrix(3, n)
+        self.best, self.scaled, self.leverage, self.matched, self.projection = matrix(5, n)
         self.residual, self.overlaps, self.image = matrix(3, rank)
 
     def solve(self, const double[:, ::1] rows, double ridge, double anchor, double noise,
               const double[:, ::1] targets, int[:, ::1] codes):
         """For each row of `targets`, write the best rounding seen, improved by local search."""
         cdef Py_ssize_t t
-        cdef int j
-        self.rows[:, :self.n] = rows
-        self.anchor[:self.n] = anchor
-        self.ridge, self.noise = ridge, noise
-        cdef Descent descent = Descent(self.rows, self.n, <int>self.top + 1)
+        cdef int j, rank = rows.shape[0]
+        cdef double[:, ::1] padded_rows = matrix(rank, self.n)
+        cdef double[::1] anchors = vector(self.n)
+        padded_rows[:, :self.n] = rows
+        anchors[:self.n] = anchor
+        cdef Descent descent = Descent(padded_rows, self.n, <int>self.top + 1)
         with nogil:
-            descent.load(self.ridge)
+            descent.load(ridge)
             for t in range(targets.shape[0]):
-                self.run(&targets[t, 0], ITERATIONS)
-                descent.run(&targets[t, 0], &self.anchor[0], &self.best[0])
+                self.run(Ridged(&padded_rows[0, 0], rank, &targets[t, 0], &anchors[0], ridge, noise), ITERATIONS)
+                descent.run(&targets[t, 0], &anchors[0], &self.best[0])
                 for j in range(self.n):
                     codes[t, j] = <int>self.best[j]
 
@@ -61,51 +58,51 @@ cdef class Propagation:
         """The same for a factored problem with no ridge, at the noise det(V)^(1/n) / 12."""
         cdef Py_ssize_t t
         cdef int j
-        cdef double log_det = 0, largest = 0
+        cdef double noise, log_det = 0, largest = 0
+        cdef double[::1] anchors = vector(self.n)
         for j in range(problem.rank):
             log_det += log(problem.weight[j])
         for j in range(self.n):
             largest = max(largest, dot(self.n, &problem.upper[j, 0], &problem.upper[j, 0]))
-        self.rows[:, :] = problem.upper
-        self.ridge = 0
-        self.noise = max(exp(log_det / max(problem.rank, 1)) / 12, 1e-12 * largest, 1e-200)
-        cdef Descent descent = Descent(self.rows, self.n, <int>self.top + 1)
+        noise = max(exp(log_det / max(problem.rank, 1)) / 12, 1e-12 * largest, 1e-200)
+        cdef Descent descent = Descent(problem.upper, self.n, <int>self.top + 1)
         with nogil:
-            descent.load(self.ridge)
+            descent.load(0)
             for t in range(targets.shape[0]):
                 problem.aim(&targets[t, 0])
-                self.run(&problem.target[0], ITERATIONS)
-                descent.run(&problem.target[0], &self.anchor[0], &self.best[0])
+                self.run(Ridged(&problem.upper[0, 0], self.n, &problem.target[0], &anchors[0], 0, noise), ITERATIONS)
+                descent.run(&problem.target[0], &anchors[0], &self.best[0])
                 problem.offer(&self.best[0])
                 problem.answer(&codes[t, 0])
 
-    cdef int run(self, const double *y, int iterations) except -1 nogil:
+    cdef int run(self, Ridged cost, int iterations) except -1 nogil:
+        """Fill `mean`, `variance` and `best`."""
         cdef int j
-        cdef double flat = 12 / (self.top * (self.top + 2)), precision = flat + self.ridge / self.noise
+        cdef double flat = 12 / (self.top * (self.top + 2)), precision = flat + cost.ridge / cost.noise
         for j in range(self.n):
             self.variance[j] = 1 / precision
-            self.mean[j] = self.anchor[j] + (self.top / 2 - self.anchor[j]) * flat / precision
+            self.mean[j] = cost.anchor[j] + (self.top / 2 - cost.anchor[j]) * flat / precision
             self.best[j] = 0
-        self.cost = INFINITY
+        self.least = INFINITY
         for _ in range(iterations):
-            self.project(y)
+            self.project(cost)
             for j in range(self.n):
-                self.update(j)
-            self.offer(y)
+                self.update(cost, j)
+            self.offer(cost)
         return 0
 
-    cdef int project(self, const double *y) except -1 nogil:
+    cdef int project(self, Ridged cost) except -1 nogil:
         """With S = noise I + B diag(variance) Bᵀ, find each b_jᵀ S⁻¹ b_j and b_jᵀ S⁻¹ (y − B mean)."""
-        cdef int i, j, n = self.n, rank = self.rank
-        cdef size_t stride = self.rows.shape[1]
+        cdef int i, j, n = self.n, rank = cost.rank
+        cdef size_t stride = self.whitened.shape[1]
         cdef double inverse
         for i in range(rank):
             for j in range(n):
-                self.scaled[j] = self.rows[i, j] * self.variance[j]
-            matvec(rank - i, n, &self.rows[i, 0], stride, &self.scaled[0], &self.system[i, i])
-            self.system[i, i] += self.noise
+                self.scaled[j] = cost.rows[i * stride + j] * self.variance[j]
+            matvec(rank - i, n, cost.rows + i * stride, stride, &self.scaled[0], &self.system[i, i])
+            self.system[i, i] += cost.noise
             spend(<double>n * (rank - i))
-        cholesky(rank, self.system, self.noise)
+        cholesky(rank, self.system, cost.noise)
         self.leverage[:] = 0
         for i in range(rank):
             for j in range(i):
@@ -113,23 +110,23 @@ cdef class Propagation:
             combine(i, n, &self.whitened[0, 0], stride, &self.overlaps[0], &self.projection[0])
             inverse = 1 / self.system[i, i]
             for j in range(n):
-                self.whitened[i, j] = (self.rows[i, j] - self.projection[j]) * inverse
+                self.whitened[i, j] = (cost.rows[i * stride + j] - self.projection[j]) * inverse
                 self.leverage[j] += self.whitened[i, j] * self.whitened[i, j]
             spend(n * (i + 100.0))
-        matvec(rank, n, &self.rows[0, 0], stride, &self.mean[0], &self.residual[0])
+        matvec(rank, n, cost.rows, stride, &self.mean[0], &self.residual[0])
         for i in range(rank):
-            self.residual[i] = y[i] - self.residual[i]
+            self.residual[i] = cost.y[i] - self.residual[i]
         solve_lower(rank, self.system, self.residual)
-        combine(rank, n, &self.whitened[0, 0], stride, &self.residual[0], &self.pull[0])
+        combine(rank, n, &self.whitened[0, 0], stride, &self.residual[0], &self.matched[0])
         return 0
 
-    cdef void update(self, int j) noexcept nogil:
+    cdef void update(self, Ridged cost, int j) noexcept nogil:
         """Refit unknown j's Gaussian so that its marginal has the mean and variance it would have on the alphabet."""
         cdef double share = 1 / max(1 - self.variance[j] * self.leverage[j], 1e-12)
         # What the other unknowns say of this one, then with its own ridge term, as precision and precision · mean.
-        cdef double others = self.leverage[j] * share, others_shift = others * self.mean[j] + self.pull[j] * share
-        cdef double precision = others + self.ridge / self.noise + 1e-30
-        cdef double centre = (others_shift + self.anchor[j] * self.ridge / self.noise) / precision
+        cdef double others = self.leverage[j] * share, others_shift = others * self.mean[j] + self.matched[j] * share
+        cdef double precision = others + cost.ridge / cost.noise + 1e-30
+        cdef double centre = (others_shift + cost.anchor[j] * cost.ridge / cost.noise) / precision
         cdef double mode = nearest(clip(centre, 0, self.top))
         cdef double stride = nearest(clip(SAMPLE_SPACING / sqrt(precision), 1, 1 + self.top / MOST_LABELS))
         cdef double decay = exp(-precision * stride * stride)
@@ -157,14 +154,14 @@ cdef class Propagation:
                             + (1 - KEPT) * ((mode + mean) / variance - others_shift)) / precision
             self.variance[j] = 1 / precision
 
-    cdef void offer(self, const double *y) noexcept nogil:
+    cdef void offer(self, Ridged cost) noexcept nogil:
         cdef int i
-        cdef double cost = 0
-        matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], &self.codes[0], &self.image[0])
-        for i in range(self.rank):
-            cost += (y[i] - self.image[i]) ** 2
+        cdef double total = 0
+        matvec(cost.rank, self.n, cost.rows, self.whitened.shape[1], &self.codes[0], &self.image[0])
+        for i in range(cost.rank):
+            total += (cost.y[i] - self.image[i]) ** 2
         for i in range(self.n):
-            cost += self.ridge * (self.codes[i] - self.anchor[i]) ** 2
-        if cost < self.cost:
-            self.cost = cost
+            total += cost.ridge * (self.codes[i] - cost.anchor[i]) ** 2
+        if total < self.least:
+            self.least = total
             copy(self.n, &self.codes[0], &self.best[0])

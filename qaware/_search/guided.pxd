@@ -16,7 +16,7 @@ cdef class GuidedPlan(Plan):
     cdef double[:, ::1] inverse             # (rank, rank): (I + Σ variance b bᵀ)⁻¹ over the unknowns placed so far
     cdef double[::1] solved                 # (rank,): `inverse` times a vector
     cdef double[::1] overlap                # (n,): Bᵀ solved
-    cdef double[::1] weight, handicap       # (n,): each unknown's weight if it were placed next, and its crowding
+    cdef double[::1] weight, penalty        # (n,): each unknown's weight if it were placed next, and its crowding
 
     cdef void load(self) noexcept nogil
     cdef int set_priors(self, double noise) except -1 nogil

@@ -4,10 +4,10 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, clip, combine, dot, matrix, matvec, padded, rank_one, set_identity
-from .ep cimport Propagation
+from .._numerics.linalg cimport clear, clip, combine, dot, matrix, matvec, padded, rank_one, set_identity, vector
+from .ep cimport Propagation, Ridged
 from .lanes cimport Level
-from .plan cimport Plan
+from .plan cimport Form, Plan
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
 cdef double LEAST_NOISE = 0.3
@@ -27,32 +27,33 @@ cdef double TIE_MARGIN = 1 - 1e-6
 cdef class GuidedPlan(Plan):
     """Suits one target only. Unknown j's open value is z − t ~ N(mean[j], variance[j]); the plain norm's is N(0, 1)."""
 
-    def __init__(self, int antennas, int most_rows, int levels, double zero, int guidance):
+    def __init__(self, int antennas, int most_rows, int groups, int levels, double zero, int guidance):
         """`guidance` is the number of iterations of expectation propagation."""
-        super().__init__(antennas, most_rows, levels, zero)
-        self.guidance, self.roomy = guidance, self.n
+        super().__init__(antennas, most_rows, groups, levels, zero)
+        self.guidance, self.inside = guidance, self.n
         self.guide = Propagation(2 * most_rows, self.n, levels)
-        self.real_rows, self.target = self.guide.rows, self.guide.anchor
+        self.real_rows, self.target = matrix(2 * most_rows, self.n), vector(self.n)
         self.columns, self.inverse = matrix(self.n, 2 * most_rows), matrix(2 * most_rows, 2 * most_rows)
-        self.mean, self.weight, self.overlap, self.handicap = matrix(4, self.n)
+        self.mean, self.weight, self.overlap, self.penalty = matrix(4, self.n)
         self.image, self.solved = matrix(2, 2 * most_rows)
 
-    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
+    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
         """Place the unknowns from the last to the first."""
-        cdef int depth, i, j, n = self.n, rank = self.rank
+        cdef int depth, i, j, n = self.n, rank = 2 * form.count
         cdef int sorted_from = n - max(LEAST_SORTED, 4 * rank)
         cdef double share, crowding
         for j in range(self.antennas):
             self.target[2 * j] = self.zero + real * direction[j] - imaginary * direction[self.half + j]
             self.target[2 * j + 1] = self.zero + imaginary * direction[j] + real * direction[self.half + j]
+        self.rows, self.rank = form.rows, rank
         self.load()
         if self.guidance:
-            self.set_priors(noise)
+            self.set_priors(form.noise)
         for j in range(n):
             self.order[j] = j
             self.weight[j] = 1 + dot(rank, &self.columns[j, 0], &self.columns[j, 0])
             crowding = clip(fabs(self.target[j] + self.mean[j] - self.top / 2) - self.top / 2 + ROOM, 0, 100)
-            self.handicap[j] = (1 + 2 * crowding * crowding) / self.variance[j]
+            self.penalty[j] = (1 + 2 * crowding * crowding) / self.variance[j]
         for depth in range(n - 1, -1, -1):
             if depth >= sorted_from:
                 self.choose(depth)
@@ -74,7 +75,6 @@ cdef class GuidedPlan(Plan):
     cdef void load(self) noexcept nogil:
         """Write B in real form."""
         cdef int i, j
-        self.guide.rank = self.rank
         set_identity(self.rank, self.inverse)
         for j in range(self.n):
             clear(padded(self.rank), &self.columns[j, 0])
@@ -84,12 +84,13 @@ cdef class GuidedPlan(Plan):
 
     cdef int set_priors(self, double noise) except -1 nogil:
         cdef int j
-        self.guide.ridge, self.guide.noise = 1, max(noise, LEAST_NOISE)
+        noise = max(noise, LEAST_NOISE)
         matvec(self.rank, self.n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.target[0], &self.image[0])
-        self.guide.run(&self.image[0], self.guidance)
+        self.guide.run(Ridged(&self.real_rows[0, 0], self.rank, &self.image[0], &self.target[0], 1, noise),
+                       self.guidance)
         for j in range(self.n):
             self.mean[j] = clip(self.guide.mean[j], -FAR, FAR) - self.target[j]
-            self.variance[j] = clip(self.guide.variance[j] / self.guide.noise, LEAST_VARIANCE, MOST_VARIANCE)
+            self.variance[j] = clip(self.guide.variance[j] / noise, LEAST_VARIANCE, MOST_VARIANCE)
         return 0
 
     cdef inline void choose(self, int depth) noexcept nogil:
@@ -98,8 +99,8 @@ cdef class GuidedPlan(Plan):
         cdef double least = INFINITY
         for i in range(depth + 1):
             j = self.order[i]
-            if self.weight[j] * self.handicap[j] < least:
-                pick, least = i, self.weight[j] * self.handicap[j] * TIE_MARGIN
+            if self.weight[j] * self.penalty[j] < least:
+                pick, least = i, self.weight[j] * self.penalty[j] * TIE_MARGIN
         self.order[depth], self.order[pick] = self.order[pick], self.order[depth]
 
     cdef inline double place(self, int depth) noexcept nogil:
@@ -114,9 +115,9 @@ cdef class GuidedPlan(Plan):
         for i in range(rank):
             self.effects[depth, i] = <float>self.columns[j, i]
             self.feedback[depth, i] = <float>(self.solved[i] * (-1 / weight))
-        level.high, level.weight = <float>self.top, <float>weight
+        level.high, level.weight, level.group = <float>self.top, <float>weight, j // self.group_size
         level.shift, level.bias = <float>(self.zero + mean), <float>(-mean / weight)
-        # Trading the unknown's Gaussian for its true cost adds a quadratic in the pull of the state.
+        # Trading the unknown's Gaussian for its true cost adds a quadratic in the feedback.
         level.curve, level.slope = <float>(share * weight * weight - weight), <float>(2 * mean)
         level.constant = <float>(mean * mean * (1 - 1 / weight))
         return share

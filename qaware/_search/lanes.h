@@ -18,16 +18,16 @@
 enum { QA_TURN_REAL, QA_TURN_IMAGINARY, QA_TARGET, QA_EXTRA_ROWS };
 
 /* One unknown. Its target is shift + along · turn_real + across · turn_imaginary, and its centre is that plus
- * bias + pull, where pull is linear in the state. Choosing x from low … high adds to a path's metric
- * weight (x - centre)² + (curve · pull + slope) pull + constant. */
+ * bias + offset, where offset is linear in the state. Choosing x from low … high adds to a path's metric
+ * weight (x - centre)² + (curve · offset + slope) offset + constant. */
 typedef struct {
     float low, high, weight, shift, along, across, bias, curve, slope, constant;
     int group;
 } qa_level;
 
-/* A further cost, stiffness · excess², where `excess` is a group's power above what it should have. */
+/* A further cost, penalty · excess², where `excess` is a group's power above what it should have. */
 typedef struct {
-    float stiffness;
+    float penalty;
     float *excess; /* (groups, QA_LANES) */
 } qa_balance;
 
@@ -46,9 +46,9 @@ static inline float qa_second_nearest(float centre, float first, float low, floa
 
 /* Take QA_LANES paths through `depths` levels, a multiple of 4, by plain rounding. That is several times quicker than
  * with feedback, because no level waits for the one before. */
-QA_VECTOR void qa_lanes_round_blindly(int depths, const qa_level *levels, int rank, const float *effects,
-                                      size_t plan_stride, float *__restrict state, size_t stride,
-                                      float *__restrict metric, float *__restrict choices, size_t width)
+QA_VECTOR void qa_lanes_round_open_loop(int depths, const qa_level *levels, int rank, const float *effects,
+                                        size_t plan_stride, float *__restrict state, size_t stride,
+                                        float *__restrict metric, float *__restrict choices, size_t width)
 {
     const float *turn_real = state + (rank + QA_TURN_REAL) * stride;
     const float *turn_imaginary = state + (rank + QA_TURN_IMAGINARY) * stride;
@@ -82,7 +82,7 @@ QA_VECTOR void qa_lanes_round(int depths, const qa_level *levels, int rank, cons
     for (int i = 0; i < rank; i++) QA_EACH_LANE even[l] += feedback[i] * state[i * stride + l];
     for (int depth = 0; depth < depths; depth++, effects += plan_stride, choices += width) {
         const qa_level level = levels[depth];
-        if (balance.stiffness == 0) {
+        if (balance.penalty == 0) {
             QA_EACH_LANE {
                 float target = level.shift + (level.along * turn_real[l] + level.across * turn_imaginary[l]);
                 float centre = target + (even[l] + odd[l]), x = qa_nearest_in(centre, level.low, level.high);
@@ -99,9 +99,9 @@ QA_VECTOR void qa_lanes_round(int depths, const qa_level *levels, int rank, cons
                 float y = qa_second_nearest(centre, x, level.low, level.high);
                 float with_x = before + (x - target) * (x - target + 2 * label);
                 float with_y = before + (y - target) * (y - target + 2 * label);
-                float cost_x = level.weight * (x - centre) * (x - centre) + balance.stiffness * with_x * with_x;
-                float cost_y = level.weight * (y - centre) * (y - centre) + balance.stiffness * with_y * with_y;
-                metric[l] += QA_MIN(cost_y, cost_x) - balance.stiffness * before * before;
+                float cost_x = level.weight * (x - centre) * (x - centre) + balance.penalty * with_x * with_x;
+                float cost_y = level.weight * (y - centre) * (y - centre) + balance.penalty * with_y * with_y;
+                metric[l] += QA_MIN(cost_y, cost_x) - balance.penalty * before * before;
                 excess[l] = cost_y < cost_x ? with_y : with_x;
                 choices[l] = cost_y < cost_x ? y : x;
                 error[l] = choices[l] - target;
@@ -146,10 +146,10 @@ QA_VECTOR void qa_lanes_aim(int width, const qa_level *at, int rank, const float
     const float *turn_imaginary = state + (rank + QA_TURN_IMAGINARY) * stride;
     qa_lanes_combine_inline(rank, width, state, stride, feedback, centre);
     QA_EACH_PATH(width) {
-        float pull = centre[w];
+        float offset = centre[w];
         target[w] = level.shift + (level.along * turn_real[w] + level.across * turn_imaginary[w]);
-        centre[w] = target[w] + (level.bias + pull);
-        metric[w] += (level.curve * pull + level.slope) * pull + level.constant;
+        centre[w] = target[w] + (level.bias + offset);
+        metric[w] += (level.curve * offset + level.slope) * offset + level.constant;
     }
 }
 

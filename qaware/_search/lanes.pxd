@@ -13,12 +13,12 @@ cdef extern from "lanes.h" nogil:
         int group
 
     ctypedef struct Balance "qa_balance":
-        float stiffness
+        float penalty
         float *excess
 
-    void lanes_round_blindly "qa_lanes_round_blindly"(int depths, const Level *levels, int rank, const float *effects,
-                                                      size_t plan_stride, float *state, size_t stride, float *metric,
-                                                      float *choices, size_t width)
+    void lanes_round_open_loop "qa_lanes_round_open_loop"(
+        int depths, const Level *levels, int rank, const float *effects, size_t plan_stride, float *state,
+        size_t stride, float *metric, float *choices, size_t width)
     void lanes_round "qa_lanes_round"(int depths, const Level *levels, int rank, const float *feedback,
                                       const float *effects, size_t plan_stride, Balance balance, float *state,
                                       size_t stride, float *metric, float *choices, size_t width)

@@ -3,12 +3,20 @@ cimport cython
 from .lanes cimport Level
 
 
+# The cost ‖B e‖² + ‖e‖² of an error e.
+cdef struct Form:
+    const double *rows      # (count, 2 half): B, complex in split form
+    int count
+    double noise            # the cost of rounding one unknown in a perfect basis
+    double tolerance        # costs within this are as good
+
+
 cdef class Plan:
     cdef int antennas, n, half              # n = 2 antennas unknowns, with real and imaginary parts interleaved
     cdef int rank                           # of B in real form: its real parts, then its imaginary ones
-    cdef int blind                          # how many of the first unknowns are rounded with no feedback
-    cdef int tail                           # how many of the last unknowns will be searched in a reduced basis
-    cdef int roomy                          # how many of the last unknowns are far from the edge of the box
+    cdef int open_loop                      # how many of the first unknowns are rounded with no feedback
+    cdef int inside                         # how many of the last unknowns have targets inside the box
+    cdef int group_size                     # unknowns that share a power limit
     cdef double top, zero                   # the highest code, and where among the codes the origin is
     cdef double start_cost
     cdef const double *rows                 # (rank / 2, 2 half): B, complex in split form
@@ -19,7 +27,7 @@ cdef class Plan:
     cdef float[::1] start                   # (rank,): the state before any decision
     cdef double[::1] variance               # (n,): of each unknown's prior
 
-    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil
+    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil
     cdef void aim(self, const double *direction) noexcept nogil
     cdef void get_column(self, int unknown, double *out) noexcept nogil
     cdef double rounding_cost(self) noexcept nogil
@@ -27,11 +35,11 @@ cdef class Plan:
 
 @cython.final
 cdef class PairedPlan(Plan):
-    cdef int rank_half, steered
+    cdef int rank_half, fed_back
     cdef int[::1] antenna_order, classes    # (antennas,)
     cdef double[::1] inverse                # (rank / 2, 2 rank_half): (I + Σ b bᴴ)⁻¹ over those placed so far
     cdef double[::1] column, solved         # (2 rank_half,): an antenna's b, and the inverse times it
-    cdef double[::1] handicap               # (antennas,): for being near the edge of the box
+    cdef double[::1] penalty                # (antennas,): for being near the edge of the box
     cdef int listed_half
     cdef int[::1] slots                     # (antennas,): where each is in the shortlist
     cdef double[::1] listed                 # (rank / 2, 2 listed_half): the shortlist's columns of B

@@ -18,7 +18,7 @@ from .lanes cimport Level
 cdef int SORTED = 3
 # An antenna needs about this many steps of room to cancel the errors of the others.
 cdef double ROOM = 1
-# The handicap for each antenna of the array, and for each squared step of room that is lacking. A larger array has more
+# The penalty for each antenna of the array, and for each squared step of room that is lacking. A larger array has more
 # antennas to choose from, so it can afford to be stricter.
 cdef double CROWDING = 0.1
 # Keeps rounding from choosing among antennas that are equally good.
@@ -30,19 +30,19 @@ cdef enum:
 
 
 cdef class Plan:
-    """What a search needs to know. Set `rows` and `rank`, then `arrange`."""
+    """What a search needs to know."""
 
-    def __init__(self, int antennas, int most_rows, int levels, double zero):
+    def __init__(self, int antennas, int most_rows, int groups, int levels, double zero):
         self.antennas, self.n, self.half = antennas, 2 * antennas, padded(antennas)
-        self.top, self.zero = levels - 1, zero
+        self.top, self.zero, self.group_size = levels - 1, zero, self.n // groups
         self.order = np.zeros(self.n, np.intc)
         cdef unsigned char[::1] memory = np.zeros(self.n * sizeof(Level), np.uint8)
         self.level_memory, self.levels = memory, <Level *>&memory[0]
         self.effects, self.feedback = aligned((2, self.n + 1, 2 * most_rows), np.float32)
         self.start, self.variance = np.zeros(2 * most_rows, np.float32), np.ones(self.n)
 
-    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
-        """Plan for the target (real + j imaginary) · direction, where `noise` is the cost of rounding an unknown."""
+    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
+        """Plan for the target (real + j imaginary) · direction. The last `tail` unknowns will be reduced."""
         with gil:
             raise NotImplementedError
 
@@ -83,32 +83,32 @@ cdef class PairedPlan(Plan):
     Antennas whose targets are large go first, where the others can make up for their clipping.
     """
 
-    def __init__(self, int antennas, int most_rows, int levels, double zero, int steered):
-        """Early feedback gains little, so only `steered` antennas for each row of B get it; 0 means all."""
-        super().__init__(antennas, most_rows, levels, zero)
-        self.steered = steered
+    def __init__(self, int antennas, int most_rows, int groups, int levels, double zero, int fed_back):
+        """Early feedback gains little, so only `fed_back` antennas for each row of B get it; 0 means all."""
+        super().__init__(antennas, most_rows, groups, levels, zero)
+        self.fed_back = fed_back
         self.antenna_order, self.classes, self.slots = np.zeros((3, antennas), np.intc)
         self.listed = matrix(1, most_rows * 2 * self.half)[0]
         self.inverse = matrix(1, most_rows * 2 * padded(most_rows))[0]
         self.column, self.solved = matrix(2, 2 * padded(most_rows))
-        self.overlap, self.weight, self.handicap = matrix(3, 2 * self.half)
+        self.overlap, self.weight, self.penalty = matrix(3, 2 * self.half)
 
-    cdef int arrange(self, const double *direction, double real, double imaginary, double noise) except -1 nogil:
+    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
         """Place the antennas from the last to the first."""
-        cdef int i, place, first, rows = self.rank // 2, sorted_from
+        cdef int i, place, first, rows = form.count, sorted_from
         cdef double share
-        self.rank_half = padded(rows)
+        self.rows, self.rank, self.rank_half = form.rows, 2 * rows, padded(rows)
         clear(rows * 2 * self.rank_half, &self.inverse[0])
         clear(2 * self.rank_half, &self.column[0])
         for i in range(rows):
             self.inverse[i * 2 * self.rank_half + i] = 1
         self.sort_by_size(direction, hypot(real, imaginary))
-        self.blind = 4 * (max(0, self.antennas - self.steered * rows) // 2) if self.steered else 0
+        self.open_loop = 4 * (max(0, self.antennas - self.fed_back * rows) // 2) if self.fed_back else 0
         # A reduced basis ignores the box, so the tail keeps the antennas with the most room.
-        first = self.antennas - self.tail // 2 if self.tail else self.blind // 2
+        first = self.antennas - tail // 2 if tail else self.open_loop // 2
         sorted_from = max(self.antennas - SORTED * rows, first)
         self.shortlist(first)
-        for place in range(self.antennas - 1, self.blind // 2 - 1, -1):
+        for place in range(self.antennas - 1, self.open_loop // 2 - 1, -1):
             if place >= sorted_from:
                 self.choose(first, place)
             self.list_antenna(place)
@@ -117,7 +117,7 @@ cdef class PairedPlan(Plan):
                 self.lighten(share)
             if place % 16 == 0:
                 spend(64.0 * rows * (2 * rows + self.half))
-        for place in range(self.blind // 2):
+        for place in range(self.open_loop // 2):
             self.list_antenna(place)
         return 0
 
@@ -147,20 +147,20 @@ cdef class PairedPlan(Plan):
         split_add_squares(1, self.listed_half, &self.overlap[0], -share, &self.weight[0])
 
     cdef void sort_by_size(self, const double *direction, double size) noexcept nogil:
-        """Order the antennas by falling size of their targets, and give those near the box's edge a handicap."""
+        """Order the antennas by falling size of their targets, and give those near the box's edge a penalty."""
         cdef int m, kind
         cdef int[CLASSES + 1] first
         cdef double reach, crowding, edge = self.top / 2
-        self.roomy = 0
+        self.inside = 0
         for kind in range(CLASSES + 1):
             first[kind] = 0
         for m in range(self.antennas):
             reach = size * sqrt(direction[m] ** 2 + direction[self.half + m] ** 2)
             crowding = clip(reach - edge + ROOM, 0, 100)
-            self.handicap[m] = 1 + CROWDING * self.antennas * crowding * crowding
+            self.penalty[m] = 1 + CROWDING * self.antennas * crowding * crowding
             self.classes[m] = CLASSES - 1 - <int>clip(CLASSES * reach / (2 * edge), 0, CLASSES - 1)
             first[self.classes[m] + 1] += 1
-            self.roomy += 2 if reach < edge else 0
+            self.inside += 2 if reach < edge else 0
         for kind in range(CLASSES):
             first[kind + 1] += first[kind]
         for m in range(self.antennas):
@@ -173,7 +173,7 @@ cdef class PairedPlan(Plan):
         cdef double cost, least = INFINITY
         cdef int *order = &self.antenna_order[0]
         for i in range(place, first - 1, -1):
-            cost = self.weight[self.slots[order[i]]] * self.handicap[order[i]]
+            cost = self.weight[self.slots[order[i]]] * self.penalty[order[i]]
             if cost < least:
                 pick, least = i, cost * TIE_MARGIN
         m = order[pick]
@@ -195,6 +195,7 @@ cdef class PairedPlan(Plan):
             self.levels[2 * place + part].high = <float>self.top
             self.levels[2 * place + part].shift = <float>self.zero
             self.levels[2 * place + part].weight = 1
+            self.levels[2 * place + part].group = 2 * antenna // self.group_size
 
     cdef inline double place(self, int place) noexcept nogil:
         """Give an antenna its weight and feedback. The inverse loses the returned multiple of solved solvedᴴ."""
