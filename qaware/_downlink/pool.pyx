@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, copy, matrix, vector
+from .objective cimport unsoftened
 from .scale cimport codes_to_beam
 from .scorer cimport score_work
 
@@ -94,3 +95,18 @@ cdef class Pool:
                 best = value
                 memcpy(choice, trial, columns * sizeof(int))
         return 0
+
+
+def select_from(model, const double complex[:, :, ::1] channel, const double[::1] weights, const int[:, :, ::1] codes,
+                double zero):
+    """For tests: the choice among `codes` (columns, candidates, 2 antennas) that is reached from each one's first."""
+    cdef int c, candidate
+    cdef Problem problem = Problem(model)
+    cdef Pool pool = Pool(problem, zero, codes.shape[1])
+    cdef int[:, ::1] choices = np.zeros((2, problem.columns), np.intc)
+    problem.load(&channel[0, 0, 0], &weights[0])
+    for c in range(problem.columns):
+        for candidate in range(codes.shape[1]):
+            pool.add(problem, c, &codes[c, candidate, 0], 0)
+    pool.select(problem, unsoftened(), choices[:1], &choices[1, 0])
+    return np.array(choices[1])

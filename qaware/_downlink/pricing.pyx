@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
 
-from .._numerics.linalg cimport aligned, clip, copy, dot, matrix, scale, vector
+from .._numerics.linalg cimport aligned, clip, copy, dot, matrix, scale
 from .._numerics.lowrank cimport Forms
 from .._numerics.split cimport split
 from .._search.column cimport ColumnSearch, Target
@@ -58,7 +58,6 @@ cdef class Pricing:
     cdef double[:, ::1] effects         # (columns, effect_size)
     cdef Evaluation evaluation
     cdef Others others
-    cdef double[::1] growth             # (users,): the factor on each one's size that would even out the rates
     cdef double[:, ::1] multipliers     # those of the users and of the groups: for the prices, then for choosing
     # One column's search.
     cdef double[:, ::1] rows            # (most rows + 1, 2 half): B, which is the other users' rows and then its own
@@ -87,7 +86,7 @@ cdef class Pricing:
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
         self.profile, self.powers = matrix(2, problem.groups)
-        self.growth, self.multipliers = vector(problem.users), matrix(4, max(problem.users, problem.groups))
+        self.multipliers = matrix(4, max(problem.users, problem.groups))
         self.own_gradient, self.direction = matrix(2, 2 * problem.half)
         self.target_memory, self.targets = memory, <Target *>&memory[0]
         self.target_exponents, self.found = np.zeros((2, self.tries), np.intc)
@@ -119,6 +118,25 @@ cdef class Pricing:
                     history[b, done] = self.run_round(problem, pricing, choosing, done) / log(2)
                 self.pool.answer(problem, &self.choice[0], &codes[b, 0, 0], &exponents[b, 0])
 
+    def model_of(self, const double complex[:, :, ::1] channel, const double[::1] weights,
+                 const double complex[:, ::1] beams, int column):
+        """For tests: c, λ, and a column's B and t, around any beams, at equal multipliers and with no compression."""
+        cdef int c, rank
+        cdef Problem problem = self.problem
+        problem.load(&channel[0, 0, 0], &weights[0])
+        for c in range(problem.columns):
+            split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
+        problem.measure_all(self.ideal, self.effects)
+        set_multipliers(problem.users, NULL, NULL, 0, &self.multipliers[0, 0])
+        set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[1, 0])
+        self.set_prices(problem, Softening(PRICE_EXPONENT, &self.multipliers[0, 0], &self.multipliers[1, 0]), 0)
+        rank = self.set_form(problem, column // problem.streams, 0)
+        size = self.aim(problem, column, True, &self.rows[rank, 0])
+        parts = np.vstack([self.rows[:rank + 1], self.direction]).reshape(rank + 2, 2, -1)[..., :problem.antennas]
+        vectors = parts[:, 0] + 1j * parts[:, 1]
+        return np.array(self.prices.slopes[:problem.users]), self.prices.noise_price, vectors[:rank + 1], (
+            size * vectors[rank + 1])
+
     cdef int start(self, Problem problem, const double complex *beams) except -1 nogil:
         """Make a continuous solution of unit power the present precoder, scaled to the nominal size."""
         cdef int c, g, length = 2 * problem.half
@@ -140,16 +158,11 @@ cdef class Pricing:
     cdef double run_round(self, Problem problem, Softening pricing, Softening choosing, int done) except? -1 nogil:
         """Price, propose and choose, after `done` rounds. Returns the true objective."""
         cdef int c, rank = 0
-        self.scorer.evaluate(problem, pricing, self.effects, self.evaluation)
-        self.prices.update(problem, self.effects, self.evaluation)
-        self.leakage.price(problem, self.prices, FINE * problem.antennas)
-        for c in range(problem.users):
-            self.growth[c] = find_growth(problem, self.evaluation, c) if problem.objective == MAX_MIN and done else 1
+        self.set_prices(problem, pricing, FINE * problem.antennas)
         self.starts[1, :] = self.choice
         for c in range(problem.columns):
             if c % problem.streams == 0:
-                rank = self.leakage.gather(problem, c // problem.streams, FINE * problem.antennas, &self.rows[0, 0])
-                self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank)
+                rank = self.set_form(problem, c // problem.streams, FINE * problem.antennas)
             self.propose(problem, c, rank, done)
             if done:
                 self.pool.improve(problem, choosing, c, &self.choice[0], self.effects)
@@ -159,7 +172,18 @@ cdef class Pricing:
         self.pool.lay_out(problem, &self.choice[0], self.effects)
         return self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
 
-    cdef double aim(self, Problem problem, int column, int done, double *own_row) noexcept nogil:
+    cdef int set_prices(self, Problem problem, Softening soft, double tolerance) except -1 nogil:
+        self.scorer.evaluate(problem, soft, self.effects, self.evaluation)
+        self.prices.update(problem, self.effects, self.evaluation)
+        return self.leakage.price(problem, self.prices, tolerance)
+
+    cdef int set_form(self, Problem problem, int user, double tolerance) except -1 nogil:
+        """Put the other users' rows in `rows`, factor their form, and return how many they are."""
+        cdef int rank = self.leakage.gather(problem, user, tolerance, &self.rows[0, 0])
+        self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank)
+        return rank
+
+    cdef double aim(self, Problem problem, int column, bint has_moved, double *own_row) noexcept nogil:
         """Make `direction` the cheapest beam, and return the size at which its user gets what it gets now.
 
         The curvature of that user's own rate is one more row of B, which goes to `own_row`.
@@ -174,7 +198,7 @@ cdef class Pricing:
             copy(2 * half, measured_row(problem, column), direction)
             scale(half, -1, direction + half)
             self.forms.solve(0, direction)
-        elif done == 0:
+        elif not has_moved:
             # At the first prices the answer is known, and better than a compressed form would give it.
             copy(2 * half, &self.ideal[column, 0], direction)
         else:
@@ -186,16 +210,18 @@ cdef class Pricing:
         copy(2 * half, gradient, own_row)
         scale(2 * half, 1 / sqrt(power) if power > 0 else 0, own_row)
         scale(half, -1, own_row + half)
-        return product / gain * self.growth[column // problem.streams] if gain > 0 else 0
+        return product / gain if gain > 0 else 0
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
         cdef int i, turn, leaf, exponent, tried = (done * problem.columns + column) * self.tries
         cdef float *excess
         cdef double size, phase, dither, slope = 0, spread = self.first_spread * NARROWING ** done
-        cdef double usual = self.aim(problem, column, done, &self.rows[rank, 0])
+        cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
             self.zero != floor(self.zero) or problem.objective != SUM_RATE)
+        if problem.objective == MAX_MIN and done:
+            usual *= find_growth(problem, self.evaluation, column // problem.streams)
         if problem.groups > 1:
             self.others.sum_up(problem, self.effects, column)
             problem.measure_powers(&self.direction[0], &self.powers[0])

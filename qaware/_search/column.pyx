@@ -154,3 +154,18 @@ cdef class ColumnSearch:
             if row == 0 or memcmp(leaves + row * n, leaves + (row - 1) * n, n * sizeof(int)) != 0:
                 row += 1
         return row
+
+
+def search_once(rows, target, alphabet, effort):
+    """For tests: the antennas' order, their weights and the best codes, for a complex B and target."""
+    cdef int depth, count = len(rows), antennas = len(target)
+    cdef float excess = 0
+    cdef Target aim = Target(1, 0, 0, &excess)
+    cdef ColumnSearch search = ColumnSearch(antennas, count, 1, alphabet, effort)
+    vectors, parts = np.vstack([rows, target]), aligned((count + 1, 2, search.plan.half), np.float64)
+    parts[:, 0, :antennas], parts[:, 1, :antennas] = vectors.real, vectors.imag
+    cdef const double[:, :, ::1] split = parts
+    leaves = np.zeros((1, 2 * effort.leaves, 2 * antennas), np.intc)
+    search.find(Form(&split[0, 0, 0], count, 1, 0), &split[count, 0, 0], 1, &aim, leaves, np.zeros(1, np.intc))
+    weights = [search.plan.levels[depth].weight for depth in range(0, 2 * antennas, 2)]
+    return np.array(search.plan.order[::2]) // 2, weights, leaves[0, 0]
