@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import qaware
+from qaware._methods.effort import TABLE
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -50,6 +51,12 @@ def test_the_matlab_script(tmp_path):
     (tmp_path / "example.m").write_text(script)
     subprocess.run(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, check=True, env=ENVIRONMENT)
     assert (tmp_path / "precoder.mat").exists()
+
+
+def test_the_effort_table_is_the_one_in_use():
+    lines = (ROOT / "docs" / "pricing.md").read_text("utf-8").splitlines()
+    shown = [line for line in lines if re.match(r"\| \w+ \| (shared|guided) ", line)]
+    assert shown == [f"| {' | '.join(map(str, row))} |" for row in TABLE]
 
 
 def test_the_reference_names_everything_public(cli):

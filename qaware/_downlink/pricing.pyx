@@ -41,7 +41,7 @@ cdef double MOST_GROWTH = 4
 
 @cython.final
 cdef class Pricing:
-    cdef int rounds, tries
+    cdef int rounds, sizes
     cdef double first_spread, zero
     cdef Scale scale
     cdef Problem problem
@@ -65,23 +65,23 @@ cdef class Pricing:
     cdef double[::1] direction          # (2 half,): the cheapest beam, at unit size
     cdef double[::1] powers             # (groups,): of that
     cdef object target_memory
-    cdef Target *targets                # (tries,)
+    cdef Target *targets                # (sizes,)
     cdef int[::1] target_exponents, found
-    cdef float[:, ::1] excesses         # (tries, groups)
-    cdef int[:, :, ::1] leaves          # (tries, most leaves, 2 antennas)
-    cdef int[:, ::1] starts             # (2 + tries, columns): the present choice, the last round's, and each try's
+    cdef float[:, ::1] excesses         # (sizes, groups)
+    cdef int[:, :, ::1] leaves          # (sizes, most leaves, 2 antennas)
+    cdef int[:, ::1] starts             # (2 + sizes, columns): the present choice, the last round's, and each size's
 
     def __init__(self, model, alphabet, effort):
         cdef Problem problem = Problem(model)
-        cdef unsigned char[::1] memory = np.zeros(effort.tries * sizeof(Target), np.uint8)
-        self.rounds, self.tries, self.first_spread = effort.rounds, effort.tries, effort.spread
+        cdef unsigned char[::1] memory = np.zeros(effort.sizes * sizeof(Target), np.uint8)
+        self.rounds, self.sizes, self.first_spread = effort.rounds, effort.sizes, effort.spread
         self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
                                                      alphabet.is_block_float)
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
         self.prices, self.leakage, self.others = Prices(problem), Leakage(problem), Others(problem)
         self.forms = Forms(1, self.leakage.most_rows, problem.antennas)
         self.search = ColumnSearch(problem.antennas, self.leakage.most_rows + 1, problem.groups, alphabet, effort)
-        self.pool = Pool(problem, self.zero, self.rounds * self.tries * 2 * effort.leaves)
+        self.pool = Pool(problem, self.zero, self.rounds * self.sizes * 2 * effort.leaves)
         self.ideal, self.rows = matrix(problem.columns, 2 * problem.half), matrix(self.leakage.most_rows + 1,
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
@@ -89,11 +89,11 @@ cdef class Pricing:
         self.multipliers = matrix(4, max(problem.users, problem.groups))
         self.own_gradient, self.direction = matrix(2, 2 * problem.half)
         self.target_memory, self.targets = memory, <Target *>&memory[0]
-        self.target_exponents, self.found = np.zeros((2, self.tries), np.intc)
-        self.excesses = aligned((self.tries, problem.groups), np.float32)
-        self.leaves = aligned((self.tries, 2 * effort.leaves, 2 * problem.antennas), np.intc)
+        self.target_exponents, self.found = np.zeros((2, self.sizes), np.intc)
+        self.excesses = aligned((self.sizes, problem.groups), np.float32)
+        self.leaves = aligned((self.sizes, 2 * effort.leaves, 2 * problem.antennas), np.intc)
         self.choice = np.zeros(problem.columns, np.intc)
-        self.starts = np.zeros((2 + self.tries, problem.columns), np.intc)
+        self.starts = np.zeros((2 + self.sizes, problem.columns), np.intc)
 
     def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal,
               int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
@@ -214,7 +214,7 @@ cdef class Pricing:
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
-        cdef int i, turn, leaf, exponent, tried = (done * problem.columns + column) * self.tries
+        cdef int i, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
         cdef float *excess
         cdef double size, phase, dither, slope = 0, spread = self.first_spread * NARROWING ** done
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
@@ -225,9 +225,9 @@ cdef class Pricing:
         if problem.groups > 1:
             self.others.sum_up(problem, self.effects, column)
             problem.measure_powers(&self.direction[0], &self.powers[0])
-        for turn in range(self.tries):
+        for turn in range(self.sizes):
             dither = fmod((tried + turn + 1) * DITHER_STRIDE, 1)
-            size = usual * exp(spread * ((2.0 * turn + 1) / self.tries - 1))
+            size = usual * exp(spread * ((2.0 * turn + 1) / self.sizes - 1))
             if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or problem.objective != SUM_RATE):
                 size = REVIVED_SIZE * (dither if turn > 0 else 1)
             exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
@@ -241,7 +241,7 @@ cdef class Pricing:
                               NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
                          &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
                          self.found)
-        for turn in range(self.tries):
+        for turn in range(self.sizes):
             for leaf in range(self.found[turn]):
                 i = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
                 if leaf == 0:

@@ -19,8 +19,8 @@ from .interface import Link
 # at any lower SNR, so once it backs off, its rate cannot fall as the SNR rises.
 _LADDER = 10 ** (np.arange(120, -1, -5) / 10)
 # Above this many bits for each stream, luck decides whether the nulls are reached. One lucky design must not outdo the
-# ladder of a higher SNR, so little loss is then borne.
-_ERRATIC_BITS, _BEARABLE_IF_ERRATIC = 17, 0.5
+# ladder of a higher SNR, so little loss is then allowed.
+_ERRATIC_BITS, _LOSS_IF_ERRATIC = 17, 0.5
 
 
 @dataclass
@@ -40,11 +40,11 @@ class Attempt:
             kept[rows[better]] = offered[better]
 
 
-def falls_short(model: Model, ceiling: Array, reached: Array, served_weight: Array, bearable_bits: float) -> Array:
-    """Whether the served streams lose more than is bearable. The fair objectives are the rate of a single user."""
+def falls_short(model: Model, ceiling: Array, reached: Array, served_weight: Array, allowed_loss: float) -> Array:
+    """Whether the served streams lose more than is allowed. The fair objectives are the rate of a single user."""
     streams = model.streams * (served_weight if model.objective == "sum-rate" else 1)
-    bearable = np.where(ceiling > _ERRATIC_BITS * streams, _BEARABLE_IF_ERRATIC, bearable_bits)
-    return ceiling - reached > bearable * streams
+    allowed = np.where(ceiling > _ERRATIC_BITS * streams, _LOSS_IF_ERRATIC, allowed_loss)
+    return ceiling - reached > allowed * streams
 
 
 def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link], Attempt]) -> None:
@@ -52,7 +52,7 @@ def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Li
     rows, strongest = np.flatnonzero(best.short), link.user_gains().max(-1)
     best.score.utility[rows[strongest[rows] > _LADDER[-1]]] = 0
     if alphabet.has_zero and link.model.objective == "sum-rate":
-        # Columns of zeros leak nothing, so one user alone is never limited by the alphabet.
+        # Columns of zeros leak nothing, so one user alone is never limited by the alphabet: up to 2% at 2 bits.
         best.keep_better(rows, design(link[rows].strongest_alone()))
     for gain in _LADDER:
         due = rows[strongest[rows] > gain]

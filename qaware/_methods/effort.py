@@ -1,4 +1,4 @@
-"""How hard pricing searches, for each `effort`, alphabet and size. docs/pricing.md has the table."""
+"""How hard pricing searches, for each `effort`, alphabet and size. docs/pricing.md explains the table."""
 
 import functools
 import math
@@ -9,44 +9,98 @@ from .._model import Model
 
 EFFORTS = ("realtime", "fast", "balanced", "best")
 
-# The size to try first, relative to the Gaussian optimum for these levels. The search repairs clipping, so it is above
-# 1 unless the alphabet is too coarse to leave room for that. Rounding with feedback alone needs more room.
-_LOADING = {2: 0.68, 3: 0.9, 4: 1.05}
-_USUAL_LOADING, _REALTIME_LOADING = 1.15, 0.95
-# With more than this many levels it has that room, and the larger size gains up to 3%.
-_FINE_LEVELS, _FINE_REALTIME_LOADING = 8, 1.05
-# With this many columns the errors are large beside the box anyway, and a guided search does best with much of the
-# target clipped.
-_MANY_COLUMNS, _CROWDED_LOADING = 12, 1.45
-# Up to this many levels the box pins many unknowns; a few iterations of expectation propagation find them.
-_COARSE_LEVELS, _GUIDANCE = 4, 3
-# Up to this many real unknowns, one reduced basis covers a whole beam. Beyond the longest, reduction costs too much.
-_SHORT_TAIL, _LONGEST_TAIL = 48, 80
-# The unknowns before the last of these have weights near 1, where a beam gains nothing over rounding.
+
+class Row(NamedTuple):
+    effort: str
+    plan: str  # "shared" by a column's targets, or "guided", for one at a time
+    when: str  # the words of `_traits` that must hold
+    rounds: int  # of pricing and proposing, over all columns
+    sizes: int  # tried for each column in a round; 0 is as many as a small problem can afford
+    spread: float  # they lie within exp(±spread); the rate is flat to about 0.22
+    paths: int  # a multiple of 16
+    phases: int  # the paths at the start: a multiple of 16, or 1 if guided
+    leaves: int  # candidates kept from a search
+    tail: int  # the last unknowns, which may be searched in a reduced basis
+
+
+# The first row that fits is used. Each special row gains 0.4% or more of the objective where it applies.
+# fmt: off
+TABLE = (
+    #   effort      plan      when                 rounds sizes spread paths phases leaves tail
+    Row("fast",     "shared", "balancing",              2,    1,  0.22,   48,    48,     1,   0),
+    Row("fast",     "shared", "",                       1,    1,  0.22,   48,    48,     1,   0),
+    Row("fast",     "guided", "balancing",              2,    1,  0.22,   32,     1,     2,   0),
+    Row("fast",     "guided", "",                       1,    1,  0.22,   32,     1,     2,   0),
+    Row("balanced", "shared", "balancing wide",         3,    5,  0.22,   64,    32,     3,  64),
+    Row("balanced", "shared", "balancing",              3,    5,  0.22,   64,    16,     3,  48),
+    Row("balanced", "shared", "wide",                   1,    2,  0.12,   64,    32,     2,  64),
+    Row("balanced", "shared", "",                       1,    3,  0.22,   48,    16,     2,  48),
+    Row("balanced", "guided", "balancing small",        4,    5,  0.22,   64,     1,     8,  48),
+    Row("balanced", "guided", "balancing",              3,    5,  0.22,   64,     1,     3,  48),
+    Row("balanced", "guided", "many small",             1,    3,  0.10,  128,     1,     8,  64),
+    Row("balanced", "guided", "many",                   1,    3,  0.10,  128,     1,     2,  64),
+    Row("balanced", "guided", "coarse small",           2,    3,  0.22,   64,     1,     8,  48),
+    Row("balanced", "guided", "small",                  1,    4,  0.22,   64,     1,     8,  48),
+    Row("balanced", "guided", "",                       1,    3,  0.22,   64,     1,     2,  48),
+    Row("best",     "shared", "balancing",              4,    0,  0.22,  256,    64,     8,  64),
+    Row("best",     "shared", "",                       2,    0,  0.22,  256,    64,     8,  64),
+    Row("best",     "guided", "balancing",              4,    0,  0.22,  256,     1,     8,  48),
+    Row("best",     "guided", "many",                   2,    0,  0.22,  256,     1,     8,  64),
+    Row("best",     "guided", "",                       2,    0,  0.22,  256,     1,     8,  48),
+)
+# fmt: on
+
+# Up to this many levels the box pins many unknowns, and a shared plan loses up to 17%.
+_COARSE_LEVELS = 4
+# Up to this many antennas, one reduced basis covers a whole beam.
+_SMALL_ARRAY = 24
+# With this many columns the errors are large beside the box anyway, and it pays to clip much of the target: up to 4%.
+_MANY_COLUMNS, _MANY_LOADING = 12, 1.45
+
+# The loading is the size to try first, relative to the Gaussian optimum for these levels. The search repairs clipping,
+# so it is above 1 unless the alphabet is too coarse to leave room for that.
+_COARSE_LOADING, _USUAL_LOADING = {2: 0.68, 3: 0.9, 4: 1.05}, 1.15
+# Rounding with feedback alone needs more room, up to this many levels and above.
+_FINE_LEVELS, _REALTIME_LOADING, _FINE_REALTIME_LOADING = 8, 0.95, 1.05
+
+# A shared plan's tail grows to this many unknowns for each column. Beyond the longest, reduction costs too much.
+_TAIL_PER_COLUMN, _LONGEST_TAIL = 6, 80
+# The unknowns before the last of these have weights near 1, where a beam search costs 14% and gains nothing.
 _BRANCHING = 128
-# "best" divides this among a problem's entries to get its tries, which keeps its time within about a second.
-_BEST_TRIED_ENTRIES = 2**12
+# Without a beam search, only the last antennas get feedback: this many for each row of B. That saves a fifth.
+_FED_BACK = 6
+# Iterations of expectation propagation before a guided plan: up to 2%.
+_GUIDANCE = 3
+# "best" divides this among a problem's entries to get its sizes, within a range. Its time stays about a second.
+_BEST_ENTRIES, _BEST_SIZES = 2**12, (4, 48)
+
+# A shared plan needs the errors inside the box. They double in variance with each bit that the continuous solution
+# carries for each antenna; and without a reduced basis, with the bits of each stream. Ignoring that loses up to 7%.
+_BITS_PER_ANTENNA, _FAST_BITS_PER_ANTENNA, _FAST_BITS_PER_COLUMN = 2.2, 2.0, 13.0
+# With so few columns on a small array, the reduced basis of all the unknowns stays inside the box.
+_FEW_COLUMNS = 4
+
 # The loss for each stream, in bits, beyond which a design for a lower SNR may be 1% better. It comes sooner with a
-# weaker search, and with fewer antennas for each stream. The coarsest alphabets lose some of it at any SNR.
-_BEARABLE_BITS = {"realtime": 2.0, "fast": 1.5, "balanced": 2.5, "best": 2.5}
-_BEARABLE_BITS_PER_SURPLUS = 0.6
-_BEARABLE_COARSE_ROUNDING = 0.8
-_UNAVOIDABLE_BITS = {2: 0.3}
+# weaker search, and with fewer antennas for each stream. One bit loses some of it at any SNR.
+_ALLOWED_LOSS = {"realtime": 2.0, "fast": 1.5, "balanced": 2.5, "best": 2.5}
+_LOSS_PER_ANTENNA_RATIO, _COARSE_REALTIME_LOSS, _ONE_BIT_LOSS = 0.6, 0.8, 0.3
 
 
 class Effort(NamedTuple):
+    """What the kernels are given. The fields that a `Row` has too mean the same."""
+
     size: float = 1  # of the typical beam: the root mean square of its parts, in steps
-    rounds: int = 1  # of pricing and proposing, over all columns
-    tries: int = 1  # sizes for each column in a round
-    spread: float = 0.22  # the first round's sizes lie within exp(±spread); the rate is flat to about there
-    width: int = 16  # paths, a multiple of 16
-    phases: int = 16  # the paths at the start, each at another phase: a multiple of 16, or 1 if guided
-    fed_back: int = 0  # the last antennas, for each row of the form, whose rounding has feedback; 0 is all
+    rounds: int = 1
+    sizes: int = 1
+    spread: float = 0
+    paths: int = 16
+    phases: int = 16
+    leaves: int = 1
+    tail: int = 0
+    fed_back: int = 0  # the last antennas, for each row of B, whose rounding has feedback; 0 is all
     branching: int = 0  # the last unknowns, on which the paths are a beam search
-    leaves: int = 1  # candidates kept from a search
-    tail: int = 0  # the last unknowns, which may be searched in a reduced basis
-    guided: bool = False  # whether the plan is made for one target at a time
-    guidance: int = 0  # iterations of expectation propagation before such a plan
+    guided: bool = False
+    guidance: int = 0
 
 
 class Strategy(NamedTuple):
@@ -55,86 +109,59 @@ class Strategy(NamedTuple):
     usual: Effort
     crowded: Effort
     most_bits: float
-    bearable_bits: float
+    allowed_loss: float
 
 
 @functools.lru_cache(maxsize=64)
 def choose_strategy(name: str, levels: int, model: Model) -> Strategy:
-    loading = _LOADING.get(levels, _USUAL_LOADING)
+    coarse, loading = levels <= _COARSE_LEVELS, _COARSE_LOADING.get(levels, _USUAL_LOADING)
+    loss = min(_ALLOWED_LOSS[name], _LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
     if name == "realtime":
         loading = _FINE_REALTIME_LOADING if levels > _FINE_LEVELS else min(loading, _REALTIME_LOADING)
-        usual, most_bits = Effort(size=loading), math.inf
-    elif levels <= _COARSE_LEVELS:
-        usual, most_bits = _guided(name, levels, model), math.inf
+        usual = crowded = Effort(loading / gaussian_step(levels))
+        most_bits, loss = math.inf, min(loss, _COARSE_REALTIME_LOSS) if coarse else loss
     else:
-        usual, most_bits = _paired(name, model), _most_bits(name, model)
-    crowded = _guided(name, levels, model) if most_bits < math.inf else usual
-    if name != "realtime" and (model.groups > 1 or model.objective == "max-min"):
-        usual = _balancing(usual, name, model)
-    usual, crowded = (e._replace(size=e.size / gaussian_step(levels)) for e in (usual, crowded))
-    bearable = min(_BEARABLE_BITS[name], _BEARABLE_BITS_PER_SURPLUS * model.antennas / model.columns)
-    if name == "realtime" and levels <= _COARSE_LEVELS:
-        bearable = min(bearable, _BEARABLE_COARSE_ROUNDING)
-    return Strategy(usual, crowded, most_bits, bearable + _UNAVOIDABLE_BITS.get(levels, 0))
+        usual, crowded = (_look_up(name, plan, levels, model) for plan in ("guided" if coarse else "shared", "guided"))
+        most_bits = math.inf if coarse else _most_bits(name, model)
+    return Strategy(usual, crowded, most_bits, loss + (_ONE_BIT_LOSS if levels == 2 else 0))
 
 
-def _best_tries(model: Model) -> int:
-    return max(4, min(48, _BEST_TRIED_ENTRIES // model.entries))
+def _traits(levels: int, model: Model) -> set[str]:
+    holds = {
+        "balancing": model.groups > 1 or model.objective == "max-min",  # the extremes move with every column
+        "wide": model.bundle > 1 or model.user_antennas > 1,  # many rows make each candidate dear to score
+        "small": model.antennas <= _SMALL_ARRAY,
+        "coarse": levels <= _COARSE_LEVELS,
+        "many": levels > _COARSE_LEVELS and model.columns >= _MANY_COLUMNS,
+    }
+    return {trait for trait in holds if holds[trait]}
 
 
-def _paired(name: str, model: Model) -> Effort:
-    """One plan and one reduction serve all of a column's phases and sizes."""
-    if name == "fast":
-        # Without a reduced basis, independent paths beat a beam, whose paths soon share their ancestors.
-        return Effort(size=_USUAL_LOADING, width=48, phases=48, fed_back=0 if model.groups > 1 else 6)
-    tail = min(max(_SHORT_TAIL, 6 * model.columns), _LONGEST_TAIL)
-    effort = Effort(size=_USUAL_LOADING, tries=3, width=48, leaves=2, branching=_BRANCHING, tail=tail)
-    if name == "best":
-        return effort._replace(rounds=2, tries=_best_tries(model), width=256, phases=64, leaves=8, tail=max(tail, 64))
-    if model.bundle > 1 or model.user_antennas > 1:
-        # Many rows give every level a weight of its own, and make each candidate dear to score.
-        return effort._replace(tries=2, spread=0.12, width=64, phases=32, tail=max(tail, 64))
-    return effort
-
-
-def _guided(name: str, levels: int, model: Model) -> Effort:
-    """A plan and a reduction for each target, which know which unknowns the box pins."""
-    small, coarse = 2 * model.antennas <= _SHORT_TAIL, levels <= _COARSE_LEVELS
-    size = _LOADING.get(levels, _USUAL_LOADING)
-    effort = Effort(
-        size=size, phases=1, guided=True, guidance=_GUIDANCE, branching=2 * model.antennas, tail=_SHORT_TAIL
-    )
-    if name == "fast":
-        return effort._replace(width=32, leaves=2, tail=0, guidance=_GUIDANCE if coarse or not small else 0)
-    effort = effort._replace(rounds=2 if small and coarse else 1, tries=3, width=64, leaves=8 if small else 2)
-    if not coarse and model.columns >= _MANY_COLUMNS:
-        effort = effort._replace(size=_CROWDED_LOADING, spread=0.1, width=128, tail=64)
-    elif not coarse and small:
-        effort = effort._replace(tries=4)
-    if name == "best":
-        effort = effort._replace(rounds=2, tries=_best_tries(model), spread=0.22, width=256, leaves=8)
-    return effort
+def _look_up(name: str, plan: str, levels: int, model: Model) -> Effort:
+    traits = _traits(levels, model)
+    row = next(row for row in TABLE if row[:2] == (name, plan) and traits.issuperset(row.when.split()))
+    sizes = row.sizes or max(_BEST_SIZES[0], min(_BEST_SIZES[1], _BEST_ENTRIES // model.entries))
+    loading = _MANY_LOADING if "many" in row.when else _COARSE_LOADING.get(levels, _USUAL_LOADING)
+    effort = Effort(loading / gaussian_step(levels), row.rounds, sizes, *row[5:])
+    if plan == "guided":
+        # On a small array with a fine alphabet, the guidance would cost "fast" 40% and gain nothing.
+        guidance = 0 if name == "fast" and "small" in traits and "coarse" not in traits else _GUIDANCE
+        return effort._replace(guided=True, guidance=guidance, branching=2 * model.antennas)
+    if model.groups > 1:
+        # Only rounding balances the groups as it goes, so every path is a phase, with feedback throughout.
+        return effort._replace(phases=row.paths, tail=min(row.tail, 2 * _SMALL_ARRAY))
+    if not row.tail:
+        # Without a reduced basis, independent paths beat a beam search, whose paths soon share their ancestors.
+        return effort._replace(fed_back=_FED_BACK)
+    tail = max(row.tail, min(_TAIL_PER_COLUMN * model.columns, _LONGEST_TAIL))
+    return effort._replace(branching=_BRANCHING, tail=tail)
 
 
 def _most_bits(name: str, model: Model) -> float:
-    """Each bit for each antenna doubles the errors' variance, and the paired search needs them inside the box.
-
-    Without a reduced basis, the last unknowns' errors also grow with the bits of each stream.
-    """
     if not model.is_flat:
         return math.inf  # with a bundle's many rows, a guided plan would take several times as long
     if name == "fast":
-        return min(2.0 * model.antennas, 13.0 * model.columns)
-    # With so few streams, the reduced basis of all the unknowns stays inside the box.
-    return math.inf if 2 * model.antennas <= _SHORT_TAIL and model.columns <= 4 else 2.2 * model.antennas
-
-
-def _balancing(effort: Effort, name: str, model: Model) -> Effort:
-    """The hottest group and the least rate move with every column, so they take more rounds to even out."""
-    effort = effort._replace(rounds=effort.rounds + (1 if name == "fast" else 2))
-    if name == "balanced":
-        effort = effort._replace(tries=5, spread=0.22, width=64, leaves=max(effort.leaves, 3))
-    if model.groups > 1 and not effort.guided:
-        # Only rounding balances the groups as it goes.
-        effort = effort._replace(phases=effort.width, branching=0, tail=min(effort.tail, _SHORT_TAIL))
-    return effort
+        return min(_FAST_BITS_PER_ANTENNA * model.antennas, _FAST_BITS_PER_COLUMN * model.columns)
+    if model.antennas <= _SMALL_ARRAY and model.columns <= _FEW_COLUMNS:
+        return math.inf
+    return _BITS_PER_ANTENNA * model.antennas

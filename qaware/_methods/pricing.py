@@ -43,7 +43,7 @@ def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt
             codes, exponents, history = _run(link, ideal, alphabet, effort)
         elif rows.any():
             codes[rows], exponents[rows], history[rows] = _run(link[rows], ideal[rows], alphabet, effort)
-    short = falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.bearable_bits)
+    short = falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.allowed_loss)
     best = Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
     heuristic = Attempt(*refined, link.score(alphabet.whole(*refined)), short)
     best.keep_better(np.arange(len(codes)), heuristic)

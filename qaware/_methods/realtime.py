@@ -37,7 +37,7 @@ def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
         with borrowed(General, model, alphabet, size) as general:
             codes, exponents, rates, load = general.solve(link.channel, link.weights, ideal)
         ceiling, served = ideal.utility, ideal.served_weight(link)
-    short = falls_short(model, ceiling, utility(model.objective, rates, link.weights), served, strategy.bearable_bits)
+    short = falls_short(model, ceiling, utility(model.objective, rates, link.weights), served, strategy.allowed_loss)
     if link.channel is not link.true_channel:
         return Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
     return Attempt(codes, exponents, Score(rates, load, utility(model.objective, rates, link.true_weights)), short)

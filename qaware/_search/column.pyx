@@ -30,7 +30,7 @@ cdef class ColumnSearch:
     """
 
     def __init__(self, int antennas, int most_rows, int groups, alphabet, effort):
-        cdef int n = 2 * antennas, width = effort.width
+        cdef int n = 2 * antennas, width = effort.paths
         self.wanted, self.branching, self.longest_tail = effort.leaves, effort.branching, min(effort.tail, n)
         self.guided, self.groups, self.phases = effort.guided, groups, effort.phases
         if self.guided:
