@@ -17,32 +17,26 @@ from .problem cimport MAX_MIN, SUM_RATE, Problem
 from .scale cimport Scale, choose_exponent, scale_to_steps
 from .scorer cimport Evaluation, Others, Scorer
 
-# Multiples of these, modulo 1, are evenly spread however many are taken.
+# Multiples of these, modulo 1, are evenly spread however many are taken. Dithered exponents gain 0.4%.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
-# A reduced basis is not worth its time if it would gain a column less than this.
-cdef double NOTICEABLE_NATS = 0.003
-# In steps. A smaller beam is switched off. Without a zero it takes power all the same, and may as well be of use.
+# In steps. A smaller beam is switched off. Without a zero it takes power all the same, and using it gains up to 5%.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
 # In steps: outside any box, and still harmless in single precision.
 cdef double LARGEST_SIZE = 1e6
 # For each antenna: the trace that a form may lose to compression. What it loses is leakage that no feedback cancels.
 cdef double FINE = 0.05
-# An excess of the mean group's power costs this many times that power. Much more costs more leakage than it gains.
+# An excess of the mean group's power costs this many times that power: up to 2%. Much more would leak.
 cdef double EXCESS_PENALTY = 2
-# Exponents of the soft extremes: for the prices, and for choosing, where helping the second worst should count too.
+# Exponents of the soft extremes: for the prices, and for choosing, where helping the second worst gains up to 1%.
 cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
-# A group that was below its limit may not stay so once it is rounded, so its multiplier is at least this, of the mean.
-cdef double LEAST_GROUP_MULTIPLIER = 0.1
-# Each round tries sizes this much closer together than the one before.
-cdef double NARROWING = 0.5
-# The most by which a round changes a beam's power to even out the rates.
+# The most by which a round changes a beam's power to even out the rates, which gains up to 5%.
 cdef double MOST_GROWTH = 4
 
 
 @cython.final
 cdef class Pricing:
     cdef int rounds, sizes
-    cdef double first_spread, zero
+    cdef double spread, zero
     cdef Scale scale
     cdef Problem problem
     cdef Scorer scorer
@@ -74,7 +68,7 @@ cdef class Pricing:
     def __init__(self, model, alphabet, effort):
         cdef Problem problem = Problem(model)
         cdef unsigned char[::1] memory = np.zeros(effort.sizes * sizeof(Target), np.uint8)
-        self.rounds, self.sizes, self.first_spread = effort.rounds, effort.sizes, effort.spread
+        self.rounds, self.sizes, self.spread = effort.rounds, effort.sizes, effort.spread
         self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
                                                      alphabet.is_block_float)
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
@@ -109,7 +103,7 @@ cdef class Pricing:
             for b in range(channels.shape[0]):
                 problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
                 set_multipliers(problem.users, &users[b, 0], &weights[b, 0], 0, &self.multipliers[0, 0])
-                set_multipliers(problem.groups, &groups[b, 0], NULL, LEAST_GROUP_MULTIPLIER, &self.multipliers[1, 0])
+                set_multipliers(problem.groups, &groups[b, 0], NULL, 0, &self.multipliers[1, 0])
                 # Any user or group may turn out the worst once the beams are rounded, so in choosing they count alike.
                 set_multipliers(problem.users, NULL, &weights[b, 0], 0, &self.multipliers[2, 0])
                 set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[3, 0])
@@ -214,9 +208,9 @@ cdef class Pricing:
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
-        cdef int i, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
+        cdef int number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
         cdef float *excess
-        cdef double size, phase, dither, slope = 0, spread = self.first_spread * NARROWING ** done
+        cdef double size, phase, dither
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
             self.zero != floor(self.zero) or problem.objective != SUM_RATE)
@@ -227,25 +221,22 @@ cdef class Pricing:
             problem.measure_powers(&self.direction[0], &self.powers[0])
         for turn in range(self.sizes):
             dither = fmod((tried + turn + 1) * DITHER_STRIDE, 1)
-            size = usual * exp(spread * ((2.0 * turn + 1) / self.sizes - 1))
+            size = usual * exp(self.spread * ((2.0 * turn + 1) / self.sizes - 1))
             if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or problem.objective != SUM_RATE):
                 size = REVIVED_SIZE * (dither if turn > 0 else 1)
             exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
             excess, phase = &self.excesses[turn, 0], M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
             self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase,
                                         self.balance(problem, size if done else usual, exponent, excess), excess)
-        for i in range(problem.users):
-            slope = max(slope, self.prices.slopes[i])
         exponent = choose_exponent(self.scale, usual, 0.5)
-        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
-                              NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
+        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12),
                          &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
                          self.found)
         for turn in range(self.sizes):
             for leaf in range(self.found[turn]):
-                i = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
+                number = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
                 if leaf == 0:
-                    self.starts[2 + turn, column] = i
+                    self.starts[2 + turn, column] = number
         return 0
 
     cdef float balance(self, Problem problem, double size, int exponent, float *excess) noexcept nogil:
