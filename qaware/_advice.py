@@ -28,8 +28,8 @@ def check_snr(best_snr: float) -> None:
 
 def idle_power(model: Model, alphabet: Alphabet, codes: Array, rates: Array) -> float:
     """The share of the power in switched-off columns, summed over a batch of codes (B, columns, 2 M)."""
-    roomy = model.users <= _PAPER_USERS and model.antennas >= _PAPER_ANTENNAS
-    if alphabet.has_zero or (roomy and model.is_flat and alphabet.levels >= _PAPER_LEVELS):
+    few_users = model.users <= _PAPER_USERS and model.antennas >= _PAPER_ANTENNAS
+    if alphabet.has_zero or (few_users and model.is_flat and alphabet.levels >= _PAPER_LEVELS):
         return 0
     unserved = rates < _OFF_RATE * rates.max(-1, keepdims=True)
     if not unserved.any():
