@@ -19,6 +19,8 @@ from .scorer cimport Evaluation, Others, Scorer
 
 # Multiples of these, modulo 1, are evenly spread however many are taken. Dithered exponents gain 0.4%.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
+# A reduced basis is not worth its time if it would gain a column less than this. That saves a fifth on large arrays.
+cdef double NOTICEABLE_NATS = 0.003
 # In steps. A smaller beam is switched off. Without a zero it takes power all the same, and using it gains up to 5%.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
 # In steps: outside any box, and still harmless in single precision.
@@ -208,9 +210,9 @@ cdef class Pricing:
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
-        cdef int number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
+        cdef int user, number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
         cdef float *excess
-        cdef double size, phase, dither
+        cdef double size, phase, dither, slope = 0
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
             self.zero != floor(self.zero) or problem.objective != SUM_RATE)
@@ -228,8 +230,11 @@ cdef class Pricing:
             excess, phase = &self.excesses[turn, 0], M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
             self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase,
                                         self.balance(problem, size if done else usual, exponent, excess), excess)
+        for user in range(problem.users):
+            slope = max(slope, self.prices.slopes[user])
         exponent = choose_exponent(self.scale, usual, 0.5)
-        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12),
+        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
+                              NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
                          &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
                          self.found)
         for turn in range(self.sizes):

@@ -75,7 +75,7 @@ cdef class ColumnSearch:
         cdef int tail
         self.plan.arrange(form, direction, real, imaginary, 0)
         tail = min(self.longest_tail, self.plan.inside)
-        if not self.plan.rounding_cost() > REDUCED_EXCESS * form.noise * self.plan.n:
+        if not self.plan.rounding_cost() > REDUCED_EXCESS * form.noise * self.plan.n + form.tolerance:
             tail = 0
         if tail and not self.guided:
             self.plan.arrange(form, direction, real, imaginary, tail)
@@ -166,6 +166,6 @@ def search_once(rows, target, alphabet, effort):
     parts[:, 0, :antennas], parts[:, 1, :antennas] = vectors.real, vectors.imag
     cdef const double[:, :, ::1] split = parts
     leaves = np.zeros((1, 2 * effort.leaves, 2 * antennas), np.intc)
-    search.find(Form(&split[0, 0, 0], count, 1), &split[count, 0, 0], 1, &aim, leaves, np.zeros(1, np.intc))
+    search.find(Form(&split[0, 0, 0], count, 1, 0), &split[count, 0, 0], 1, &aim, leaves, np.zeros(1, np.intc))
     weights = [search.plan.levels[depth].weight for depth in range(0, 2 * antennas, 2)]
     return np.array(search.plan.order[::2]) // 2, weights, leaves[0, 0]

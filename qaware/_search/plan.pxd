@@ -8,6 +8,7 @@ cdef struct Form:
     const double *rows      # (count, 2 half): B, complex in split form
     int count
     double noise            # the cost of rounding one unknown in a perfect basis
+    double tolerance        # costs within this are as good
 
 
 cdef class Plan:
