@@ -78,6 +78,13 @@ def inputs(source: Path, found: set[Path]) -> set[Path]:
     return found
 
 
+def mark_constructors(translated: Path) -> None:
+    """Give them Cython's mark for code that runs once. They only allocate, yet take a third of the compiling."""
+    text = translated.read_text("utf-8")
+    text = re.sub(r"(?m)^static (int __pyx_p[fw]_\w+__init__\()", r"static CYTHON_SMALL_CODE \1", text)
+    translated.write_text(text, "utf-8")
+
+
 class BuildKernels(build_ext):
     """Translate and compile, in parallel, only the kernels whose own inputs have changed.
 
@@ -112,6 +119,7 @@ class BuildKernels(build_ext):
         self.check_extensions_list(self.extensions)
         for module in self.extensions:
             module._needs_stub = False  # setuptools sets this only on the objects it was given
+            mark_constructors(Path(module.sources[0]))
         super().build_extensions()
         self.extensions = everything
 
