@@ -26,6 +26,8 @@ class Model(NamedTuple):
     streams: int = 1
     groups: int = 1
     objective: str = "sum-rate"
+    error_rank: int = 0  # the largest of the rows' error covariances
+    errors_differ: bool = False  # from one channel of a bundle to the next
 
     @property
     def columns(self) -> int:
@@ -38,7 +40,7 @@ class Model(NamedTuple):
     @property
     def suits_wmmse(self) -> bool:
         """Whether the paper's weighted MSE describes it."""
-        return self.user_antennas == 1 and self.groups == 1 and self.objective == "sum-rate"
+        return self.user_antennas == 1 and self.groups == 1 and self.objective == "sum-rate" and not self.error_rank
 
     @property
     def is_flat(self) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _advice, _checks
 from ._alphabet import Alphabet, BlockFloat, Quantizer, resolve
 from ._checks import Array
+from ._covariance import Covariances
 from ._downlink.passes import assemble
 from ._methods import METHODS, Method
 from ._methods.continuous import check_size
@@ -50,6 +51,7 @@ def precode(
     power_group: int | None = None,
     objective: str = "sum-rate",
     error_power: ArrayLike | None = None,
+    error_covariance: ArrayLike | None = None,
 ) -> PrecodingResult:
     """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
@@ -105,6 +107,10 @@ def precode(
     error_power : array_like, optional
         The variance of each entry's estimation error, broadcast like `noise_power`. It adds ``power * error_power``
         to the noise, so the rates are the usual lower bound.
+    error_covariance : array_like, shape (..., K·N, M, M), optional
+        The covariance C of each row's error, Hermitian and positive semidefinite, whose leading axes broadcast against
+        the rows of `H`. Other users' beams p leak through it, and add ``Σ pᴴ C p`` to that row's noise. The rates
+        include this, and are then an estimate and no bound. `qaware.estimates.clean` gives both errors.
 
     Returns
     -------
@@ -134,6 +140,11 @@ def precode(
     # Whitening finds what is not finite too. For realtime that is soon enough, and saves a pass on one thread.
     channel = _checks.channel("H", H, scan=not realtime)
     model = check_model(channel.shape, bundle, user_antennas, streams, power_group, objective)
+    covariances = None if error_covariance is None else Covariances(error_covariance, channel.shape)
+    if covariances and not chosen.general:
+        raise ValueError(f"method {method!r} does not take error_covariance. The default method takes every condition")
+    if covariances:
+        model = model._replace(error_rank=covariances.rank, errors_differ=covariances.differ_by_frequency)
     _check_conditions(method, chosen, model)
     batch = channel.shape[:-2]
     results = result_shape(batch, model)
@@ -157,7 +168,9 @@ def precode(
 
     def run(chunk: Chunk) -> None:
         white, gains = whitened(channel, noise, power, batch, chunk)
-        link = Link.of(chunk.model, white, gains, take(priorities, results, (model.users,), chunk.results, float))
+        errors = covariances.whitened(noise, power, batch, chunk) if covariances and model.error_rank else None
+        user_weights = take(priorities, results, (model.users,), chunk.results, float)
+        link = Link.of(chunk.model, white, gains, user_weights, errors)
         local = options
         if isinstance(options.init, np.ndarray):
             start = take(options.init, results, (model.antennas, model.columns), chunk.results, complex)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._checks import Array
+from ._covariance import Errors
 from ._downlink.passes import whiten
 from ._downlink.scorer import Rates
 from ._model import Chunk, Model, check_model, chunks, even_chunk, result_shape, take
@@ -74,13 +75,13 @@ def utility(objective: str, rates: Array, weights: Array) -> Array:
     return np.where(counted.any(-1), value, 0)
 
 
-def _rate(model: Model, channel: Array, beams: Array) -> tuple[Array, Array]:
+def _rate(model: Model, channel: Array, beams: Array, errors: Errors | None = None) -> tuple[Array, Array]:
     with borrowed(Rates, model) as kernel:
-        return kernel.find(channel, beams)
+        return kernel.find(channel, errors, beams)
 
 
-def score(model: Model, channel: Array, weights: Array, beams: Array) -> Score:
-    user_rates, load = _rate(model, channel, beams)
+def score(model: Model, channel: Array, weights: Array, errors: Errors | None, beams: Array) -> Score:
+    user_rates, load = _rate(model, channel, beams, errors)
     return Score(user_rates, load, utility(model.objective, user_rates, weights))
 
 

@@ -14,6 +14,7 @@ class Problem(NamedTuple):
     weights: np.ndarray
     groups: int = 1
     objective: str = "sum-rate"
+    C: np.ndarray | None = None  # (bundle, users, user antennas, antennas, antennas): of each row's error
 
 
 def adjoint(matrix):
@@ -45,6 +46,9 @@ def covariances(problem, P, exponent):
     gains = problem.H @ P
     others = gains * ~own_columns(problem, P)[:, None]
     floor = noise(problem, P, exponent)[0] * np.eye(gains.shape[2])
+    if problem.C is not None:
+        leaked = np.einsum("mc,sknml,lc,kc->skn", P.conj(), problem.C, P, ~own_columns(problem, P))
+        floor = floor + leaked[..., None] * np.eye(gains.shape[2])
     return floor + gains @ adjoint(gains), floor + others @ adjoint(others)
 
 
@@ -79,7 +83,8 @@ def form_and_target(problem, P, column, exponent=2):
     leakage, noise_price = prices(problem, P, exponent)
     received = np.linalg.solve(covariances(problem, P, exponent)[0][:, user], H[:, user] @ w[:, None])
     g = objective(problem, P, exponent)[1][user] * (adjoint(H[:, user]) @ received).mean(0)[:, 0]
-    others = np.delete(adjoint(H) @ leakage @ H, user, 1).sum((0, 1))
+    through_errors = 0 if problem.C is None else np.einsum("sknn,sknml->skml", leakage, problem.C)
+    others = np.delete(adjoint(H) @ leakage @ H + through_errors, user, 1).sum((0, 1))
     form = (others + np.outer(g, g.conj()) / np.vdot(g, w).real) / noise_price
     D = np.diag(np.repeat(noise(problem, P, exponent)[1], len(w) // problem.groups))
     direction = np.linalg.solve(D + form, g)

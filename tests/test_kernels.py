@@ -6,11 +6,12 @@ import pytest
 
 import qaware
 from qaware._alphabet import resolve
+from qaware._covariance import Covariances
 from qaware._downlink.pool import select_from
 from qaware._downlink.pricing import Pricing
-from qaware._downlink.scorer import Rates
 from qaware._methods.effort import Effort
-from qaware._model import Model
+from qaware._methods.interface import Link
+from qaware._model import Chunk, Model
 from qaware._search.column import search_once
 from qaware.channels import multipath, rayleigh
 
@@ -22,7 +23,9 @@ MODELS = {
     "groups": Model(3, 10, groups=5),
     "proportional-fair": Model(3, 10, objective="proportional-fair"),
     "max-min": Model(3, 10, objective="max-min"),
-    "everything": Model(3, 12, 3, 2, 2, 4, "max-min"),
+    "errors": Model(3, 10, error_rank=3),
+    "errors that a bundle shares": Model(3, 10, bundle=4, error_rank=10),
+    "everything": Model(3, 12, 3, 2, 2, 4, "max-min", 2, errors_differ=True),
 }
 ALPHABET = resolve(qaware.Quantizer(8), 1, 1, 1.0)[1]
 LABELS = np.arange(8) - 3.5
@@ -32,20 +35,37 @@ each_seed = pytest.mark.parametrize("seed", range(3))
 
 
 def case(model, seed):
-    """Unequal users, as the twin takes them and as the kernels do; and a precoder with even powers."""
-    rng = np.random.default_rng(seed)
-    H = multipath(model.users, 1, model.antennas, model.bundle, user_antennas=model.user_antennas, rng=rng, spacing=1e6)
-    H = H * 10 ** rng.uniform(0, 1, (H.shape[1], 1))
-    weights, shape = rng.uniform(0.3, 1, model.users), (model.bundle, model.users, -1, model.antennas)
-    P = rayleigh(model.antennas, model.columns, rng=rng)
-    return plain.Problem(H.reshape(shape), weights, model.groups, model.objective), H, P
+    """Unequal users, as the twin takes them and as `precode` does; and a precoder with even powers."""
+    rng, (users, antennas, bundle, size, *_) = np.random.default_rng(seed), model
+    H = multipath(users, 1, antennas, bundle, user_antennas=size, rng=rng, spacing=1e6)
+    H = H * 10 ** rng.uniform(0, 1, (users * size, 1))
+    arguments = {"H": H, "noise_power": 1, "weights": rng.uniform(0.3, 1, users), "objective": model.objective}
+    arguments |= {"bundle": bundle, "user_antennas": size, "streams": model.streams}
+    arguments |= {"power_group": antennas // model.groups}
+    problem = plain.Problem(
+        H.reshape(bundle, users, size, antennas), arguments["weights"], model.groups, model.objective
+    )
+    if model.error_rank:
+        F = rayleigh(model.error_rank, antennas, size=(bundle if model.errors_differ else 1, users * size), rng=rng)
+        C = arguments["error_covariance"] = plain.adjoint(F) @ F / model.error_rank
+        problem = problem._replace(C=np.resize(C, (*problem.H.shape, antennas)))
+    return problem, arguments, rayleigh(antennas, model.columns, rng=rng)
+
+
+def as_link(model, arguments):
+    """As the kernels take them."""
+    H, weights, errors = arguments["H"][None], arguments["weights"][None], None
+    if model.error_rank:
+        covariances = Covariances(arguments["error_covariance"], H.shape[1:])
+        errors = covariances.whitened(np.ones(()), 1, H.shape[1:2], Chunk(model, slice(0, 1), slice(0, model.bundle)))
+    return Link(model, H, weights, H, weights, errors, errors)
 
 
 @each_condition
 @each_seed
 def test_rates(model, seed):
-    problem, H, P = case(model, seed)
-    (rates,), (noise,) = Rates(model).find(H[None], P.T.copy()[None])
+    problem, arguments, P = case(model, seed)
+    (rates,), (noise,), _ = as_link(model, arguments).score(P.T.copy()[None])
     np.testing.assert_allclose(rates * np.log(2), plain.rates(problem, P))
     assert noise == pytest.approx(plain.noise(problem, P, np.inf)[0])
 
@@ -53,11 +73,10 @@ def test_rates(model, seed):
 @each_condition
 @each_seed
 def test_prices_forms_and_targets(model, seed):
-    problem, H, P = case(model, seed)
+    problem, arguments, P = case(model, seed)
     for column in range(model.columns):
-        slopes, noise_price, B, target = Pricing(model, ALPHABET, Effort()).model_of(
-            H, problem.weights, P.T.copy(), column
-        )
+        kernel = Pricing(model, ALPHABET, Effort())
+        slopes, noise_price, B, target = kernel.model_of(as_link(model, arguments), P.T.copy(), column)
         form, expected = plain.form_and_target(problem, P, column)
         np.testing.assert_allclose(slopes, plain.objective(problem, P, 2)[1])
         assert noise_price == pytest.approx(plain.prices(problem, P)[1])
@@ -99,24 +118,22 @@ def test_the_plan_and_rounding_with_feedback(rows, antennas, gain, seed):
 @each_condition
 @each_seed
 def test_selection(model, seed):
-    problem, H, _ = case(model, seed)
+    problem, arguments, _ = case(model, seed)
     codes = np.random.default_rng(seed).integers(0, 8, (model.columns, 6, 2 * model.antennas), np.intc)
     expected = plain.select(problem, LABELS[codes].view(complex), [0] * model.columns)
-    np.testing.assert_array_equal(select_from(model, H, problem.weights, codes, 3.5), expected)
+    np.testing.assert_array_equal(select_from(as_link(model, arguments), codes, 3.5), expected)
 
 
 @each_condition
 def test_the_default_is_at_least_as_good_as_its_twin(model):
     ours = theirs = 0
     for seed in range(3):
-        problem, H, _ = case(model, seed)
-        conditions = {"bundle": model.bundle, "user_antennas": model.user_antennas, "streams": model.streams}
-        conditions |= {"power_group": model.antennas // model.groups, "objective": model.objective}
-        ideal = qaware.precode(H, 1, method="infinite", weights=problem.weights, **conditions).matrix[0]
+        problem, arguments, _ = case(model, seed)
+        ideal = qaware.precode(**arguments, method="infinite").matrix[0]
         # The twin has no rule for a beam that is switched off.
         ideal += 1e-3 * rayleigh(*ideal.shape, rng=0)
         theirs += plain.objective(problem, plain.pricing(problem, ideal, LABELS))[0]
-        ours += plain.objective(problem, qaware.precode(H, 1, weights=problem.weights, **conditions).matrix[0])[0]
+        ours += plain.objective(problem, qaware.precode(**arguments).matrix[0])[0]
     assert 0.7 * ours < theirs < 1.002 * ours
 
 
@@ -125,10 +142,8 @@ def test_the_default_is_at_least_as_good_as_its_twin(model):
     "options", [{}, {"effort": "fast"}, {"bits": 1}, {"method": "heuristic"}, {"method": "infinite"}], ids=str
 )
 def test_no_answer_depends_on_the_call_before(model, options):
-    conditions = {"bundle": model.bundle, "user_antennas": model.user_antennas, "streams": model.streams}
-    conditions |= {"power_group": model.antennas // model.groups, "objective": model.objective, **options}
-    H, other = case(model, 0)[1], case(model, 1)[1]
-    first = qaware.precode(H, 1, **conditions).matrix
-    for before, weights in ((30 * other, None), (other, np.arange(model.users)), (0 * other, None)):
-        qaware.precode(before, 1, weights=weights, **conditions)
-        np.testing.assert_array_equal(qaware.precode(H, 1, **conditions).matrix, first)
+    arguments, other = case(model, 0)[1] | options, case(model, 1)[1] | options
+    first = qaware.precode(**arguments).matrix
+    for change in ({"noise_power": 1e-3}, {"weights": np.arange(model.users)}, {"H": 0 * other["H"]}):
+        qaware.precode(**other | change)
+        np.testing.assert_array_equal(qaware.precode(**arguments).matrix, first)

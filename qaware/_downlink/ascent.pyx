@@ -16,7 +16,7 @@ from .._numerics.lowrank cimport Forms
 from .._numerics.split cimport CONJUGATE, PLAIN, interleave, split, split_accumulate, split_matvec
 from .objective cimport Softening, set_multipliers, unsoftened
 from .prices cimport Leakage, Prices
-from .problem cimport MAX_MIN, Problem
+from .problem cimport MAX_MIN, Batch, Problem
 from .scorer cimport Evaluation, Scorer
 
 # Prices drift as the beams move, so the preconditioner and the multipliers are renewed after this many steps.
@@ -79,12 +79,12 @@ cdef class Ascent:
         self.rows = aligned((problem.users, self.leakage.most_rows, 2 * problem.half), np.float64)
         self.real, self.imaginary = matrix(2, problem.antennas)
 
-    def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal, bint warm,
-              int limit, double tolerance):
+    def solve(self, link, ideal, bint warm, int limit, double tolerance):
         """Fill in `ideal`, in at most `limit` steps. With `warm`, start from its beams.
 
         The climb ends when a step promises less than the share `tolerance` of the objective.
         """
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
         cdef Problem problem = self.problem
         cdef int c, antennas = problem.antennas, half = problem.half
@@ -92,8 +92,8 @@ cdef class Ascent:
         cdef double[:, ::1] history = ideal.history, users = ideal.user_multipliers, groups = ideal.group_multipliers
         cdef int[::1] steps = ideal.steps
         with nogil:
-            for b in range(channels.shape[0]):
-                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
+            for b in range(batch.count):
+                problem.load(batch, b)
                 if warm:
                     for c in range(problem.columns):
                         split(antennas, half, <double *>&beams[b, c, 0], &self.point[c, 0])

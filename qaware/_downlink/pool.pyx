@@ -8,6 +8,7 @@ from libc.string cimport memcpy
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, copy, matrix, vector
 from .objective cimport unsoftened
+from .problem cimport Batch
 from .scale cimport codes_to_beam
 from .scorer cimport score_work
 
@@ -41,7 +42,7 @@ cdef class Pool:
         codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, &self.beam[0])
         problem.measure(&self.beam[0], &self.effects[column, slot, 0])
         self.count[column] += 1
-        spend(4.0 * problem.rows * problem.half)
+        spend(2.0 * problem.effect_size * problem.half)
         return slot
 
     cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil:
@@ -97,14 +98,13 @@ cdef class Pool:
         return 0
 
 
-def select_from(model, const double complex[:, :, ::1] channel, const double[::1] weights, const int[:, :, ::1] codes,
-                double zero):
+def select_from(link, const int[:, :, ::1] codes, double zero):
     """For tests: the choice among `codes` (columns, candidates, 2 antennas) that is reached from each one's first."""
     cdef int c, candidate
-    cdef Problem problem = Problem(model)
+    cdef Problem problem = Problem(link.model)
     cdef Pool pool = Pool(problem, zero, codes.shape[1])
     cdef int[:, ::1] choices = np.zeros((2, problem.columns), np.intc)
-    problem.load(&channel[0, 0, 0], &weights[0])
+    problem.load(Batch(link.channel, link.weights, link.errors), 0)
     for c in range(problem.columns):
         for candidate in range(codes.shape[1]):
             pool.add(problem, c, &codes[c, candidate, 0], 0)

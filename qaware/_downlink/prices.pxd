@@ -10,15 +10,17 @@ cdef class Prices:
     cdef double noise_price                         # λ
     cdef double[::1] slopes                         # (users,): c, the objective's slope in each rate
     cdef double[::1] group_prices                   # (groups,): of each one's power, over λ
+    cdef double[::1] error_prices                   # (errors,): of the squared length of each factor times a beam
     cdef double complex[:, ::1] leakage_filters     # (columns, user_rows): u, with Π = Σ u uᴴ over a user's streams
     cdef double complex[:, ::1] receive_filters     # (columns, user_rows): c T⁻¹ times the column's own gains
     cdef Covariance covariance                      # the rest is workspace
-    cdef double[:, ::1] factors                     # (columns, 2 rows_half): of the channel's rows, in the gradient
+    cdef double[:, ::1] factors                     # (columns, effect_size): of each row, in the gradient
     cdef double[::1] real, imaginary                # (user_rows,): the factors of one combination
 
     cdef int update(self, Problem problem, const double[:, ::1] effects, Evaluation evaluation) except -1 nogil
     cdef void filter_alone(self, Problem problem, const double *gains, Evaluation evaluation, int user) noexcept nogil
-    cdef void filter_jointly(self, Problem problem, const double **effects, double noise, int user) noexcept nogil
+    cdef void filter_jointly(self, Problem problem, const double **effects, Evaluation evaluation,
+                             int user) noexcept nogil
     cdef int find_gradient(self, Problem problem, const double[:, ::1] beams, const double[:, ::1] effects,
                            double[:, ::1] gradient) except -1 nogil
     cdef void find_factors(self, Problem problem, int column, const double *gains, double *factors) noexcept nogil

@@ -13,6 +13,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, copy, dot, matrix, scale, vector
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled, split_accumulate
 from .objective cimport find_slopes, tiny
+from .problem cimport ErrorFactor
 from .scorer cimport score_work
 
 # Double precision cannot factor a form whose prices are further apart.
@@ -29,12 +30,13 @@ cdef class Prices:
         self.slopes, self.group_prices = vector(problem.users), vector(problem.groups)
         self.leakage_filters, self.receive_filters = aligned((2, problem.columns, problem.user_rows), complex)
         self.covariance = Covariance(problem.user_antennas)
-        self.factors = matrix(problem.columns, 2 * problem.rows_half)
+        self.error_prices, self.factors = vector(problem.errors), matrix(problem.columns, problem.effect_size)
         self.real, self.imaginary = matrix(2, problem.user_rows)
 
     cdef int update(self, Problem problem, const double[:, ::1] effects, Evaluation evaluation) except -1 nogil:
         """Set the prices at the beams that have these effects, and this evaluation at a finite exponent."""
-        cdef int c, g, i, j
+        cdef int c, g, i, j, row
+        cdef double price
         cdef const double *addresses[256]  # the most columns
         find_slopes(problem, evaluation.value, &evaluation.rates[0], &evaluation.user_shares[0], &self.slopes[0])
         for g in range(problem.groups):
@@ -46,11 +48,16 @@ cdef class Prices:
             if problem.user_antennas == 1:
                 self.filter_alone(problem, addresses[i], evaluation, i)
             else:
-                self.filter_jointly(problem, addresses, evaluation.noise, i)
+                self.filter_jointly(problem, addresses, evaluation, i)
         self.noise_price = 1e-100 / evaluation.noise
+        clear(problem.errors, &self.error_prices[0])
         for c in range(problem.columns):
             for j in range(problem.user_rows):
-                self.noise_price += abs2(self.leakage_filters[c, j])
+                # Noise on one row costs that row's entry on the diagonal of Π.
+                price, row = abs2(self.leakage_filters[c, j]), c // problem.streams * problem.user_rows + j
+                self.noise_price += price
+                if problem.errors:
+                    self.error_prices[problem.row_errors[row]] += problem.error_gains[row] * price
         return spend(2 * score_work(problem))
 
     cdef void filter_alone(self, Problem problem, const double *gains, Evaluation evaluation, int user) noexcept nogil:
@@ -65,14 +72,15 @@ cdef class Prices:
             self.leakage_filters[user, s] = scaled(gain, sqrt(slope / (evaluation.disturbance[row] * total)))
             self.receive_filters[user, s] = scaled(gain, slope / total)
 
-    cdef void filter_jointly(self, Problem problem, const double **effects, double noise, int user) noexcept nogil:
+    cdef void filter_jointly(self, Problem problem, const double **effects, Evaluation evaluation,
+                             int user) noexcept nogil:
         """The same for several antennas. Each own stream takes one rank-one term from I⁻¹ on the way to T⁻¹."""
         cdef int s, c, first, row, size = problem.user_antennas, streams = problem.streams, half = problem.rows_half
         cdef double sinr, slope = self.slopes[user] / problem.bundle
         for s in range(problem.bundle):
             first = s * size
             row = user * problem.user_rows + first
-            self.covariance.hear_others(problem, effects, row, noise)
+            self.covariance.hear_others(problem, effects, row, evaluation)
             for c in range(user * streams, (user + 1) * streams):
                 self.covariance.solve(effects[c] + row, effects[c] + half + row, &self.leakage_filters[c, first])
                 sinr = self.covariance.add(effects[c] + row, effects[c] + half + row)
@@ -84,7 +92,9 @@ cdef class Prices:
     cdef int find_gradient(self, Problem problem, const double[:, ::1] beams, const double[:, ::1] effects,
                            double[:, ::1] gradient) except -1 nogil:
         """The objective's slope in the conjugate of each beam: its own user's, less its form times itself."""
-        cdef int c, m, first = 0, half = problem.half, group = problem.antennas // problem.groups
+        cdef ErrorFactor error
+        cdef double *factors
+        cdef int c, e, m, first = 0, half = problem.half, group = problem.antennas // problem.groups
         cdef double price
         for c in range(problem.columns):
             self.find_factors(problem, c, &effects[c, 0], &self.factors[c, 0])
@@ -98,6 +108,16 @@ cdef class Prices:
                                  &gradient[c, 0])
             spend(4.0 * BLOCK * half * problem.columns)
             first += BLOCK
+        for e in range(problem.errors):
+            error = problem.factors[e]
+            for c in range(problem.columns):
+                if c // problem.streams != e // (problem.errors // problem.users):
+                    factors = &self.factors[c, error.at]
+                    copy(2 * problem.errors_half, &effects[c, error.at], factors)
+                    scale(2 * problem.errors_half, -self.error_prices[e], factors)
+                    split_accumulate(error.rank, half, error.rows, factors, factors + problem.errors_half, CONJUGATE,
+                                     &gradient[c, 0])
+            spend(4.0 * error.rank * half * problem.columns)
         return 0
 
     cdef void find_factors(self, Problem problem, int column, const double *gains, double *factors) noexcept nogil:
@@ -146,18 +166,19 @@ cdef class Leakage:
     """The parts of the forms, over λ. A `tolerance` is the trace that compression may take from a form."""
 
     def __init__(self, Problem problem):
-        cdef int block = min(problem.user_rows, problem.antennas)
+        cdef int rows = problem.user_rows + problem.errors // problem.users * problem.errors_half
+        cdef int block = min(rows, problem.antennas)
         self.blocks = aligned((problem.users, block, 2 * problem.half), np.float64)
         self.ranks, self.inverse = np.zeros(problem.users, np.intc), vector(2 * problem.half)
         self.most_rows = min(problem.users * block, problem.antennas)
-        self.compressor = Compressor(problem.antennas, max(problem.user_rows, problem.users * block))
-        self.stack = matrix(max(problem.user_rows, problem.users * block), 2 * problem.half)
+        self.compressor = Compressor(problem.antennas, max(rows, problem.users * block))
+        self.stack = matrix(max(rows, problem.users * block), 2 * problem.half)
         self.real, self.imaginary = matrix(2, problem.user_antennas)
 
     cdef int price(self, Problem problem, Prices prices, double tolerance) except -1 nogil:
-        """Make each user's rows of B, which are uᴴ H / √λ."""
-        cdef int i, c, s, n, m, count, half = problem.half, size = problem.user_antennas
-        cdef int group = problem.antennas // problem.groups
+        """Make each user's rows of B, which are uᴴ H / √λ, and its errors' factors at their prices."""
+        cdef int i, c, e, s, n, m, count, each = problem.errors // problem.users, half = problem.half
+        cdef int size = problem.user_antennas, group = problem.antennas // problem.groups
         cdef double factor = 1 / sqrt(prices.noise_price)
         for m in range(problem.antennas):
             self.inverse[m] = self.inverse[half + m] = 1 / max(prices.group_prices[m // group], LEAST_GROUP_PRICE)
@@ -172,6 +193,12 @@ cdef class Leakage:
                     split_accumulate(size, half, &problem.channel[i * problem.user_rows + s * size, 0], &self.real[0],
                                      &self.imaginary[0], PLAIN, &self.stack[count, 0])
                     count += 1
+            for e in range(i * each, (i + 1) * each):
+                if problem.factors[e].rank:
+                    n = problem.factors[e].rank * 2 * half
+                    copy(n, problem.factors[e].rows, &self.stack[count, 0])
+                    scale(n, factor * sqrt(prices.error_prices[e]), &self.stack[count, 0])
+                    count += problem.factors[e].rank
             self.set_block(problem, i, count, tolerance)
         return 0
 

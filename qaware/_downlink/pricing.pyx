@@ -13,7 +13,7 @@ from .._search.plan cimport Form
 from .objective cimport Softening, set_multipliers, unsoftened
 from .pool cimport Pool
 from .prices cimport Leakage, Prices
-from .problem cimport MAX_MIN, SUM_RATE, Problem
+from .problem cimport MAX_MIN, SUM_RATE, Batch, Problem
 from .scale cimport Scale, choose_exponent, scale_to_steps
 from .scorer cimport Evaluation, Others, Scorer
 
@@ -91,9 +91,9 @@ cdef class Pricing:
         self.choice = np.zeros(problem.columns, np.intc)
         self.starts = np.zeros((2 + self.sizes, problem.columns), np.intc)
 
-    def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal,
-              int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
+    def solve(self, link, ideal, int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
         """Quantize each continuous solution in `ideal`. `history` gets the objective after each round."""
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
         cdef int done
         cdef Problem problem = self.problem
@@ -102,24 +102,23 @@ cdef class Pricing:
         cdef Softening pricing = Softening(PRICE_EXPONENT, &self.multipliers[0, 0], &self.multipliers[1, 0])
         cdef Softening choosing = Softening(CHOICE_EXPONENT, &self.multipliers[2, 0], &self.multipliers[3, 0])
         with nogil:
-            for b in range(channels.shape[0]):
-                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
-                set_multipliers(problem.users, &users[b, 0], &weights[b, 0], 0, &self.multipliers[0, 0])
+            for b in range(batch.count):
+                problem.load(batch, b)
+                set_multipliers(problem.users, &users[b, 0], &problem.weights[0], 0, &self.multipliers[0, 0])
                 set_multipliers(problem.groups, &groups[b, 0], NULL, 0, &self.multipliers[1, 0])
                 # Any user or group may turn out the worst once the beams are rounded, so in choosing they count alike.
-                set_multipliers(problem.users, NULL, &weights[b, 0], 0, &self.multipliers[2, 0])
+                set_multipliers(problem.users, NULL, &problem.weights[0], 0, &self.multipliers[2, 0])
                 set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[3, 0])
                 self.start(problem, &beams[b, 0, 0])
                 for done in range(self.rounds):
                     history[b, done] = self.run_round(problem, pricing, choosing, done) / log(2)
                 self.pool.answer(problem, &self.choice[0], &codes[b, 0, 0], &exponents[b, 0])
 
-    def model_of(self, const double complex[:, :, ::1] channel, const double[::1] weights,
-                 const double complex[:, ::1] beams, int column):
+    def model_of(self, link, const double complex[:, ::1] beams, int column):
         """For tests: c, λ, and a column's B and t, around any beams, at equal multipliers and with no compression."""
         cdef int c, rank
         cdef Problem problem = self.problem
-        problem.load(&channel[0, 0, 0], &weights[0])
+        problem.load(Batch(link.channel, link.weights, link.errors), 0)
         for c in range(problem.columns):
             split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
         problem.measure_all(self.ideal, self.effects)

@@ -1,15 +1,27 @@
 """One channel with its sizes, weights and objective, and what a beam does on it. Only `load` changes it."""
 
+import numpy as np
+
 cimport cython
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport dot, matrix, padded, vector
+from .._numerics.linalg cimport clear, dot, matrix, padded, vector
 from .._numerics.split cimport PLAIN, split, split_matvec
 
 OBJECTIVES = {"sum-rate": SUM_RATE, "proportional-fair": PROPORTIONAL_FAIR, "max-min": MAX_MIN}
 
 # Rows that go through all the beams together: with the beams, they fit the first-level cache at usual sizes.
 cdef int BLOCK = 16
+
+
+@cython.final
+cdef class Batch:
+    """Whitened channels (B, bundle, rows, antennas), their users' weights, and their rows' errors or None."""
+
+    def __init__(self, channels, weights, errors):
+        self.channels, self.weights, self.count = channels, weights, len(channels)
+        if errors is not None:
+            self.factors, self.ranks, self.index, self.error_gains = errors
 
 
 @cython.final
@@ -23,28 +35,59 @@ cdef class Problem:
         self.columns, self.user_rows = model.columns, self.bundle * self.user_antennas
         self.rows = self.users * self.user_rows
         self.half, self.rows_half = padded(self.antennas), padded(self.rows)
-        self.powers_at = 2 * self.rows_half
-        self.effect_size = self.powers_at + padded(self.groups)
         self.channel, self.weights = matrix(self.rows, 2 * self.half), vector(self.users)
+        self.errors = 0 if not model.error_rank else self.rows if model.errors_differ else self.rows // self.bundle
+        self.errors_half = padded(model.error_rank)
+        self.powers_at = 2 * self.rows_half + 2 * self.errors * self.errors_half
+        self.effect_size = self.powers_at + padded(self.groups)
+        cdef unsigned char[::1] memory = np.zeros((self.errors + 1) * sizeof(ErrorFactor), np.uint8)
+        self.factors_memory, self.factors = memory, <ErrorFactor *>&memory[0]
+        self.row_errors, self.error_gains = np.zeros(self.rows, np.intc), vector(self.rows)
 
-    cdef int load(self, const double complex *channel, const double *weights) except -1 nogil:
-        """`channel` is (bundle, users, user_antennas, antennas)."""
-        cdef int s, i, n
+    cdef int load(self, Batch batch, Py_ssize_t b) except -1 nogil:
+        """The errors' factors are not copied, so the batch must outlive their use."""
+        cdef int s, i, n, row, given, e, table
         self.has_equal_weights = True
         for i in range(self.users):
-            self.weights[i] = weights[i]
-            self.has_equal_weights &= weights[i] == 1
-        for s in range(self.bundle):
-            for i in range(self.users):
+            self.weights[i] = batch.weights[b, i]
+            self.has_equal_weights &= self.weights[i] == 1
+            for s in range(self.bundle):
                 for n in range(self.user_antennas):
-                    split(self.antennas, self.half, <const double *>channel,
-                          &self.channel[i * self.user_rows + s * self.user_antennas + n, 0])
-                    channel += self.antennas
+                    row, given = i * self.user_rows + s * self.user_antennas + n, i * self.user_antennas + n
+                    split(self.antennas, self.half, <const double *>&batch.channels[b, s, given, 0],
+                          &self.channel[row, 0])
+                    if self.errors:
+                        e, table = row if self.errors == self.rows else given, batch.index[b, s, given]
+                        self.row_errors[row], self.error_gains[row] = e, batch.error_gains[b, s, given]
+                        self.factors[e] = ErrorFactor(&batch.factors[table, 0, 0], batch.ranks[table],
+                                                      2 * self.rows_half + 2 * e * self.errors_half)
         return spend(4.0 * self.rows * self.half)
 
     cdef void measure(self, const double *beam, double *effect) noexcept nogil:
         split_matvec(self.rows, self.half, &self.channel[0, 0], beam, PLAIN, effect, effect + self.rows_half)
+        self.measure_errors(beam, effect)
         self.measure_powers(beam, effect + self.powers_at)
+
+    cdef void measure_errors(self, const double *beam, double *effect) noexcept nogil:
+        cdef int e
+        cdef double *out
+        for e in range(self.errors):
+            out = effect + self.factors[e].at
+            clear(2 * self.errors_half, out)
+            split_matvec(self.factors[e].rank, self.half, self.factors[e].rows, beam, PLAIN, out,
+                         out + self.errors_half)
+
+    cdef void add_error_noise(self, int column, const double *effect, double *noises) noexcept nogil:
+        """Add to each row what this column leaks through that row's error. Its own user measures its own gain."""
+        cdef int e, row, first, each = self.errors // self.users
+        cdef double leaked
+        for e in range(self.errors):
+            if e // each != column // self.streams:
+                leaked = dot(2 * self.errors_half, effect + self.factors[e].at, effect + self.factors[e].at)
+                row = first = e // each * self.user_rows + e % each
+                while row < first - e % each + self.user_rows:
+                    noises[row] += self.error_gains[row] * leaked
+                    row += each
 
     cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil:
         cdef int g, m, size = self.antennas // self.groups
@@ -65,5 +108,7 @@ cdef class Problem:
             spend(4.0 * BLOCK * self.half * self.columns)
             first += BLOCK
         for c in range(self.columns):
+            self.measure_errors(&beams[c, 0], &effects[c, 0])
             self.measure_powers(&beams[c, 0], &effects[c, self.powers_at])
+            spend(4.0 * self.errors * self.errors_half * self.half)
         return 0

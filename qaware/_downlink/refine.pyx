@@ -3,10 +3,10 @@
 cimport cython
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, matrix, take_largest, vector
+from .._numerics.linalg cimport clear, copy, matrix, take_largest, vector
 from .._numerics.split cimport split_add_multiple
 from .objective cimport unsoftened
-from .problem cimport Problem
+from .problem cimport Batch, Problem
 from .scale cimport codes_to_beam
 from .scorer cimport Others, Scorer, score_work
 
@@ -21,7 +21,7 @@ cdef class Refinement:
     cdef Others others
     cdef int levels
     cdef double zero
-    cdef double[:, ::1] by_antenna      # (antennas, 2 rows_half): the channel, transposed
+    cdef double[:, ::1] by_antenna      # (antennas, effect_size): the gains of a beam of 1 at that antenna alone
     cdef double[:, ::1] effects         # (columns, effect_size): of the present codes
     cdef double[:, ::1] options         # (4, effect_size): of a beam with each option
     cdef double[::1] beam               # (2 half,)
@@ -31,24 +31,24 @@ cdef class Refinement:
         cdef Problem problem = Problem(model)
         self.problem, self.scorer, self.others = problem, Scorer(problem), Others(problem)
         self.levels, self.zero = levels, zero
-        self.by_antenna = matrix(problem.antennas, 2 * problem.rows_half)
+        self.by_antenna = matrix(problem.antennas, problem.effect_size)
         self.effects, self.options = matrix(problem.columns, problem.effect_size), matrix(4, problem.effect_size)
         self.beam, self.generated = vector(2 * problem.half), vector(problem.columns)
 
-    def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights,
-              const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes):
+    def solve(self, link, const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes):
         """Improve `codes`, the rounding of `ideal` (in code units). Code z of beam c is worth steps[c] · (z − zero)."""
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
-        cdef int c, m, row
+        cdef int c, e, m
         cdef double value
         cdef Problem problem = self.problem
         with nogil:
-            for b in range(channels.shape[0]):
-                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
-                for row in range(problem.rows):
-                    for m in range(problem.antennas):
-                        self.by_antenna[m, row] = problem.channel[row, m]
-                        self.by_antenna[m, problem.rows_half + row] = problem.channel[row, problem.half + m]
+            for b in range(batch.count):
+                problem.load(batch, b)
+                transpose(problem, &problem.channel[0, 0], problem.rows, 0, problem.rows_half, self.by_antenna)
+                for e in range(problem.errors):
+                    transpose(problem, problem.factors[e].rows, problem.factors[e].rank, problem.factors[e].at,
+                              problem.errors_half, self.by_antenna)
                 for c in range(problem.columns):
                     codes_to_beam(problem.antennas, problem.half, &codes[b, c, 0], self.zero, steps[b, c],
                                   &self.beam[0])
@@ -93,13 +93,28 @@ cdef class Refinement:
     cdef inline void vary(self, Problem problem, int m, double step, const int *codes, const int *moves,
                           const double *effect, double *out) noexcept nogil:
         """Work out a beam's effect with antenna m's codes moved."""
-        cdef int part, first = problem.powers_at
+        cdef int e, at, part, first = problem.powers_at
         cdef double extra = 0
         split_add_multiple(problem.rows_half, effect, step * moves[0], step * moves[1], &self.by_antenna[m, 0], out)
+        for e in range(problem.errors):
+            at = problem.factors[e].at
+            split_add_multiple(problem.errors_half, effect + at, step * moves[0], step * moves[1],
+                               &self.by_antenna[m, at], out + at)
         for part in range(2):
             extra += moves[part] * (2 * (codes[part] - self.zero) + moves[part])
         copy(problem.groups, effect + first, out + first)
         out[first + m * problem.groups // problem.antennas] += step * step * extra
+
+
+cdef void transpose(Problem problem, const double *rows, int count, int at, int half,
+                    double[:, ::1] out) noexcept nogil:
+    """Write each antenna's column of `rows` into its row of `out`, from `at`, in split form with this half."""
+    cdef int i, m
+    for m in range(problem.antennas):
+        clear(2 * half, &out[m, at])
+        for i in range(count):
+            out[m, at + i] = rows[2 * i * problem.half + m]
+            out[m, at + half + i] = rows[(2 * i + 1) * problem.half + m]
 
 
 cdef double generated_interference(Problem problem, int column, const double *gains) noexcept nogil:

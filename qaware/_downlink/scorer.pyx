@@ -6,10 +6,10 @@ cimport cython
 from libc.math cimport log, log1p
 from libc.string cimport memcpy
 
-from .._numerics.linalg cimport aligned, clear, matrix, vector
+from .._numerics.linalg cimport aligned, clear, copy, matrix, vector
 from .._numerics.split cimport abs2, pair, scaled, split, split_quotients
 from .objective cimport find_noise, find_value, unsoftened
-from .problem cimport SUM_RATE
+from .problem cimport SUM_RATE, Batch
 from .products cimport grown, is_full, log_sum
 
 # Designs see SNRs up to 1e12, so this many of them can be multiplied.
@@ -24,11 +24,11 @@ cdef class Covariance:
         self.n, self.pivots = n, vector(n)
         self.lower, self.rest = aligned((n, n), complex), np.zeros(n, complex)
 
-    cdef void hear_others(self, Problem problem, const double **effects, int row, double noise) noexcept nogil:
+    cdef void hear_others(self, Problem problem, const double **effects, int row, Evaluation evaluation) noexcept nogil:
         """Become the noise and interference at the antennas of a user, of which `row` is the first."""
         cdef int c, i, j, user = row // problem.user_rows
         for i in range(self.n):
-            self.pivots[i] = noise
+            self.pivots[i] = evaluation.noise + evaluation.error_noise[row + i]
             for j in range(i):
                 self.lower[i, j] = pair(0, 0)
         for c in range(problem.columns):
@@ -73,7 +73,7 @@ cdef class Others:
     def __init__(self, Problem problem):
         cdef size_t[::1] memory = np.zeros(problem.columns, np.uintp)
         self.effects_memory, self.effects = memory, <const double **>&memory[0]
-        self.signal, self.interference = matrix(2, problem.rows)
+        self.signal, self.interference, self.error_noise = matrix(3, problem.rows)
         self.powers = vector(problem.groups)
 
     cdef void sum_up(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil:
@@ -83,12 +83,16 @@ cdef class Others:
         self.column = column
         clear(problem.groups, &self.powers[0])
         clear(problem.rows, interference)
+        if problem.errors:
+            clear(problem.rows, &self.error_noise[0])
         for c in range(problem.columns):
             gains = self.effects[c] = &effects[c, 0]
             if c == column:
                 continue
             for g in range(problem.groups):
                 self.powers[g] += gains[problem.powers_at + g]
+            if problem.errors:
+                problem.add_error_noise(c, gains, &self.error_noise[0])
             if problem.user_antennas == 1:
                 own = c * problem.bundle
                 for row in range(own):
@@ -106,7 +110,7 @@ cdef class Evaluation:
     def __init__(self, Problem problem):
         self.rates, self.user_shares = matrix(2, problem.users)
         self.powers, self.group_shares = matrix(2, problem.groups)
-        self.disturbance = vector(problem.rows)
+        self.error_noise, self.disturbance = matrix(2, problem.rows)
 
 
 @cython.final
@@ -115,7 +119,8 @@ cdef class Scorer:
 
     def __init__(self, Problem problem):
         self.trial, self.others = Evaluation(problem), Others(problem)
-        self.covariance, self.sinrs = Covariance(problem.user_antennas), vector(problem.rows)
+        self.covariance = Covariance(problem.user_antennas)
+        self.sinrs, self.interference = matrix(2, problem.rows)
 
     cdef double evaluate(self, Problem problem, Softening soft, const double[:, ::1] effects,
                          Evaluation out) noexcept nogil:
@@ -126,7 +131,7 @@ cdef class Scorer:
             out.noise = 1  # and every rate is zero
         out.value = self.find_rates(problem, soft, self.others, &effects[0, 0], out)
         for row in range(problem.rows if problem.user_antennas == 1 else 0):
-            out.disturbance[row] = out.noise + self.others.interference[row]
+            out.disturbance[row] = out.noise + self.others.interference[row] + out.error_noise[row]
             if row >= problem.bundle:
                 out.disturbance[row] += abs2(pair(effects[0, row], effects[0, problem.rows_half + row]))
         return out.value
@@ -136,7 +141,7 @@ cdef class Scorer:
         if not add_powers(problem, soft, others, effect, self.trial):
             return 0
         if problem.user_rows == 1 and problem.objective == SUM_RATE and problem.has_equal_weights:
-            if problem.users <= MOST_FACTORS:
+            if problem.users <= MOST_FACTORS and not problem.errors:
                 return plain_product(problem, others, effect, self.trial.noise)
         return self.find_rates(problem, soft, others, effect, self.trial)
 
@@ -145,28 +150,34 @@ cdef class Scorer:
         """At `out.noise`. Returns their objective."""
         cdef int i, row, bundle = problem.bundle
         cdef const double *effects[256]  # the most columns
+        cdef const double *interference = &others.interference[0]
+        if problem.errors:
+            copy(problem.rows, &others.error_noise[0], &out.error_noise[0])
+            problem.add_error_noise(others.column, effect, &out.error_noise[0])
+            for row in range(problem.rows):
+                self.interference[row] = interference[row] + out.error_noise[row]
+            interference = &self.interference[0]
         if problem.user_antennas > 1:
             memcpy(effects, others.effects, problem.columns * sizeof(double *))
             effects[others.column] = effect
             for i in range(problem.users):
-                out.rates[i] = self.joint_rate(problem, effects, i, out.noise) / bundle
+                out.rates[i] = self.joint_rate(problem, effects, i, out) / bundle
         else:
-            split_quotients(problem.rows_half, &others.signal[0], &others.interference[0], out.noise, effect,
-                            &self.sinrs[0])
+            split_quotients(problem.rows_half, &others.signal[0], interference, out.noise, effect, &self.sinrs[0])
             for row in range(others.column * bundle, (others.column + 1) * bundle):
-                self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row])) / (
-                    others.interference[row] + out.noise)
+                self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row])) / (interference[row] + out.noise)
             for i in range(problem.users):
                 out.rates[i] = log_sum(bundle, &self.sinrs[i * bundle]) / bundle
         return find_value(problem, soft, &out.rates[0], &out.user_shares[0])
 
-    cdef double joint_rate(self, Problem problem, const double **effects, int user, double noise) noexcept nogil:
+    cdef double joint_rate(self, Problem problem, const double **effects, int user,
+                           Evaluation evaluation) noexcept nogil:
         """log det T − log det I, summed over the bundle: each stream's rate against the streams before it."""
         cdef int s, c, row
         cdef double total = 0, excess = 0
         for s in range(problem.bundle):
             row = user * problem.user_rows + s * problem.user_antennas
-            self.covariance.hear_others(problem, effects, row, noise)
+            self.covariance.hear_others(problem, effects, row, evaluation)
             for c in range(user * problem.streams, (user + 1) * problem.streams):
                 excess = grown(excess, self.covariance.add(effects[c] + row, effects[c] + problem.rows_half + row))
                 if is_full(excess):
@@ -213,17 +224,18 @@ cdef class Rates:
         self.beams = matrix(model.columns, 2 * self.problem.half)
         self.effects = matrix(model.columns, self.problem.effect_size)
 
-    def find(self, const double complex[:, :, :, ::1] channels, const double complex[:, :, ::1] beams):
+    def find(self, channels, errors, const double complex[:, :, ::1] beams):
         """Each user's rate in bits, and the power that the array would have with every group as hot as the hottest."""
         cdef Py_ssize_t b
         cdef int c, i
         cdef Problem problem = self.problem
-        found = np.empty((channels.shape[0], problem.users)), np.empty(channels.shape[0])
+        cdef Batch batch = Batch(channels, np.ones((len(channels), problem.users)), errors)
+        found = np.empty((batch.count, problem.users)), np.empty(batch.count)
         cdef double[:, ::1] rates = found[0]
-        cdef double[::1] loads = found[1], weights = np.ones(problem.users)
+        cdef double[::1] loads = found[1]
         with nogil:
-            for b in range(channels.shape[0]):
-                problem.load(&channels[b, 0, 0, 0], &weights[0])
+            for b in range(batch.count):
+                problem.load(batch, b)
                 for c in range(problem.columns):
                     split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
                 problem.measure_all(self.beams, self.effects)

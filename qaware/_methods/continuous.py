@@ -70,11 +70,11 @@ class Ideal:
 
 
 def check_size(model: Model) -> None:
-    rows = min(model.bundle * model.users * model.user_antennas, model.antennas)
+    rows = min((model.bundle + model.error_rank) * model.users * model.user_antennas, model.antennas)
     if not model.is_flat and model.users * rows * model.antennas > _MAX_FORM_ENTRIES:
         raise ValueError(
-            f"{model.users} users on {model.antennas} antennas are too many for bundle, user_antennas, power_group or "
-            f"objective: users × antennas × min(antennas, rows of a bundle) may be at most {_MAX_FORM_ENTRIES:,}"
+            f"{model.users} users on {model.antennas} antennas are too many for any deployed condition but "
+            f"error_power: users × antennas × min(antennas, rows of a bundle) may be at most {_MAX_FORM_ENTRIES:,}"
         )
 
 
@@ -89,7 +89,7 @@ def _ascend(link: Link, start: Array | None, limit: int, tolerance: float) -> Id
     if start is not None:
         ideal.beams[:] = start
     with borrowed(Ascent, link.model) as kernel:
-        kernel.solve(link.channel, link.weights, ideal, start is not None, limit, tolerance)
+        kernel.solve(link, ideal, start is not None, limit, tolerance)
     return ideal
 
 

@@ -1,11 +1,13 @@
 """What a method is given and what it returns."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
+from .._covariance import Errors
 from .._model import Model
 from .._rates import Score, abs2, score
 
@@ -19,8 +21,8 @@ _NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_GAIN = 1e-30, 1e-40
 class Link:
     """A batch of B whitened channels (B, bundle, rows, M) with their user weights (B, K).
 
-    `channel` and `weights` are conditioned for design: the largest weight is 1, and a user who is left out has a
-    channel and a weight of zero. Scores are on what the user gave, where only a zero channel leaves a user out.
+    `channel`, `weights` and `errors` are conditioned for design: the largest weight is 1, and a user who is left out
+    has a channel and a weight of zero. Scores are on what the user gave, where only a zero channel leaves a user out.
     """
 
     model: Model
@@ -28,13 +30,15 @@ class Link:
     weights: Array
     true_channel: Array
     true_weights: Array
+    errors: Errors | None = None
+    true_errors: Errors | None = None
 
     @classmethod
-    def of(cls, model: Model, channel: Array, gains: Array, weights: Array) -> "Link":
+    def of(cls, model: Model, channel: Array, gains: Array, weights: Array, errors: Errors | None = None) -> "Link":
         """`gains` holds the squared length of each row."""
         largest = weights.max(-1, keepdims=True)
         if _is_ordinary(gains, weights, largest, model.antennas):
-            return cls(model, channel, weights / largest, channel, weights)
+            return cls(model, channel, weights / largest, channel, weights, _capped(errors, 1), errors)
         relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
         by_user = channel.view(float).reshape(len(channel), model.bundle, model.users, model.user_antennas, -1)
         parts = np.where(relative[:, None, :, None, None] >= _NEGLIGIBLE_WEIGHT, by_user, 0)
@@ -42,17 +46,22 @@ class Link:
         parts /= np.where(peak > 0, np.minimum(peak / np.sqrt(_LEAST_GAIN), 1), 1)
         strongest = np.square(parts).sum(-1, keepdims=True).max((1, 3), keepdims=True)
         served = strongest > _NEGLIGIBLE_GAIN
-        parts *= np.where(served, 1 / np.sqrt(np.maximum(strongest / _LARGEST_GAIN, 1)), 0)
+        lowering = np.where(served, 1 / np.sqrt(np.maximum(strongest / _LARGEST_GAIN, 1)), 0)
+        designed = (parts * lowering).view(complex).reshape(channel.shape)
         relative = np.where(served.reshape(relative.shape), relative, 0)
-        reachable = by_user.any((1, 3, 4))
-        return cls(
-            model, parts.view(complex).reshape(channel.shape), relative, channel, np.where(reachable, weights, 0)
-        )
+        # A channel that is raised to the least gain is raised against its errors too.
+        lowered = _capped(errors, np.repeat(lowering[..., 0, 0] ** 2, model.user_antennas, -1))
+        return cls(model, designed, relative, channel, np.where(by_user.any((1, 3, 4)), weights, 0), lowered, errors)
 
     def __getitem__(self, rows: Array) -> "Link":
-        return Link(
-            self.model, self.channel[rows], self.weights[rows], self.true_channel[rows], self.true_weights[rows]
-        )
+        errors, true_errors = (part and part.of(rows) for part in (self.errors, self.true_errors))
+        designed, true = (self.channel[rows], self.weights[rows]), (self.true_channel[rows], self.true_weights[rows])
+        return Link(self.model, *designed, *true, errors, true_errors)
+
+    @property
+    def is_conditioned(self) -> bool:
+        """Whether its rates as designed may differ from the true ones."""
+        return self.channel is not self.true_channel or self.errors is not self.true_errors
 
     def middle(self) -> "Link":
         """For design only: a bundle of one, in which each row is the nearest to the middle that is not zero."""
@@ -63,9 +72,9 @@ class Link:
         return self.flat(np.take_along_axis(self.channel, distances.argmin(1)[:, None, :, None], 1)[:, 0])
 
     def flat(self, rows: Array) -> "Link":
-        """For design only: these rows (B, rows, M) in the place of each bundle."""
+        """For design only: these rows (B, rows, M) in the place of each bundle, with no errors."""
         channel = np.ascontiguousarray(rows[:, None])
-        return Link(self.model._replace(bundle=1), channel, self.weights, channel, self.weights)
+        return Link(self.model._replace(bundle=1, error_rank=0), channel, self.weights, channel, self.weights)
 
     def user_gains(self) -> Array:
         """Each user's SNR with all the power, at its best antenna and channel; zero for those left out."""
@@ -75,25 +84,26 @@ class Link:
 
     def attenuated(self, gain: float) -> "Link":
         """The same, but designed at the SNR at which the strongest user's is `gain`."""
-        weaker = self.true_channel * np.sqrt(gain / self.user_gains().max(-1))[:, None, None, None]
+        factor = gain / self.user_gains().max(-1)[:, None, None]
         # Single precision hides the last digits, so that every true SNR gives the very same channel here.
-        return self._designed_as(weaker.astype(np.complex64).astype(complex), self.true_weights)
+        weaker = (self.true_channel * np.sqrt(factor)[..., None]).astype(np.complex64).astype(complex)
+        return self._designed_as(weaker, self.true_weights, self.true_errors and self.true_errors.scaled(factor))
 
     def strongest_alone(self) -> "Link":
         """The same, but designed for only the user who would get most out of that."""
         chosen = np.argmax(self.weights * np.log1p(self.user_gains()), -1)
-        return self._designed_as(self.true_channel, np.eye(self.model.users)[chosen])
+        return self._designed_as(self.true_channel, np.eye(self.model.users)[chosen], self.true_errors)
 
     def as_designed(self) -> "Link":
         """The same, but scored on what it is designed for."""
-        return replace(self, true_channel=self.channel, true_weights=self.weights)
+        return replace(self, true_channel=self.channel, true_weights=self.weights, true_errors=self.errors)
 
-    def _designed_as(self, channel: Array, weights: Array) -> "Link":
-        other = Link.of(self.model, channel, abs2(channel).sum(-1), weights)
-        return replace(self, channel=other.channel, weights=other.weights)
+    def _designed_as(self, channel: Array, weights: Array, errors: Errors | None) -> "Link":
+        other = Link.of(self.model, channel, abs2(channel).sum(-1), weights, errors)
+        return replace(self, channel=other.channel, weights=other.weights, errors=other.errors)
 
     def score(self, beams: Array) -> Score:
-        return score(self.model, self.true_channel, self.true_weights, beams)
+        return score(self.model, self.true_channel, self.true_weights, self.true_errors, beams)
 
     def true_history(self, history: Array, steps: Array, final: Array) -> Array:
         """A kernel's rising history, which is in conditioned weights, rescaled and ending at the `final` utility."""
@@ -106,6 +116,13 @@ class Link:
         history = np.minimum(history, final[:, None])
         history[np.arange(len(steps)), steps - 1] = final
         return history
+
+
+def _capped(errors: Errors | None, factor: Any) -> Errors | None:
+    """The errors for design, of channels whose power is multiplied by `factor`."""
+    if errors is None or (np.all(factor == 1) and errors.gains.max() <= _LARGEST_GAIN):
+        return errors
+    return errors._replace(gains=np.minimum(errors.gains * factor, _LARGEST_GAIN))
 
 
 def _is_ordinary(gains: Array, weights: Array, largest: Array, antennas: int) -> bool:

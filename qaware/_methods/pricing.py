@@ -58,5 +58,5 @@ def _empty_codes(ideal: continuous.Ideal) -> tuple[Array, Array]:
 def _run(link: Link, ideal: continuous.Ideal, alphabet: Alphabet, effort: Effort) -> tuple[Array, Array, Array]:
     found = (*_empty_codes(ideal), np.empty((len(link.channel), effort.rounds)))
     with borrowed(Pricing, link.model, alphabet, effort) as kernel:
-        kernel.solve(link.channel, link.weights, ideal, *found)
+        kernel.solve(link, ideal, *found)
     return found

@@ -35,10 +35,10 @@ def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
     else:
         ideal = continuous.rough_point(_with_distortion(link, _UNCANCELLED / (12 * size**2)))
         with borrowed(General, model, alphabet, size) as general:
-            codes, exponents, rates, load = general.solve(link.channel, link.weights, ideal)
+            codes, exponents, rates, load = general.solve(link, ideal)
         ceiling, served = ideal.utility, ideal.served_weight(link)
     short = falls_short(model, ceiling, utility(model.objective, rates, link.weights), served, strategy.allowed_loss)
-    if link.channel is not link.true_channel:
+    if link.is_conditioned:
         return Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
     return Attempt(codes, exponents, Score(rates, load, utility(model.objective, rates, link.true_weights)), short)
 
@@ -47,4 +47,5 @@ def _with_distortion(link: Link, share: float) -> Link:
     """For design only: this share of the power is sent as white noise."""
     parts, model = link.channel.view(float), link.model
     noise = 1 + np.einsum("bsrm,bsrm->br", parts, parts) * (share / (model.bundle * model.antennas))
-    return replace(link, channel=(parts * noise[:, None, :, None] ** -0.5).view(complex))
+    channel = (parts * noise[:, None, :, None] ** -0.5).view(complex)
+    return replace(link, channel=channel, errors=link.errors and link.errors.scaled(1 / noise[:, None]))

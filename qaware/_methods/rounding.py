@@ -25,7 +25,7 @@ def rounded(alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
 def refined(link: Link, alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
     codes, exponents = rounded(alphabet, beams)
     with borrowed(Refinement, link.model, alphabet.levels, alphabet.zero) as kernel:
-        kernel.solve(link.channel, link.weights, alphabet.locate(beams, exponents), alphabet.steps(exponents), codes)
+        kernel.solve(link, alphabet.locate(beams, exponents), alphabet.steps(exponents), codes)
     return codes, exponents
 
 

@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from .._downlink.objective cimport Softening, set_multipliers, unsoftened
 from .._downlink.prices cimport Leakage, Prices
-from .._downlink.problem cimport Problem
+from .._downlink.problem cimport Batch, Problem
 from .._downlink.scale cimport codes_to_beam
 from .._downlink.scorer cimport Evaluation, Scorer
 from .._numerics.linalg cimport clip, dot, matrix, scale, vector
@@ -59,9 +59,10 @@ cdef class General:
         self.exponents = np.zeros(model.columns, np.intc)
         self.firsts, self.ones = block * np.arange(model.users, dtype=np.intc), np.ones(model.users)
 
-    def solve(self, const double complex[:, :, :, ::1] channels, const double[:, ::1] weights, ideal):
+    def solve(self, link, ideal):
         """Codes, exponents, rates and loads for each continuous solution in `ideal`."""
-        cdef Py_ssize_t b, count = channels.shape[0]
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
+        cdef Py_ssize_t b, count = batch.count
         cdef Problem problem = self.problem
         cdef int c, k, done, columns = problem.columns, n = 2 * problem.antennas
         cdef double best
@@ -79,7 +80,7 @@ cdef class General:
         cdef double[::1] loads = found[3]
         with nogil:
             for b in range(count):
-                problem.load(&channels[b, 0, 0, 0], &weights[b, 0])
+                problem.load(batch, b)
                 for c in range(columns):
                     split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
                 self.set_prices(problem, &users[b, 0], &groups[b, 0])

@@ -1,0 +1,83 @@
+"""The covariances of the rows' errors: checked and factored once, and then pointed to by every bundle."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _checks
+from ._checks import Array
+from ._model import Chunk, take
+
+# Of a matrix's largest entry or eigenvalue. Below the first, an asymmetry or a negative eigenvalue is the rounding
+# error of single precision, and below the second a positive one is that of double.
+_TOLERANCE, _NEGLIGIBLE = 1e-5, 1e-14
+# As for the channel's own gains.
+_LARGEST_GAIN = 1e200
+_PADDING = 8
+
+
+class Errors(NamedTuple):
+    """A beam p adds ``gains · ‖F p‖²`` to the noise of other users' rows, where F is that row's factor."""
+
+    factors: Array  # (matrices, most rank, 2 half): in split form, and Fᴴ F has a trace of 1
+    ranks: Array  # (matrices,)
+    index: Array  # (B, bundle, rows): each row's matrix
+    gains: Array  # (B, bundle, rows): the trace of its covariance, at unit power and unit noise
+
+    def of(self, problems: Array) -> "Errors":
+        return self._replace(index=self.index[problems], gains=self.gains[problems])
+
+    def scaled(self, factor: Array) -> "Errors":
+        """For channels whose power is multiplied by this."""
+        return self._replace(gains=self.gains * factor)
+
+
+class Covariances:
+    """The `error_covariance` of a channel of this shape."""
+
+    def __init__(self, value: Any, shape: tuple[int, ...]) -> None:
+        name, antennas = "error_covariance", shape[-1]
+        array = _checks.numeric(name, value)
+        if array.shape[-2:] != (antennas, antennas):
+            raise ValueError(f"{name} must have shape (..., {antennas}, {antennas}), not {array.shape}")
+        _checks.broadcasts(name, array, (*shape, antennas), "a matrix for each row of H")
+        # An axis that NumPy has broadcast holds one matrix many times.
+        array = array[tuple(slice(None) if stride else slice(1) for stride in array.strides[:-2])]
+        places = array.shape[:-2]
+        self.differ_by_frequency = len(places) > 1 and places[-2] > 1
+        self.index = np.arange(np.prod(places, dtype=int), dtype=np.intc).reshape(places)
+        parts = [_factor(name, _checks.finite(name, array[place]), place) for place in np.ndindex(places)]
+        self.traces = np.array([trace for _, trace in parts]).reshape(places)
+        self.ranks = np.array([len(rows) for rows, _ in parts], np.intc)
+        self.rank, half = int(self.ranks.max(initial=0)), -(-antennas // _PADDING) * _PADDING
+        self.factors = np.zeros((len(parts), self.rank, 2 * half))
+        for factor, (rows, _) in zip(self.factors, parts, strict=True):
+            factor[: len(rows), :antennas], factor[: len(rows), half : half + antennas] = rows.real, rows.imag
+
+    def whitened(self, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> Errors:
+        rows = chunk.model.users * chunk.model.user_antennas
+        index, traces, noises = (
+            take(array, batch, (rows,), chunk.channels, kind).reshape(-1, chunk.model.bundle, rows)
+            for array, kind in ((self.index, np.intc), (self.traces, float), (noise, float))
+        )
+        with np.errstate(over="ignore"):
+            gains = traces / noises * power
+        if not (gains < _LARGEST_GAIN).all():
+            raise ValueError("error_covariance, power and noise_power give a ratio above 2,000 dB; check their units")
+        return Errors(self.factors, self.ranks, index, gains)
+
+
+def _factor(name: str, matrix: Array, place: tuple[int, ...]) -> tuple[Array, float]:
+    """The rows of F, and the trace that Fᴴ F must be multiplied by to give the matrix."""
+    name += f"[{', '.join(map(str, place))}]" if place else ""
+    parts = np.array(matrix, complex, order="C").view(float)
+    peak = float(abs(parts).max())
+    matrix = (parts / (peak or 1)).view(complex)
+    if abs(matrix - matrix.conj().T).max() > _TOLERANCE:
+        raise ValueError(f"{name} is not Hermitian: it differs from its conjugate transpose")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -_TOLERANCE * values[-1]:
+        raise ValueError(f"{name} is not positive semidefinite: it has the eigenvalue {peak * values[0]:.3g}")
+    kept = values > _NEGLIGIBLE * values[-1]
+    trace = float(values[kept].sum())
+    return (vectors[:, kept] * np.sqrt(values[kept] / (trace or 1))).conj().T[::-1], peak * trace
