@@ -11,7 +11,7 @@ from .._model import Model
 from .._numerics.spares import borrowed
 from .._rates import abs2, total_power
 from .interface import Design, Link, Options
-from .linear import full_power, mmse_receivers, principal, wiener_filter, wmmse_step
+from .linear import full_power, mmse_receivers, principal, separate_streams, wiener_filter, wmmse_step
 
 # The uplink solver usually needs about ten. The general one needs tens, or hundreds with every condition at once.
 _MOST_STEPS = 400
@@ -90,6 +90,8 @@ def _ascend(link: Link, start: Array | None, limit: int, tolerance: float) -> Id
         ideal.beams[:] = start
     with borrowed(Ascent, link.model) as kernel:
         kernel.solve(link, ideal, start is not None, limit, tolerance)
+    if link.model.streams > 1:
+        ideal.beams = separate_streams(link, ideal.beams)
     return ideal
 
 

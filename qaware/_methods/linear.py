@@ -85,6 +85,23 @@ def mmse_receivers(link: Link, beams: Array) -> tuple[Array, Array]:
     return own.conj() * (1 / total), link.weights[:, None] * total / disturbance
 
 
+def separate_streams(link: Link, beams: Array) -> Array:
+    """Mix each user's beams so that its streams arrive orthogonal, in the mean over the bundle.
+
+    A unitary mix changes no joint rate and no antenna's power, and a linear receiver then loses next to nothing.
+    """
+    count, model, users = len(beams), link.model, np.arange(link.model.users)
+    gains = link.channel @ beams.swapaxes(-1, -2)[:, None]
+    gains = gains.reshape(count, model.bundle, model.users, model.user_antennas, model.users, model.streams)
+    own = np.moveaxis(gains[:, :, users, :, users], 0, 2)
+    gains[:, :, users, :, users] = 0
+    others = gains.reshape(*gains.shape[:4], -1)
+    noise = model.groups * abs2(beams).reshape(count, model.columns, model.groups, -1).sum((1, 3)).max(-1)
+    disturbance = others @ adjoint(others) + noise[:, None, None, None, None] * np.eye(model.user_antennas)
+    mixes = np.linalg.eigh((adjoint(own) @ np.linalg.solve(disturbance, own)).sum(1))[1][..., ::-1]
+    return (mixes.swapaxes(-1, -2) @ beams.reshape(count, model.users, model.streams, -1)).reshape(beams.shape)
+
+
 def mse_system(channel: Array, gains: Array, mse_weights: Array) -> tuple[Array, Array]:
     """The weighted MSE as ‖targets − rows · P‖² + ‖P‖², in units of the λ at which power costs nothing."""
     *batch, bundle, users, antennas = channel.shape
