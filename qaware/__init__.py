@@ -8,7 +8,7 @@ if _find_spec(f"{__name__}._sd") is None:
         "after a plain `pip install .`, start Python outside the checkout."
     )
 
-from . import channels, oran
+from . import channels, estimates, oran
 from ._alphabet import BlockFloat, Quantizer
 from ._files.layout import as_channel
 from ._files.load import load_channel
@@ -29,6 +29,7 @@ __all__ = [
     "__version__",
     "as_channel",
     "channels",
+    "estimates",
     "load_channel",
     "noise_for_snr",
     "oran",
