@@ -8,6 +8,7 @@ import numpy as np
 
 from . import _checks
 from ._checks import Array
+from ._motion import MID_BAND, WALKING, doppler_turn
 
 __all__ = ["multipath", "rayleigh", "rician"]
 
@@ -114,6 +115,9 @@ def multipath(
     user_antennas: int = 1,
     delay_spread: float = 100e-9,
     spacing: float = 90e3,
+    age: float = 0.0,
+    speed: float = WALKING,
+    frequency: float = MID_BAND,
 ) -> Array:
     """Frequency-selective fading at a planar array, to try `bundle` and `user_antennas` on.
 
@@ -135,6 +139,11 @@ def multipath(
         Each user's root mean square delay spread, in seconds.
     spacing : float
         Between frequencies, in hertz. The default takes every third subcarrier of 30 kHz, which is 4 to a PRB.
+    age : float
+        In seconds: the same seed gives the same drop this much later. Each wave turns at its own Doppler shift, so the
+        correlation with the drop at age 0 is ``J₀(2π speed · age / wavelength)``.
+    speed, frequency : float
+        The users', in metres a second, and the carrier's, in hertz. The defaults are 3 km/h and 3.5 GHz.
 
     Returns
     -------
@@ -153,18 +162,20 @@ def multipath(
     _checks.channel_shape("the channel", shape)
     delay_spread = _checks.scalar("delay_spread (in seconds)", delay_spread, 0, 1e-3)
     frequencies = _checks.scalar("spacing (in hertz)", spacing, 0, 1e12) * np.arange(subcarriers)
-    generator = _generator(rng)
+    generator, turn = _generator(rng), doppler_turn(age, speed, frequency)
 
     channel = np.empty(shape, complex)
     for drop in channel.reshape(-1, subcarriers, users, user_antennas, antennas):
         for user in range(users):
-            delays, clusters = _clusters(generator, rows, columns, user_antennas)
+            delays, clusters = _clusters(generator, rows, columns, user_antennas, turn)
             turns = np.exp(-2j * np.pi * delay_spread * np.outer(frequencies, delays))
             drop[:, user] = np.tensordot(turns, clusters, 1)
     return channel
 
 
-def _clusters(generator: "np.random.Generator", rows: int, columns: int, user_antennas: int) -> tuple[Array, Array]:
+def _clusters(
+    generator: "np.random.Generator", rows: int, columns: int, user_antennas: int, turn: float
+) -> tuple[Array, Array]:
     """One user's delays, at a spread of 1, and the channel of each cluster (clusters, user_antennas, antennas)."""
     delays = generator.exponential(size=_CLUSTERS)
     powers = np.exp(-delays) / np.exp(-delays).sum()
@@ -173,7 +184,9 @@ def _clusters(generator: "np.random.Generator", rows: int, columns: int, user_an
     clusters = generator.normal(centre, _CLUSTER_SPREAD_DEG, (_CLUSTERS, 1, 2))
     azimuth, elevation = np.radians(generator.normal(clusters, _WAVE_SPREAD_DEG, (_CLUSTERS, _WAVES, 2))).T
     amplitudes = generator.standard_normal((_WAVES, _CLUSTERS, 2)) @ [1, 1j] * np.sqrt(powers / (2 * _WAVES))
-    arriving = _ramp(np.sin(generator.uniform(-np.pi, np.pi, (_WAVES, _CLUSTERS))), user_antennas)
+    arrival = generator.uniform(-np.pi, np.pi, (_WAVES, _CLUSTERS))
+    amplitudes *= np.exp(1j * turn * np.cos(arrival))
+    arriving = _ramp(np.sin(arrival), user_antennas)
     up, across = _ramp(np.sin(elevation), rows), _ramp(np.sin(azimuth) * np.cos(elevation), columns)
     channels = np.einsum("wc,wcn,wcr,wcm->cnrm", amplitudes, arriving, up, across)
     return delays, channels.reshape(_CLUSTERS, user_antennas, -1)
