@@ -21,11 +21,11 @@ class Errors(NamedTuple):
 
     factors: Array  # (matrices, most rank, 2 half): in split form, and Fᴴ F has a trace of 1
     ranks: Array  # (matrices,)
-    index: Array  # (B, bundle, rows): each row's matrix
+    numbers: Array  # (B, bundle, rows): of each row's matrix
     gains: Array  # (B, bundle, rows): the trace of its covariance, at unit power and unit noise
 
     def of(self, problems: Array) -> "Errors":
-        return self._replace(index=self.index[problems], gains=self.gains[problems])
+        return self._replace(numbers=self.numbers[problems], gains=self.gains[problems])
 
     def scaled(self, factor: Array) -> "Errors":
         """For channels whose power is multiplied by this."""
@@ -45,7 +45,7 @@ class Covariances:
         array = array[tuple(slice(None) if stride else slice(1) for stride in array.strides[:-2])]
         places = array.shape[:-2]
         self.differ_by_frequency = len(places) > 1 and places[-2] > 1
-        self.index = np.arange(np.prod(places, dtype=int), dtype=np.intc).reshape(places)
+        self.numbers = np.arange(np.prod(places, dtype=int), dtype=np.intc).reshape(places)
         parts = [_factor(name, _checks.finite(name, array[place]), place) for place in np.ndindex(places)]
         self.traces = np.array([trace for _, trace in parts]).reshape(places)
         self.ranks = np.array([len(rows) for rows, _ in parts], np.intc)
@@ -56,15 +56,15 @@ class Covariances:
 
     def whitened(self, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> Errors:
         rows = chunk.model.users * chunk.model.user_antennas
-        index, traces, noises = (
+        numbers, traces, noises = (
             take(array, batch, (rows,), chunk.channels, kind).reshape(-1, chunk.model.bundle, rows)
-            for array, kind in ((self.index, np.intc), (self.traces, float), (noise, float))
+            for array, kind in ((self.numbers, np.intc), (self.traces, float), (noise, float))
         )
         with np.errstate(over="ignore"):
             gains = traces / noises * power
         if not (gains < _LARGEST_GAIN).all():
             raise ValueError("error_covariance, power and noise_power give a ratio above 2,000 dB; check their units")
-        return Errors(self.factors, self.ranks, index, gains)
+        return Errors(self.factors, self.ranks, numbers, gains)
 
 
 def _factor(name: str, matrix: Array, place: tuple[int, ...]) -> tuple[Array, float]:

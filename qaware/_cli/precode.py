@@ -2,10 +2,12 @@
 
 import argparse
 import contextvars
+from dataclasses import replace
 
 import numpy as np
 
 from .._alphabet import BlockFloat, block_float
+from .._checks import Array
 from .._files.save import MAX_MAT_BYTES, save_result
 from .._methods import METHODS
 from .._model import check_model
@@ -13,6 +15,7 @@ from .._precode import precode
 from .._progress import WATCHED, has_viewer
 from .._rates import mean_gain, noise_for_snr
 from .._result import PrecodingResult
+from ..estimates import Estimate, clean
 from ..oran._capture import DEFAULT_MTU, Carrier, check_channels, plan_carrier, write_capture
 from . import shared
 
@@ -40,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     conditions = shared.add_condition_arguments(parser)
     conditions.add_argument("--error-power", type=float, metavar="E", help="variance of each entry's estimation error")
+    conditions.add_argument("--clean", action="store_true", help="clean the estimates along the last batch axis first")
+    conditions.add_argument("--correlation", type=float, metavar="RHO", help="of the estimates with the channel in use")
     capture = parser.add_argument_group("a .pcap of whole carriers, in Section Extension 11")
     capture.add_argument("--prbs-per-bundle", type=int, metavar="N", help="the PRBs that --bundle channels cover")
     capture.add_argument("--mtu", type=int, metavar="BYTES", help=f"of an Ethernet payload (default: {DEFAULT_MTU})")
@@ -61,6 +66,10 @@ def run(options: argparse.Namespace) -> None:
         print(f"SNR {options.snr_db:g} dB relative to the file's mean |H|^2 of {gain:.4g}: noise power {noise:.4g}")
     names = ("power", "weights", "iterations", "max_nodes", "effort", "time_limit", "error_power", *shared.CONDITIONS)
     settings = {name: getattr(options, name) for name in names}
+    errors = {}
+    if options.clean or options.correlation is not None:
+        estimate = _clean(channel, options)
+        channel, errors = estimate.H, {name: getattr(estimate, name) for name in ("error_power", "error_covariance")}
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
     result = context.run(
@@ -71,8 +80,9 @@ def run(options: argparse.Namespace) -> None:
         bits=None if quantizer else options.bits,
         quantizer=quantizer,
         workers=-1 if options.workers is None else options.workers,
-        **settings,
+        **settings | errors,
     )
+    settings |= {"clean": options.clean or None, "correlation": options.correlation}
     settings |= shared.file_request(options)._asdict() | {"snr_db": options.snr_db}
     bits = None if result.quantizer is None else (result.quantizer.levels - 1).bit_length()
     if bits:
@@ -85,6 +95,18 @@ def run(options: argparse.Namespace) -> None:
     _report(result, options, f"{bits}-bit {options.format}" if bits else "no quantizer")
     for target in targets:
         print(f"Wrote {target}")
+
+
+def _clean(channel: Array, options: argparse.Namespace) -> Estimate:
+    """With a correlation alone, the estimates are only aged."""
+    if channel.ndim < 3:
+        raise ValueError("--clean and --correlation need a frequency axis, the last batch axis; see --axes")
+    correlation = 1.0 if options.correlation is None else options.correlation
+    estimate = clean(channel, options.error_power if options.clean else 0, correlation=correlation)
+    if not options.clean:
+        return replace(estimate, error_power=np.asarray(correlation**2 * (options.error_power or 0)))
+    print(f"Cleaned {channel.shape[-3]} frequencies; the error power left is {estimate.error_power.mean():.4g}")
+    return estimate
 
 
 def _check_capture(

@@ -14,7 +14,8 @@ from . import shared
 _CONNECT_SECONDS = 10
 _PASSED_ON = (
     "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
-    "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", *shared.CONDITIONS,
+    "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", "clean", "age", "speed",
+    "frequency", *shared.CONDITIONS,
 )  # fmt: skip
 
 
@@ -42,10 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="OUT", help="draw it as .png, .pdf or .svg")
     conditions = shared.add_condition_arguments(parser)
     conditions.add_argument("--robust", action="store_true", help="design for the error of --csi-error-db")
+    conditions.add_argument("--clean", action="store_true", help="clean the estimates, and design for what is left")
     band = parser.add_argument_group("--model multipath")
     band.add_argument("--subcarriers", type=int, metavar="F", help="frequencies of a drop (default: one bundle)")
     band.add_argument("--delay-spread", type=float, metavar="SECONDS", help="default: 100e-9")
     band.add_argument("--spacing", type=float, metavar="HERTZ", help="between frequencies (default: 90e3)")
+    band.add_argument("--age", type=float, metavar="SECONDS", help="of the estimates when they are used (default: 0)")
+    band.add_argument("--speed", type=float, metavar="M/S", help="of the users (default: 0.83, which is 3 km/h)")
+    band.add_argument("--frequency", type=float, metavar="HERTZ", help="of the carrier (default: 3.5e9)")
     shared.add_file_arguments(parser)
 
 

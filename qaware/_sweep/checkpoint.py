@@ -15,8 +15,9 @@ from .._files.save import PARTIAL_SUFFIX, atomic
 from .._version import __version__
 from .plan import MEASURES, SUM_RATE, Plan, Task
 
-FORMAT_VERSION = 2
-# What version 1 left unsaid.
+FORMAT_VERSION = 3
+# What the earlier versions left unsaid.
+_VERSION_2 = {"clean": False}
 _VERSION_1 = {"qaware_version": "0.1.0", "subcarriers": 1, "conditions": {}, "multipath": {}, "robust": False}
 
 
@@ -76,8 +77,8 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
         version = stored["format_version"]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error!r})") from None
-    if version == 1:
-        stored = _VERSION_1 | stored
+    if version in (1, 2):
+        stored = (_VERSION_1 if version == 1 else {}) | _VERSION_2 | stored
     elif version != FORMAT_VERSION:
         raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
     block = stored.get("block")

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import channels
+from .. import channels, estimates
 from .._alphabet import block_float
 from .._checks import Array
 from .._methods import METHODS
+from .._motion import doppler_turn
 from .._precode import precode
 from .._rates import abs2, noise_for_snr, rates, utility
 
 # The rows of a task's outcome.
 SUM_RATE, SECONDS, TRUNCATED, UTILITY = MEASURES = range(4)
+_MOTION = {"age", "speed", "frequency"}
 
 
 class Curve(NamedTuple):
@@ -53,6 +55,7 @@ class Plan:
     conditions: dict[str, Any] = field(default_factory=dict)
     multipath: dict[str, Any] = field(default_factory=dict)
     robust: bool = False
+    clean: bool = False
 
     @property
     def rows(self) -> int:
@@ -94,14 +97,19 @@ class Plan:
             keywords |= {"quantizer": quantizer} if quantizer else {"bits": curve.bits}
         return {"method": curve.method, **keywords, **self.conditions}
 
-    def draw(self, drop: int) -> Array:
-        """A band of the model's channels."""
+    @property
+    def correlation(self) -> float:
+        """Between the channels when they are estimated and when they are used."""
+        from scipy.special import j0
+
+        return float(j0(doppler_turn(**{name: self.multipath[name] for name in self.multipath.keys() & _MOTION})))
+
+    def draw(self, drop: int, aged: bool = True) -> Array:
+        """A band of the model's channels when they are used, or else when they are estimated."""
         rng = [self.seed, drop, 0]
         if self.model == "multipath":
-            size = self.rows // self.users
-            return channels.multipath(
-                self.users, *self.array, self.subcarriers, rng=rng, user_antennas=size, **self.multipath
-            )
+            keywords = self.multipath | {"user_antennas": self.rows // self.users} | ({} if aged else {"age": 0})
+            return channels.multipath(self.users, *self.array, self.subcarriers, rng=rng, **keywords)
         if self.model == "rician":
             return channels.rician(self.users, *self.array, size=1, rng=rng)
         return channels.rayleigh(self.rows, self.antennas, size=1, rng=rng)
@@ -110,22 +118,35 @@ class Plan:
 def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
     """The outcome: (measures, curves, drops of the task), each a mean over the drop's band."""
     drops = range(task.first, task.stop)
-    truth = estimate = np.array([plan.draw(drop) for drop in drops]) if given is None else given
-    variance = None
-    if plan.csi_error_db is not None:
-        seeds = ([plan.seed, drop, 1] for drop in drops)
-        errors = np.array([channels.rayleigh(plan.rows, plan.antennas, size=plan.subcarriers, rng=s) for s in seeds])
-        variance = abs2(truth).mean(-1) * 10 ** (plan.csi_error_db / 10)
-        estimate = truth + errors * np.sqrt(variance)[..., None]
+    truth = np.array([plan.draw(drop) for drop in drops]) if given is None else given
+    sounded = np.array([plan.draw(drop, aged=False) for drop in drops]) if plan.multipath.get("age") else truth
+    estimate, error_power, covariance = _estimate(plan, drops, sounded)
     noise = noise_for_snr(plan.snr_db[task.snr_index], gain=plan.gain)
     outcome = np.empty((len(MEASURES), len(plan.curves), len(drops)))
     for i, curve in enumerate(plan.curves):
+        # The paper's searches take no covariance, but they too design on the same estimates.
+        keywords, shared = plan.arguments(curve), covariance if METHODS[curve.method].general else None
         start = time.thread_time()
-        result = precode(estimate, noise, error_power=variance if plan.robust else None, **plan.arguments(curve))
+        result = precode(estimate, noise, error_power=error_power, error_covariance=shared, **keywords)
         outcome[SECONDS, i] = (time.thread_time() - start) / result.truncated.size
         outcome[TRUNCATED, i] = result.truncated.mean(-1)
         outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, result.matrix, noise)
     return outcome
+
+
+def _estimate(plan: Plan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
+    """What the methods design on, and what they are told of its error: its power and its covariance."""
+    variance = np.zeros(sounded.shape[:-1])
+    if plan.csi_error_db is not None:
+        seeds = ([plan.seed, drop, 1] for drop in drops)
+        errors = np.array([channels.rayleigh(plan.rows, plan.antennas, size=plan.subcarriers, rng=s) for s in seeds])
+        variance = abs2(sounded).mean(-1) * 10 ** (plan.csi_error_db / 10)
+        sounded = sounded + errors * np.sqrt(variance)[..., None]
+    if not plan.clean:
+        return sounded, variance if plan.robust else None, None
+    measured = np.maximum(sounded.any(-1).sum(1), 1)
+    cleaned = estimates.clean(sounded, variance.sum(1) / measured, correlation=plan.correlation)
+    return cleaned.H, cleaned.error_power, cleaned.error_covariance
 
 
 def _score(plan: Plan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:

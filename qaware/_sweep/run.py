@@ -60,6 +60,10 @@ def sweep(
     subcarriers: int | None = None,
     delay_spread: float | None = None,
     spacing: float | None = None,
+    clean: bool = False,
+    age: float | None = None,
+    speed: float | None = None,
+    frequency: float | None = None,
 ) -> SweepResult:
     """Mean objective over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
 
@@ -101,6 +105,10 @@ def sweep(
         Tell the methods the variance of the error that `csi_error_db` adds, as `error_power`.
     subcarriers, delay_spread, spacing : optional
         For ``"multipath"``. By default a drop has the subcarriers of one bundle.
+    clean : bool
+        Give every method the estimates as `qaware.estimates.clean` leaves them, and tell it what error is left.
+    age, speed, frequency : float, optional
+        For ``"multipath"``: the methods design on the channels at age 0, and are scored on those at `age` seconds.
 
     Returns
     -------
@@ -120,6 +128,7 @@ def sweep(
     seed = _checks.integer("seed", seed, 0)
     conditions = _check_conditions(bundle, user_antennas, streams, power_group, objective)
     band = {"subcarriers": subcarriers, "delay_spread": delay_spread, "spacing": spacing}
+    band |= {"age": age, "speed": speed, "frequency": frequency}
     band = {name: value for name, value in band.items() if value is not None}
     if isinstance(channels, str):
         given, source = None, check_model_source(channels, drops, users, antennas, band, conditions)
@@ -131,6 +140,8 @@ def sweep(
         given, source = check_pool_source(channels, drops, users, seed, conditions)
     if robust and csi_error_db is None:
         raise ValueError("robust needs csi_error_db, the error that it allows for")
+    if clean and csi_error_db is None and not age:
+        raise ValueError("clean needs csi_error_db or age, the error that it deals with")
     if methods is None:
         methods = DEPLOYED_METHODS if conditions else DEFAULT_METHODS
         # Release 0.2 lacked the last of these, and its checkpoints resume as they began.
@@ -152,6 +163,7 @@ def sweep(
         },
         conditions=conditions,
         robust=bool(robust),
+        clean=bool(clean),
     )
     _check_plan(plan)
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
