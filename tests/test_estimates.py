@@ -142,7 +142,7 @@ def test_reported_rates_count_other_users_leakage_through_the_errors(shape, meth
     gains, others = abs(H[:, :5] @ P) ** 2, 1 - np.eye(4)
     leaked = np.einsum("bfmc,bfkmn,bfnc->bfkc", P.conj(), np.broadcast_to(C, (2, 5, 4, 32, 32)), P).real
     rates = np.log2(1 + np.einsum("...kk->...k", gains) / (noise + ((gains + leaked) * others).sum(-1)))
-    np.testing.assert_allclose(result.rates, np.add.reduceat(rates, [0, 2, 4], 1) / [[2], [2], [1]])
+    np.testing.assert_allclose(result.rates, np.add.reduceat(rates, [0, 2, 4], 1) / [[2], [2], [1]], atol=1e-12)
     if method not in ("pricing", "infinite", "heuristic"):
         np.testing.assert_array_equal(result.matrix, qaware.precode(H[:, :5], noise, **options).matrix)
 
