@@ -26,7 +26,11 @@ def numeric(name: str, value: Any, *, real: bool = False) -> Array:
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:
         array = np.asarray(value)
-    except (TypeError, ValueError) as error:
+        if array.dtype == object and all(
+            isinstance(x, numbers.Complex) and not isinstance(x, bool) for x in array.flat
+        ):
+            array = array.astype(float if all(isinstance(x, numbers.Real) for x in array.flat) else complex)
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in ("iuf" if real else "iufc"):
         raise TypeError(f"{name} must hold {'real numbers' if real else 'numbers'}, not {array.dtype.name}")
