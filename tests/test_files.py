@@ -176,6 +176,7 @@ def test_other_refusals(tmp_path):
         qaware.load_channel(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*line 5 has no values")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
 @pytest.mark.parametrize(
     "text",

@@ -72,6 +72,8 @@ def suspect_parts(root: Struct, name: str, variable: Variable) -> str | None:
         return None
     if 2 in (variable.shape if len(variable.shape) > 2 else variable.shape[-1:]):
         return f"its shape {variable.shape} has an axis of 2"
+    if not name and max(variable.shape) == np.prod(variable.shape) > 8:
+        return f"its {max(variable.shape)} numbers are one row or column, where each user needs a line of its own"
     part = split_name(name)[0]
     for other, node in listing(root)[0].items():
         if isinstance(node, Variable) and node.shape == variable.shape and split_name(other)[0] not in ("", part):

@@ -1,4 +1,4 @@
-"""What the columns of a text table are: labels, numbers, or the two parts of complex numbers."""
+"""What a table's header says about the two parts of complex numbers."""
 
 import re
 
@@ -24,14 +24,18 @@ def names_parts(names: list[str]) -> bool:
     return {"real", "imaginary"} <= {part for part, _ in split} or len(phases) == len(names) // 2 > 0
 
 
-def pair_parts(names: list[str]) -> list[tuple[int, int]] | None:
-    """The real and imaginary column of each entry, if the header names such parts."""
-    split = [split_name(name) for name in names]
+def part_columns(header: list[str], kept: list[int], is_complex: bool) -> tuple[list[int], list[int]] | None:
+    """Among the kept columns, the real and the imaginary one of each entry, if the header names such parts."""
+    names = header if len(header) == len(kept) or len(header) <= kept[-1] else [header[i] for i in kept]
+    split = [split_name(name) if len(header) > 1 and len(name.split()) < 4 else ("", ()) for name in names]
     if any(_POLAR_WORDS & set(rest) for _, rest in split):
         raise ValueError("its header names magnitudes and phases; write real and imaginary parts instead")
     real, imaginary = ([i for i, (part, _) in enumerate(split) if part == kind] for kind in ("real", "imaginary"))
     if not imaginary or (not real and all("q" in name.lower() for name in names)):
         return None
+    if is_complex or len(names) != len(kept):
+        cause = "the entries are complex already" if is_complex else "not as many as the rows have"
+        raise ValueError(f"its header names real and imaginary columns, but {cause}")
     waiting: dict[tuple[str, ...], list[int]] = {}
     for i in imaginary:
         waiting.setdefault(split[i][1], []).append(i)
@@ -42,4 +46,4 @@ def pair_parts(names: list[str]) -> list[tuple[int, int]] | None:
             f"its header names real and imaginary columns, but {alone!r} has no partner; a row must hold one user, "
             "with two columns for each antenna"
         )
-    return pairs
+    return [i for i, _ in pairs], [i for _, i in pairs]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from . import hdf5, mat4, mat5, netcdf, npy, octave, text
-from .tree import Contents, Struct, Variable
+from . import cells, hdf5, mat4, mat5, netcdf, npy, octave, text
+from .tree import Contents
 
 _TORCH = (
     "it is a torch file or a pickle, and nothing is unpickled. If you trust it, convert it with "
@@ -50,8 +50,12 @@ def open_contents(path: Path) -> Iterator[Contents]:
             yield contents
     elif mat4.has_header(start):
         yield mat4.open_file(path)
+    elif octave.has_header(start.decode("latin-1").replace("\0", "")):
+        yield octave.parse(cells.read(path))
+    elif path.suffix.lower() in _BINARY_SUFFIXES:
+        raise ValueError(f"it does not start like a {path.suffix} file; it is cut short, or in another format")
     else:
-        yield _text(path, text.decode(start, partial=True))
+        yield text.parse_table(cells.read(path))
 
 
 def _refuse_other_archives(names: list[str]) -> None:
@@ -59,12 +63,3 @@ def _refuse_other_archives(names: list[str]) -> None:
         raise ValueError(_TORCH)
     if any(name.startswith("xl/") or name in ("content.xml", "[Content_Types].xml") for name in names):
         raise ValueError(_WORKBOOK)
-
-
-def _text(path: Path, start: str) -> Contents:
-    if octave.has_header(start):
-        return octave.parse(text.read(path))
-    if path.suffix.lower() in _BINARY_SUFFIXES:
-        raise ValueError(f"it does not start like a {path.suffix} file; it is cut short, or in another format")
-    table, notes = text.parse_table(text.read(path))
-    return Contents(", ".join(["text", *notes]), Struct.of({"": Variable(table.shape, table.__getitem__)}))

@@ -10,17 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from . import netcdf, octave
-from .tree import (
-    BEST_COMPRESSION,
-    MAX_ELEMENTS,
-    Cell,
-    Contents,
-    Index,
-    Node,
-    Struct,
-    Variable,
-    is_numeric,
-)
+from .tree import BEST_COMPRESSION, MAX_ELEMENTS, Cell, Contents, Index, Node, Struct, Variable, is_numeric
 
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 # Sparse chunks and fill values make a small array look compressed beyond belief, so only larger ones are doubted.

@@ -72,7 +72,7 @@ def load_channel(
     Warns
     -----
     UserWarning
-        If the channel is real, and an axis of 2 or another variable looks like its imaginary part.
+        If the file has another reasonable reading, such as a real channel that looks like one part of a complex one.
     """
     return read_channel(path, Request(var, axes, conjugate, select, parts))[0]
 
@@ -103,8 +103,8 @@ def read_channel(path: str | os.PathLike[str], request: Request) -> tuple[Array,
         raise ValueError(f"{file}: {error}") from None
     except Exception as error:  # each reader has exception types of its own for damaged input
         raise ValueError(f"{file}: it is damaged or truncated ({type(error).__name__}: {error})") from error
-    if hint:
-        warnings.warn(f"{file}: what was read is real, and {hint}. {SPLIT_FORMS}", stacklevel=3)
+    for doubt in [*contents.doubts, *([f"what was read is real, and {hint}. {SPLIT_FORMS}"] if hint else [])]:
+        warnings.warn(f"{file}: {doubt}", stacklevel=3)
     if request.conjugate:
         np.conjugate(channel, out=channel)
     remarks = {

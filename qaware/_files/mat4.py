@@ -38,9 +38,7 @@ def open_file(path: Path) -> Contents:
             header = stream.read(_HEADER_BYTES)
             length = _variable_bytes(header, "<") or _variable_bytes(header, ">")
             if not 0 < length <= size - position:
-                raise ValueError(
-                    f"it is damaged or truncated: the variable at byte {position} declares more than is there"
-                )
+                raise ValueError(f"it is damaged or truncated: the variable at byte {position} declares too much")
             position += length
 
     def node(name: str, shape: tuple[int, ...], kind: str) -> Node:

@@ -11,33 +11,45 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .tree import Contents, Index, Node, Struct, Variable, from_records, part_fields
+from .cells import number
+from .tree import Contents, Index, Node, Struct, Variable, from_records
 
 # What the library leaves in entries that were never written, by kind and size.
-_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
+_FILLS = {"i2": -32767, "i4": -2147483647, "i8": 2 - 2**63, "u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+_FILLS |= {"f4": 15 << 119, "f8": 15 << 119, "i1": -127, "u1": 255, "complex": 0}
+# Real data takes the last three too, so they only get a warning.
+_DOUBTFUL, _DOUBT = ("i1", "u1", "complex"), "what NetCDF leaves where nothing was written, so it may be missing data"
 
 
 def unpacked(values: Array, attributes: Mapping[str, Any], index: Index, *, default_fill: bool) -> Array:
-    """The values read at `index`, with scale and offset applied. A fill value is missing data, and an error."""
-    if part_fields(values.dtype):
-        return from_records(values)
-    fills = [fill for name in ("_FillValue", "missing_value") for fill in np.ravel(attributes.get(name, []))]
-    if default_fill and "_FillValue" not in attributes and values.dtype.str[1:] in _DEFAULT_FILLS:
-        fills.append(values.dtype.type(_DEFAULT_FILLS[values.dtype.str[1:]]))
-    for fill in fills:
-        missing = np.isnan(values) if np.isnan(fill) else values == fill
-        if missing.any():
-            within = iter(np.unravel_index(np.argmax(missing), missing.shape))
-            place = [part if isinstance(part, int) else int(next(within)) for part in index]
-            raise ValueError(f"data is missing: the entry at {place} is the fill value {fill:g}")
-    if values.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned")).lower():
-        values = values.view(values.dtype.str.replace("i", "u"))
-    if "scale_factor" not in attributes and "add_offset" not in attributes:
+    """The values read at `index`, with scale and offset applied. Missing data is an error."""
+    kind, stored = "complex" if values.dtype.kind in "cV" else values.dtype.str[1:], from_records(values)
+    unsigned = kind[0] == "i" and "true" in str(attributes.get("_Unsigned")).lower()
+    values = stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
+
+    def given(*names: str) -> list[Any]:
+        """The numbers in these attributes, also if they are written as text."""
+        found = [x for name in names for x in from_records(np.ravel(attributes.get(name, [])))]
+        found = [number(os.fsdecode(x).strip()) if isinstance(x, str | bytes) else x for x in found]
+        return [np.array(x).astype(values.dtype) if unsigned else x for x in found if x is not None]
+
+    parts, valid = np.stack([values.real, values.imag] if kind == "complex" else [values]), given("valid_range")
+    tests = [(parts < x, f"below the valid range, from {x:g}") for x in valid[:1] + given("valid_min")]
+    tests += [(parts > x, f"above the valid range, to {x:g}") for x in valid[1:] + given("valid_max")]
+    for x in given("_FillValue", "missing_value"):
+        tests.append((np.isnan(parts) if np.isnan(x) else (parts == x) | (values == x), f"the fill value {x:g}"))
+    if default_fill and "_FillValue" not in attributes and kind in _FILLS:
+        tests.append((stored[None] == stored.dtype.type(_FILLS[kind]), _DOUBT if kind in _DOUBTFUL else "a fill value"))
+    for missing, cause in ((missing.any(0), cause) for missing, cause in tests if missing.any()):
+        within = iter(np.unravel_index(np.argmax(missing), missing.shape))
+        message = f"the entry at {[part if isinstance(part, int) else int(next(within)) for part in index]} is {cause}"
+        if cause != _DOUBT:
+            raise ValueError(f"data is missing: {message}")
+        warnings.warn(message, stacklevel=2)
+    if not given("scale_factor", "add_offset"):
         return values
-    scale, offset = (
-        np.float64(np.ravel(attributes.get(*pair))[0]) for pair in (("scale_factor", 1), ("add_offset", 0))
-    )
-    return values.astype(np.result_type(values, float)) * scale + offset
+    scale, offset = float((given("scale_factor") or [1])[0]), float((given("add_offset") or [0])[0])
+    return values.astype(np.result_type(values, float)) * scale + offset * (1 + 1j if kind == "complex" else 1)
 
 
 class _CappedReader(io.BufferedReader):

@@ -16,6 +16,7 @@ from .._version import __version__
 FORMAT_VERSION = 2
 MAX_MAT_BYTES = 2**31 - 2**10
 PARTIAL_SUFFIX = ".partial"
+_SAVED = ("method", "matrix", "codes", "scale", "rates", "sum_rate", "weighted_sum_rate", "utility", "truncated")
 
 
 def check_target(path: str | os.PathLike[str], suffixes: Collection[str] | None = None) -> Path:
@@ -51,18 +52,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def save_result(path: Path, result: PrecodingResult, settings: Mapping[str, Any]) -> None:
     """Write .npz or .mat; docs/files.md describes the fields."""
     fields = {"format_version": FORMAT_VERSION, "qaware_version": __version__, **settings}
-    for name in (
-        "method",
-        "matrix",
-        "codes",
-        "scale",
-        "rates",
-        "sum_rate",
-        "weighted_sum_rate",
-        "utility",
-        "truncated",
-    ):
-        fields[name] = getattr(result, name)
+    fields |= {name: getattr(result, name) for name in _SAVED}
     if result.quantizer is not None:
         fields["levels"] = result.quantizer.levels
         fields["labels"] = result.quantizer.labels.astype(float)

@@ -64,6 +64,7 @@ class Contents(NamedTuple):
     kind: str
     root: Struct
     drops_axes: bool = False
+    doubts: Sequence[str] = ()  # warnings
 
 
 def listing(root: Struct) -> tuple[dict[str, Node], bool]:
