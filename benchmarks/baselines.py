@@ -47,12 +47,13 @@ def sionna_rzf(H: np.ndarray, noise_power: float) -> float | None:
     return timed(rzf_precoding_matrix, torch.from_numpy(H).to(torch.complex64), alpha=H.shape[-2] * noise_power)[0]
 
 
-def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 1) -> np.ndarray:
+def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 1, **errors: np.ndarray) -> np.ndarray:
     """`infinite`, rounded to block floating point as well as rounding alone can do it.
 
     Each beam takes the exponent of least error, clipping included, and each matrix the scale of highest sum rate.
     """
-    ideal = qaware.precode(H, noise_power, method="infinite", bundle=bundle).matrix
+    ideal = qaware.precode(H, noise_power, method="infinite", bundle=bundle, **errors).matrix
+    noise = noise_power + errors.get("error_power", 0)
     half, best, best_rates = 2 ** (bits - 1), ideal, -np.inf
     for scale in FITTED_SCALES:
         parts = scale * np.stack([ideal.real, ideal.imag])
@@ -60,6 +61,6 @@ def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 
         tries = np.array([np.clip(np.rint(parts / s), -half, half - 1) * s for s in (unclipped, unclipped / 2)])
         errors = np.square(tries - parts).sum((1, -2), keepdims=True)
         real, imaginary = np.where(errors[0] <= errors[1], *tries)
-        rates = qaware.rates(H, real + 1j * imaginary, noise_power, bundle=bundle).sum(-1)[..., None, None]
+        rates = qaware.rates(H, real + 1j * imaginary, noise, bundle=bundle).sum(-1)[..., None, None]
         best, best_rates = np.where(rates > best_rates, real + 1j * imaginary, best), np.maximum(rates, best_rates)
     return best

@@ -99,6 +99,19 @@ def plot_exhaustive(rows: list[Row], path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
+def plot_age(rows: list[Row], path: Path) -> None:
+    figure = Figure((5.8, 3.7), layout="constrained")
+    axes = figure.add_subplot()
+    (ages, *curves), names = zip(*(row.values() for row in rows), strict=True), list(rows[0])[1:]
+    colours = ("#44AA99", "#44AA99", "#E69F00", "#E69F00", "#D55E00")
+    for name, rates, colour, style in zip(names, curves, colours, ("d:", "d-", "s:", "s-", "o-"), strict=True):
+        axes.plot(ages, rates, style, color=colour, ms=4, label=name)
+    axes.set(xlabel="Age of the estimates at 3 km/h (ms)", ylabel="Sum rate (bit/s/Hz)", ylim=0)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, loc="lower left")
+    figure.savefig(path, dpi=130)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path, nargs="+", help="from --benchmark-json; later files replace tests")
@@ -130,6 +143,8 @@ def main() -> None:
         page.write_text(text, "utf-8")
     if tables["methods"]:
         plot_rate_against_time(tables["methods"], options.docs / "img" / "rate-time.png")
+    if tables["age"]:
+        plot_age(tables["age"], options.docs / "img" / "age.png")
     if tables["exhaustive"]:
         plot_exhaustive(tables["exhaustive"], options.docs / "img" / "exhaustive.png")
 
