@@ -165,7 +165,8 @@ cdef class Scorer:
         else:
             split_quotients(problem.rows_half, &others.signal[0], interference, out.noise, effect, &self.sinrs[0])
             for row in range(others.column * bundle, (others.column + 1) * bundle):
-                self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row])) / (interference[row] + out.noise)
+                self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row]))
+                self.sinrs[row] /= interference[row] + out.noise
             for i in range(problem.users):
                 out.rates[i] = log_sum(bundle, &self.sinrs[i * bundle]) / bundle
         return find_value(problem, soft, &out.rates[0], &out.user_shares[0])
