@@ -1,13 +1,15 @@
 """Build the Cython kernels; everything else is in pyproject.toml.
 
-QAWARE_BUILD=checked turns bounds checks on and run-time vector dispatch off.
-QAWARE_BUILD=sanitize adds AddressSanitizer and UBSan to that.
+QAWARE_BUILD=checked turns bounds checks on, and uses the plain C that MSVC gets.
+QAWARE_BUILD=sanitize turns on bounds checks, AddressSanitizer and UBSan.
 """
 
 import gc
 import os
 import re
+import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import Cython
@@ -19,8 +21,9 @@ MODE = os.environ.get("QAWARE_BUILD") or "release"
 if MODE not in ("release", "checked", "sanitize"):
     sys.exit(f"QAWARE_BUILD must be release, checked or sanitize, not {MODE!r}")
 
-# Modules that share Cython's utility code must all come from one version of Cython.
-BUILD = Path("build", f"{MODE}-cython{Cython.__version__}")
+# Modules that share Cython's utility code must all come from one Cython. Another compiler starts afresh too.
+TOOLS = [Cython.__version__, *map(os.environ.get, ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "ARCHFLAGS"))]
+BUILD = Path("build", f"{MODE}-{zlib.crc32(repr(TOOLS).encode()):08x}")
 # One copy of Cython's memoryview code, which is larger than any kernel.
 UTILITY = "qaware._numerics._cyutility"
 
@@ -35,11 +38,9 @@ OWN_FLAGS = {
 }
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
-if sys.platform == "linux":
-    # Cython's mark for the code that runs once, at import. Optimising it would take a large part of the build.
-    MACROS.append(("CYTHON_SMALL_CODE", '__attribute__((optimize("O0")))'))
-if MODE != "release":
-    MACROS.append(("QAWARE_NO_DISPATCH", "1"))
+MACROS += {"release": [], "checked": [("QAWARE_PLAIN_C", "1")], "sanitize": [("QAWARE_NO_CLONES", "1")]}[MODE]
+# For the code that Cython marks as running once. Optimising it would take a large part of the build.
+UNOPTIMISED = {"gcc": '__attribute__((optimize("O0")))', "clang": "__attribute__((optnone))"}
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": MODE != "release",
@@ -60,7 +61,6 @@ def extension(name: str, source: Path) -> Extension:
         [path.as_posix() for path in (source, *parts)],
         include_dirs=sorted({header.parent.as_posix() for header in Path("qaware").rglob("*.h")}),
         define_macros=MACROS,
-        extra_compile_args=[] if sys.platform == "win32" else FLAGS + OWN_FLAGS.get(name, []),
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )
 
@@ -105,7 +105,19 @@ class BuildKernels(build_ext):
         newest = max(path.stat().st_mtime for path in found)
         return self.force or not built.exists() or built.stat().st_mtime < newest
 
+    def compiler_family(self) -> str | None:
+        """Ask the compiler itself, because `cc` and even `gcc` may be clang. None is MSVC or another without GNU C."""
+        if self.compiler.compiler_type == "msvc":
+            return None
+        command = [*self.compiler.compiler_so, "-dM", "-E", "-x", "c", os.devnull]
+        try:
+            macros = subprocess.run(command, capture_output=True, text=True).stdout
+        except FileNotFoundError:
+            sys.exit(f"qaware needs a C compiler, and {command[0]} was not found. Install one, or use a wheel.")
+        return "clang" if "__clang__" in macros else "gcc" if "__GNUC__" in macros else None
+
     def build_extensions(self) -> None:
+        family = self.compiler_family()
         gc.set_threshold(200_000)  # at the default, Cython spends a quarter of its time collecting garbage
         everything, self.parallel = self.extensions, os.cpu_count()
         self.extensions = cythonize(
@@ -120,6 +132,9 @@ class BuildKernels(build_ext):
         for module in self.extensions:
             module._needs_stub = False  # setuptools sets this only on the objects it was given
             mark_constructors(Path(module.sources[0]))
+            if family:
+                module.extra_compile_args = FLAGS + OWN_FLAGS.get(module.name, [])
+                module.define_macros = [*MACROS, ("CYTHON_SMALL_CODE", UNOPTIMISED[family])]
         super().build_extensions()
         self.extensions = everything
 

@@ -10,24 +10,22 @@
 #include <float.h>
 #include <math.h>
 #include <stddef.h>
-#include <stdlib.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(QAWARE_NO_DISPATCH)
-#if __has_attribute(target_clones)
+#include "compiler.h"
+
+#ifdef QA_CLONES
 #pragma GCC diagnostic ignored "-Wunused-function"
 #define QA_VECTOR __attribute__((target_clones("avx512f", "avx2", "default"))) static
 /* For a short loop amid scalar work, where AVX-512 would lower the clock by more than it gains. */
 #define QA_BRIEF_VECTOR __attribute__((target_clones("avx2", "default"))) static
-#endif
-#endif
-#ifndef QA_VECTOR
+#else
 #define QA_VECTOR static inline
 #define QA_BRIEF_VECTOR static inline
 #endif
 
 /* Left as a loop, a short fixed one becomes vector operations; unrolled first, GCC often keeps it scalar. */
-#ifdef __GNUC__
+#ifdef QA_GNU_C
 #define QA_LOOP _Pragma("GCC unroll 1")
 #else
 #define QA_LOOP

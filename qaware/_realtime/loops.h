@@ -9,9 +9,7 @@
 
 #include <stddef.h>
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(QAWARE_NO_DISPATCH)
-#define QA_DISPATCH 1
-#endif
+#include "compiler.h"
 
 /* Floats in the widest vector. Rows of floats are padded to a multiple of this. */
 #define QA_WIDEST 16

@@ -2,7 +2,7 @@
 #include <float.h>
 #include <math.h>
 
-#if defined(__GNUC__) && !defined(QAWARE_PLAIN_C)
+#ifdef QA_GNU_C
 #define QA_INLINE QA_TARGET __attribute__((always_inline)) static inline
 typedef float floats __attribute__((vector_size(QA_VECTOR_BYTES), may_alias));
 typedef double doubles __attribute__((vector_size(QA_VECTOR_BYTES), may_alias));
