@@ -1,8 +1,9 @@
-"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against eigen zero-forcing's.
+"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against eigen zero-forcing's 9.
 
-A 32-antenna base station serves 4 handsets of 4 antennas with 2 streams each, on 3GPP urban micro channels. It designs
-one matrix for each bundle of 2 PRBs, from one noisy estimate a PRB, and precodes pilots and data alike. Every scheme
-sees both estimates. The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and LDPC decoder.
+A 32-antenna base station serves 4 walking handsets of 4 antennas with 2 streams each, on 3GPP urban micro channels
+with path loss. It sounds a carrier with one noisy estimate a PRB, cleans the estimates, and designs one matrix for each
+bundle of 2 PRBs, which it uses 5 ms later for pilots and data alike. The handsets are Sionna's: its channel estimator,
+LMMSE equaliser, demapper and 5G LDPC decoder.
 
 Needs torch, sionna-no-rt and matplotlib.
 """
@@ -13,8 +14,9 @@ from pathlib import Path
 import numpy as np
 import torch
 from matplotlib.figure import Figure
+from scipy import special, stats
 from sionna.phy import config
-from sionna.phy.channel import AWGN, cir_to_ofdm_channel, gen_single_sector_topology, subcarrier_frequencies
+from sionna.phy.channel import AWGN, cir_to_ofdm_channel, gen_single_sector_topology
 from sionna.phy.channel.tr38901 import AntennaArray, UMi
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
@@ -23,31 +25,60 @@ from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGrid, Re
 
 import qaware
 
-CARRIER, SPACING, SYMBOLS = 3.5e9, 30e3, 14
+CARRIER, SPACING, SYMBOLS, PILOTS = 3.5e9, 30e3, 14, [2, 11]
 USERS, USER_ANTENNAS, STREAMS = 4, 4, 2
-PRB, PRBS_PER_BUNDLE, BUNDLES = 12, 2, 2
+SPEED, AGE = 3 / 3.6, 5e-3
+# The whole carrier is sounded and cleaned. Data is sent on a few bundles in its middle.
+PRB, PRBS, PRBS_PER_BUNDLE, BUNDLES, FIRST_PRB = 12, 52, 2, 2, 24
 WIDTH = PRB * PRBS_PER_BUNDLE
+DROPS_AT_ONCE = 20
 # Bits a symbol and code rate, roughly evenly spaced in 5G's table.
 CODINGS = ((2, 0.3), (2, 0.6), (4, 0.48), (4, 0.64), (6, 0.55), (6, 0.7), (8, 0.63), (8, 0.74), (8, 0.85))
 FAIR = {"objective": "proportional-fair", "quantizer": qaware.BlockFloat(3)}
+BASELINE, OURS = "eigen zero-forcing, 9 bits", "qaware, 3 bits"
 SCHEMES = {
-    "eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
-    "eigen zero-forcing, 3 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(3)},
-    "qaware, 3 bits": FAIR,
+    BASELINE: {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
+    OURS: FAIR,
     "qaware realtime, 3 bits": FAIR | {"effort": "realtime"},
 }
-STYLES = (("#332288", "X-"), ("#777777", "X--"), ("#D55E00", "o-"), ("#E69F00", "o--"))
 
 
-def draw_channels(drops: int) -> np.ndarray:
-    """(drops, subcarriers, user antennas, base station antennas), with every user at unit mean gain."""
+def draw_channels(drops: int) -> tuple[np.ndarray, np.ndarray]:
+    """(drops, frequencies, rows, antennas): at each PRB when sounded, and at the data's subcarriers when used."""
     handset = AntennaArray(1, USER_ANTENNAS // 2, "dual", "cross", "omni", CARRIER)
     panel = AntennaArray(4, 4, "dual", "cross", "38.901", CARRIER)
-    model = UMi(CARRIER, "low", handset, panel, "downlink", enable_pathloss=False, enable_shadow_fading=False)
-    model.set_topology(*gen_single_sector_topology(drops, USERS, "umi"))
-    gains, delays = model(1, 1.0)
-    response = cir_to_ofdm_channel(subcarrier_frequencies(BUNDLES * WIDTH, SPACING), gains, delays, normalize=True)
-    return qaware.as_channel(response, "bkkmmbb")[:, 0]
+    model = UMi(CARRIER, "low", handset, panel, "downlink")
+    model.set_topology(*gen_single_sector_topology(drops, USERS, "umi", min_ut_velocity=SPEED, max_ut_velocity=SPEED))
+    gains, delays = model(2, 1 / AGE)
+    sounded, used = (
+        qaware.as_channel(cir_to_ofdm_channel(SPACING * subcarriers, gains, delays), "bkkmmbb")
+        for subcarriers in (PRB * (torch.arange(PRBS) + 0.5), PRB * FIRST_PRB + 0.5 + torch.arange(BUNDLES * WIDTH))
+    )
+    return sounded[:, 0], used[:, 1]
+
+
+def draw_cells(drops: int, error_db: float) -> tuple[qaware.estimates.Estimate, np.ndarray]:
+    """Cleaned estimates and true channels. Each drop is scaled so that its users' mean gain in decibels is 0."""
+    parts = [draw_channels(min(DROPS_AT_ONCE, drops - done)) for done in range(0, drops, DROPS_AT_ONCE)]
+    sounded, used = (np.concatenate(part).astype(complex) for part in zip(*parts, strict=True))
+    gains = np.square(abs(sounded)).reshape(drops, PRBS, USERS, -1).mean((1, 3))
+    level = np.exp(np.log(gains).mean(-1, keepdims=True))
+    print(f"In the median drop, the users' gains span {np.median(np.ptp(10 * np.log10(gains), -1)):.0f} dB.")
+    # The uplink's power control gives every user the same error relative to its gain.
+    error_power = np.repeat(gains / level, USER_ANTENNAS, -1) * 10 ** (error_db / 10)
+    errors = qaware.channels.rayleigh(*sounded.shape[2:], size=sounded.shape[:2], rng=1)
+    scale = 1 / np.sqrt(level)[..., None, None]
+    correlation = special.j0(2 * np.pi * SPEED * AGE * CARRIER / 3e8)
+    estimates = scale * sounded + np.sqrt(error_power)[:, None, :, None] * errors
+    return qaware.estimates.clean(estimates, error_power, correlation=correlation), scale * used
+
+
+def design(e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
+    """(drops, bundles, antennas, streams), each matrix at unit power."""
+    conditions = {"bundle": PRBS_PER_BUNDLE, "user_antennas": USER_ANTENNAS, "streams": STREAMS}
+    conditions |= {"error_power": e.error_power, "error_covariance": e.error_covariance}
+    H = e.H[:, FIRST_PRB : FIRST_PRB + BUNDLES * PRBS_PER_BUNDLE]
+    return qaware.precode(H, noise, **conditions, **options).matrix
 
 
 class Link:
@@ -58,7 +89,7 @@ class Link:
 
     def __init__(self, bits: int, rate: float) -> None:
         self.grid = ResourceGrid(
-            SYMBOLS, WIDTH, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[2, 11]
+            SYMBOLS, WIDTH, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=PILOTS
         )
         coded = BUNDLES * STREAMS * self.grid.num_data_symbols * bits
         self.encoder = LDPC5GEncoder(int(rate * coded), coded, bits)
@@ -67,74 +98,97 @@ class Link:
         self.grid_mapper, self.noise = ResourceGridMapper(self.grid), AWGN()
         self.estimator = LSChannelEstimator(self.grid, interpolation_type="lin_time_avg")
         self.equaliser = LMMSEEqualizer(self.grid, StreamManagement(np.ones((USERS, 1), int), USERS * STREAMS))
+        self.throughput = self.encoder.k / (SYMBOLS * BUNDLES * WIDTH)
 
-    def deliver(self, H: np.ndarray, P: np.ndarray, noise: float) -> np.ndarray:
-        """What each user of each drop decodes without error, in bits for each resource element."""
-        drops = len(H)
+    def decodes(self, gains: np.ndarray, noise: float, asked: np.ndarray, knows_channel: bool) -> np.ndarray:
+        """Whether each of the `asked` users (drops, users) has no error. `gains` is the channel times the weights."""
+        drops = len(gains)
         message = BinarySource()([drops, USERS, self.encoder.k])
         symbols = self.mapper(self.encoder(message)).reshape(drops, USERS, BUNDLES, STREAMS, -1).transpose(1, 2)
         sent = self.grid_mapper(symbols.reshape(drops * BUNDLES, 1, USERS * STREAMS, -1))
-        effective = H.reshape(drops * BUNDLES, WIDTH, *H.shape[2:]) @ P.reshape(drops * BUNDLES, 1, *P.shape[2:])
-        heard = torch.einsum("bfrs,bstf->brtf", torch.from_numpy(effective).to(sent.dtype), sent[:, 0])
-        variance = torch.tensor(noise)
-        heard = self.noise(heard.reshape(drops * BUNDLES, USERS, USER_ANTENNAS, SYMBOLS, WIDTH), variance)
-        equalised = self.equaliser(heard, *self.estimator(heard, variance), variance)
-        llrs = self.demapper(*equalised).reshape(drops, BUNDLES, USERS, -1).transpose(1, 2)
-        correct = (self.decoder(llrs.reshape(drops, USERS, -1)) == message).all(-1)
-        return correct.numpy() * self.encoder.k / (SYMBOLS * BUNDLES * WIDTH)
+        effective = torch.from_numpy(gains).to(sent.dtype).flatten(0, 1)
+        heard, variance = torch.einsum("bfuns,bstf->buntf", effective, sent[:, 0]), torch.tensor(noise)
+        heard = self.noise(heard, variance)
+        estimate, error = self.estimator(heard, variance)
+        if knows_channel:
+            estimate, error = effective.permute(0, 2, 3, 4, 1)[:, :, :, None, :, None].expand_as(estimate), 0 * error
+        llrs = self.demapper(*self.equaliser(heard, estimate, error, variance))
+        llrs = llrs.reshape(drops, BUNDLES, USERS, -1).transpose(1, 2).reshape(drops, USERS, -1)
+        return (self.decoder(llrs[asked]) == message[asked]).all(-1).numpy()
 
 
-def design(estimates: np.ndarray, noise: float, error_power: float, options: dict) -> np.ndarray:
-    """(drops, bundles, antennas, streams), each matrix at unit power. Zero-forcing has no use for the error's power."""
-    conditions = {"bundle": PRBS_PER_BUNDLE, "user_antennas": USER_ANTENNAS, "streams": STREAMS}
-    return qaware.precode(estimates, noise, error_power=error_power, **conditions, **options).matrix
+def deliver(links: list[Link], gains: np.ndarray, noise: float, knows_channel: bool = False) -> np.ndarray:
+    """(drops, users), in bit/s/Hz: each user climbs the codings until one fails. That is ideal link adaptation."""
+    delivered = np.zeros((len(gains), USERS))
+    for first in range(0, len(gains), DROPS_AT_ONCE):
+        part = slice(first, first + DROPS_AT_ONCE)
+        climbing = np.ones(delivered[part].shape, bool)
+        for link in links:
+            if climbing.any():
+                climbing[climbing] = link.decodes(gains[part], noise, climbing.copy(), knows_channel)
+                delivered[part][climbing] = link.throughput
+    return delivered
 
 
-def plot(snrs: list[float], curves: dict[str, list[list[float]]], path: Path) -> None:
-    figure = Figure((8.6, 3.6), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    for i, title in enumerate(("One modulation and coding for all", "Each user at its own best")):
-        for (name, rows), (colour, style) in zip(curves.items(), STYLES, strict=True):
-            panels[i].plot(snrs, [row[i] for row in rows], style, color=colour, ms=5, label=name)
-        panels[i].set(xlabel="SNR (dB)", title=title)
-        panels[i].grid(alpha=0.3)
-    panels[0].set(ylabel="Delivered throughput (bit/s/Hz)", ylim=0)
-    panels[0].legend(frameon=False)
+def linear_rates(gains: np.ndarray, noise: float) -> np.ndarray:
+    """Each drop's sum of log2(1 + SINR) after an LMMSE equaliser that knows the channel."""
+    total = gains @ gains.conj().swapaxes(-1, -2) + noise * np.eye(USER_ANTENNAS)
+    captured = np.einsum("...ns,...ns->...s", gains.conj(), np.linalg.solve(total, gains)).real
+    own = np.einsum("dbfuus->dbfus", captured.reshape(*gains.shape[:4], USERS, STREAMS))
+    return -np.log2(1 - own).sum((3, 4)).mean((1, 2))
+
+
+def lead(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """Of paired drops, with Student's 95% interval for the ratio of their means."""
+    ratio = ours.mean() / theirs.mean()
+    half = stats.t.ppf(0.975, len(ours) - 1) * stats.sem(ours - ratio * theirs) / theirs.mean()
+    return f"{ratio - 1:+.1%} ± {half:.1%}"
+
+
+def plot(steps: dict[str, dict[str, float]], path: Path) -> None:
+    figure = Figure((6.6, 3.2), layout="constrained")
+    axes = figure.add_subplot()
+    for offset, colour, (name, values) in zip((-0.2, 0.2), ("#44AA99", "#D55E00"), steps.items(), strict=True):
+        axes.barh(np.arange(len(values)) + offset, list(values.values()), 0.38, color=colour, label=name)
+    axes.set_yticks(range(len(values)), values)
+    axes.set_xlabel("Throughput (bit/s/Hz)")
+    axes.invert_yaxis()
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
     figure.savefig(path, dpi=130)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--drops", type=int, default=20)
-    parser.add_argument("--snr-db", type=float, nargs="+", default=[0, 10, 20, 30])
-    parser.add_argument("--csi-error-db", type=float, default=-20, help="of the base station's estimates")
+    parser.add_argument("--drops", type=int, default=100, help="at least 2")
+    parser.add_argument("--snr-db", type=float, default=20, help="at the users' mean gain in decibels")
+    parser.add_argument("--csi-error-db", type=float, default=-15, help="of the base station's estimates")
     parser.add_argument("--codings", type=int, nargs="+", default=range(len(CODINGS)), help="rising indices")
     parser.add_argument("--plot", type=Path, default="link.png")
     options = parser.parse_args()
     config.seed = 1
-    H, error_power = draw_channels(options.drops), 10 ** (options.csi_error_db / 10)
-    estimates = H[:, PRB // 2 :: PRB]
-    errors = qaware.channels.rayleigh(*H.shape[2:], size=estimates.shape[:2], rng=1)
-    estimates = estimates + np.sqrt(error_power) * errors
-    links = [Link(*CODINGS[i]) for i in options.codings]
+    estimate, H = draw_cells(options.drops, options.csi_error_db)
+    noise, links = qaware.noise_for_snr(options.snr_db), [Link(*CODINGS[i]) for i in options.codings]
 
-    curves: dict[str, list[list[float]]] = {name: [] for name in SCHEMES}
-    print(f"{'SNR/dB':>6}  {'bit/s/Hz':<28}{'delivered':>10}{'with each user at its best':>28}{'sum rate':>10}")
-    for snr_db in options.snr_db:
-        noise = qaware.noise_for_snr(snr_db)
-        for name, scheme in SCHEMES.items():
-            P = design(estimates, noise, error_power, scheme)
-            delivered = np.zeros((len(links), options.drops, USERS))
-            for i, link in enumerate(links):
-                delivered[i] = link.deliver(H, P, noise)
-                if not delivered[i].any():  # then no faster coding gets through either
-                    break
-            common, own = delivered.sum(-1).mean(-1).max(), delivered.max(0).sum(-1).mean()
-            bound = qaware.rates(H, P, noise, bundle=WIDTH, user_antennas=USER_ANTENNAS).sum(-1).mean()
-            assert common <= own <= bound
-            curves[name].append([common, own])
-            print(f"{snr_db:6g}  {name:<28}{common:10.1f}{own:28.1f}{bound:10.1f}", flush=True)
-    plot(options.snr_db, curves, options.plot)
+    delivered, steps = {}, {}
+    for name, scheme in SCHEMES.items():
+        P = design(estimate, noise, scheme)
+        gains = H.reshape(len(H), BUNDLES, WIDTH, USERS, USER_ANTENNAS, -1) @ P[:, :, None, None]
+        by_user = deliver(links, gains, noise)
+        delivered[name] = by_user.sum(-1)
+        print(f"{name}: {delivered[name].mean():.1f} bit/s/Hz, {lead(delivered[name], delivered[BASELINE])}", end="")
+        print(f"; {np.mean(by_user == 0):.1%} of users get nothing", flush=True)
+        if name in (BASELINE, OURS):
+            without_pilots = SYMBOLS / (SYMBOLS - len(PILOTS))
+            joint = qaware.rates(H, P, noise, bundle=WIDTH, user_antennas=USER_ANTENNAS)
+            steps[name] = {
+                "Delivered": delivered[name].mean(),
+                "Pilots cost nothing": without_pilots * delivered[name].mean(),
+                "And the channel is known": without_pilots * deliver(links, gains, noise, True).sum(-1).mean(),
+                "And coding is ideal": linear_rates(gains, noise).mean(),
+                "And so is the equaliser": joint.sum(-1).mean(),
+            }
+            print(*(f"  {step}: {value:.1f}" for step, value in steps[name].items()), sep="\n", flush=True)
+    plot(steps, options.plot)
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def test_the_effort_table_is_the_one_in_use():
 def test_the_reference_names_everything_public(cli):
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     flags = re.findall(r"--[a-z-]+", cli("precode", "--help")[1] + cli("sweep", "--help")[1])
-    names = [*qaware.__all__, *qaware.channels.__all__, *qaware.oran.__all__, *flags]
+    names = [*qaware.__all__, *qaware.channels.__all__, *qaware.estimates.__all__, *qaware.oran.__all__, *flags]
     assert [name for name in names if name not in text] == []
 
 
@@ -71,7 +71,7 @@ def test_the_reference_names_everything_public(cli):
     [
         ("paper_figures.py", "pyscipopt", "--drops 1 --size 1 2 2", "half-aware"),
         ("quadriga_indoor.py", "quadriga_lib", "", "Mbit/s"),
-        ("sionna_link.py", "sionna", "--drops 1 --snr-db 20 --codings 4", "qaware realtime"),
+        ("sionna_link.py", "sionna", "--drops 2 --codings 1", "qaware realtime"),
     ],
 )
 def test_examples(script, needs, arguments, printed, tmp_path):
