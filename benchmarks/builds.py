@@ -1,4 +1,4 @@
-"""Release 0.2.0 as a peer. It is built from the git history, and runs in a process of its own."""
+"""Other builds of qaware as peers. Each is compiled from the git history, and runs in a process of its own."""
 
 import io
 import os
@@ -7,32 +7,33 @@ import subprocess
 import sys
 import tarfile
 import time
+import zlib
 from pathlib import Path
 from typing import Any
 
-COMMIT = "9355e66"
 ROOT = Path(__file__).resolve().parent.parent
-FOLDER = ROOT / "build" / "release-0.2"
 
 
-def build() -> bool:
-    """Whether the release is there. Building it takes a few minutes, once, and needs Cython and setuptools."""
-    if not (FOLDER / "built").exists():
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            return False
+def build(commit: str, settings: dict[str, str]) -> Path | None:
+    """Its folder, or None without the history. It takes a few minutes, once, and needs Cython and setuptools."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return None
+    folder = ROOT / "build" / f"peer-{zlib.crc32(archive.stdout + repr(settings).encode()):08x}"
+    if not (folder / "built").exists():
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(FOLDER, filter="data")
-        subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=FOLDER, check=True)
-        (FOLDER / "built").touch()
-    return True
+            files.extractall(folder, filter="data")
+        command = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
+        subprocess.run(command, cwd=folder, env=os.environ | settings, check=True)
+        (folder / "built").touch()
+    return folder
 
 
-class Released:
-    """Calls a function of the release, and returns the seconds it took and its result."""
+class Peer:
+    """Calls a function of the build in a folder, and returns the seconds it took and its result."""
 
-    def __init__(self) -> None:
-        environment = os.environ | {"PYTHONPATH": str(FOLDER), "OPENBLAS_NUM_THREADS": "1"}
+    def __init__(self, folder: Path) -> None:
+        environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
         self.process = subprocess.Popen([sys.executable, __file__], stdin=-1, stdout=-1, env=environment)
 
     def __call__(self, name: str, *arguments: Any, **keywords: Any) -> tuple[float, Any]:
@@ -47,7 +48,7 @@ class Released:
 def serve() -> None:
     import qaware
 
-    assert qaware.__version__ == "0.2.0", qaware.__file__
+    assert Path(qaware.__file__).is_relative_to(os.environ["PYTHONPATH"]), qaware.__file__
     while sys.stdin.buffer.peek(1):
         name, arguments, keywords = pickle.load(sys.stdin.buffer)
         start = time.perf_counter()

@@ -1,9 +1,10 @@
 import statistics
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from typing import Any
 
+import builds
 import pytest
-import released as release
 from threadpoolctl import threadpool_limits
 
 
@@ -22,12 +23,22 @@ def one_thread() -> Iterator[None]:
 
 
 @pytest.fixture(scope="session")
-def released(request: pytest.FixtureRequest) -> Iterator[release.Released]:
-    if request.config.getoption("--quick") or not release.build():
-        pytest.skip("needs a full run, and the git history")
-    peer = release.Released()
-    yield peer
-    peer.close()
+def other_build(request: pytest.FixtureRequest) -> Iterator[Callable[..., builds.Peer]]:
+    """Starts a peer from a commit, and the environment variables to build it with."""
+
+    def start(commit: str, **settings: str) -> builds.Peer:
+        if request.config.getoption("--quick") or not (folder := builds.build(commit, settings)):
+            pytest.skip("needs a full run, and the git history")
+        return running.enter_context(closing(builds.Peer(folder)))
+
+    with ExitStack() as running:
+        yield start
+
+
+@pytest.fixture(scope="session")
+def released(other_build: Callable[..., builds.Peer]) -> builds.Peer:
+    """Release 0.2.0."""
+    return other_build("9355e66")
 
 
 class Bench:

@@ -22,10 +22,8 @@ METHODS = {
     "pricing, realtime": {"effort": "realtime"},
     "pricing, fast": {"effort": "fast"},
     "pricing, best": {"effort": "best"},
-    **{
-        name: {"method": name}
-        for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener", "zero-forcing", "miqp")
-    },
+    **{name: {"method": name} for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener")},
+    **{name: {"method": name} for name in ("zero-forcing", "eigen-zero-forcing", "miqp")},
     "half-aware from WMMSE": {"method": "half-aware", "init": "wmmse"},
     "pricing, 2 bits": {"bits": 2},
     "pricing, 1 bit": {"bits": 1},
@@ -65,7 +63,7 @@ def warm_up():
 
 
 CASES = [(name, "16×4", snr) for name in METHODS if name != "miqp" for snr in (0, 10, 20, 30, 40)]
-CASES += [(name, size, 30) for size in ("4×2", "64×8", "256×16") for name in [*list(METHODS)[:12], "pricing, 1 bit"]]
+CASES += [(name, size, 30) for size in ("4×2", "64×8", "256×16") for name in [*list(METHODS)[:13], "pricing, 1 bit"]]
 CASES += [("miqp", "4×2", 30)]
 # These take tens of seconds a channel.
 CASES = [case for case in CASES if case[1] != "256×16" or case[0] not in ("sd", "ep")]

@@ -1,0 +1,47 @@
+"""What other platforms lose: the code that they get, compiled here, beside this build."""
+
+import functools
+import shutil
+
+import numpy as np
+import pytest
+from problems import channels
+
+import qaware
+from qaware.channels import multipath
+
+BUILDS = {
+    "clang on Linux": {"CC": "clang"},
+    "Only realtime's loops dispatch (musl, Intel Macs)": {"CPPFLAGS": "-DQAWARE_NO_CLONES"},
+    "Plain C (Windows)": {"CPPFLAGS": "-DQAWARE_PLAIN_C"},
+}
+REALTIME = {"effort": "realtime", "quantizer": qaware.BlockFloat(3)}
+CASES = {
+    "Realtime, 16×4": lambda: (channels(137), REALTIME),
+    "Realtime, 64×8": lambda: (channels(137, 64, 8), REALTIME),
+    "Realtime, 64×8, 8 channels": lambda: (multipath(8, 8, 8, 8 * 137, rng=0), REALTIME | {"bundle": 8}),
+    "Default, 64×8": lambda: (channels(8, 64, 8), {}),
+    "`sd`, 16×4": lambda: (channels(2), {"method": "sd"}),
+}
+
+
+@pytest.mark.parametrize("name", BUILDS)
+def test_build(bench, other_build, name):
+    if not shutil.which(BUILDS[name].get("CC", "cc")):
+        pytest.skip("needs the compiler")
+    peer, problems = other_build("HEAD", **BUILDS[name]), [make() for make in CASES.values()] * 11
+
+    def call(precode, problem):
+        return precode(problem[0], 1e-3, **problem[1])
+
+    def theirs(problem):
+        """Both sides are timed on their second call in a row."""
+        answer = [call(functools.partial(peer, "precode"), problem) for _ in range(2)][1]
+        call(qaware.precode, problem)
+        return answer
+
+    seconds, results, answers = bench.run(functools.partial(call, qaware.precode), problems, theirs)
+    for result, (_, other) in zip(results, answers, strict=True):
+        assert other.sum_rate.mean() == pytest.approx(result.sum_rate.mean(), rel=2e-3)
+    ratios = np.divide([time for time, _ in answers], seconds).reshape(-1, len(CASES))
+    bench.record("platforms", {"Build": name} | dict(zip(CASES, np.median(ratios, 0), strict=True)))
