@@ -28,7 +28,9 @@ BUILD = Path("build", f"{MODE}-{zlib.crc32(repr(TOOLS).encode()):08x}")
 UTILITY = "qaware._numerics._cyutility"
 
 # Without fused multiply-adds every vector width rounds alike, so results do not depend on the dispatch.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# Python passes one of these on from its own build. They keep loops over an int from being vectorised.
+WRAPPING = ("-fwrapv", "-fno-strict-overflow")
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
@@ -118,6 +120,8 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         family = self.compiler_family()
+        if family:
+            self.compiler.compiler_so = [word for word in self.compiler.compiler_so if word not in WRAPPING]
         gc.set_threshold(200_000)  # at the default, Cython spends a quarter of its time collecting garbage
         everything, self.parallel = self.extensions, os.cpu_count()
         self.extensions = cythonize(
