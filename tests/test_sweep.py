@@ -11,6 +11,7 @@ from scipy import stats
 from waiting import wait_until
 
 import qaware
+from qaware._rates import mean_gain
 
 SMALL = {"snr_db": [0, 30], "bits": [1, 3], "methods": ["infinite", "pricing", "unaware"], "users": 2, "antennas": 4}
 LONG = {"snr_db": [20], "methods": ["half-aware"], "drops": 80}
@@ -84,7 +85,8 @@ def test_a_drop_of_bundles_is_a_whole_band(tmp_path):
     conditions = {"bundle": 3, "user_antennas": 2, "power_group": 2, "objective": "max-min"}
     settings = {"snr_db": 10, "methods": "pricing", "checkpoint": tmp_path / "work"}
     result = qaware.sweep(H, **settings, **conditions)
-    direct = qaware.precode(H, np.mean(abs(H) ** 2) / 10, **conditions)
+    # The noise must be the sweep's to the last bit, which can break a tie.
+    direct = qaware.precode(H, qaware.noise_for_snr(10, gain=mean_gain(H)), **conditions)
     np.testing.assert_allclose(result.utilities[0], direct.utility @ [0.6, 0.4])
     np.testing.assert_allclose(result.sum_rates[0], direct.sum_rate @ [0.6, 0.4])
     np.testing.assert_array_equal(qaware.sweep(H, **settings, **conditions).utilities, result.utilities)
