@@ -71,7 +71,9 @@ print(flush=True)
             process.kill()
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("gcc"), reason="needs GCC for x86")
+@pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64") or not shutil.which("gcc"), reason="needs GCC for x86"
+)
 @pytest.mark.parametrize("arithmetic", ["sse", "387"])
 def test_the_kernels_round_correctly_in_any_arithmetic(arithmetic, tmp_path):
     header = Path(__file__).parent.parent / "qaware" / "_numerics" / "simd.h"
