@@ -16,7 +16,7 @@ import qaware
 from qaware._methods.effort import TABLE
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
 
 
@@ -39,6 +39,8 @@ def test_pages(page, tmp_path, monkeypatch):
     for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
             exec(code, names)
+        elif not shutil.which("sh"):
+            pytest.skip("needs a POSIX shell")
         else:
             subprocess.run(["sh", "-ec", code], check=True, env=ENVIRONMENT)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
@@ -51,6 +53,11 @@ def test_the_matlab_script(tmp_path):
     (tmp_path / "example.m").write_text(script)
     subprocess.run(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, check=True, env=ENVIRONMENT)
     assert (tmp_path / "precoder.mat").exists()
+
+
+def test_the_citation_and_the_changelog_name_this_release():
+    assert f"\nversion: {qaware.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.findall(r"\n## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[0] == qaware.__version__
 
 
 def test_the_effort_table_is_the_one_in_use():
