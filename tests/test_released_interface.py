@@ -1,4 +1,4 @@
-"""A user's program, written against releases 0.1.0 and 0.2.0. It uses every function, argument, field and flag.
+"""A user's program, written against releases 0.1.0 to 0.3.0. It uses every function, argument, field and flag.
 
 Never edit these calls to make a change pass: add to them.
 """
@@ -175,5 +175,36 @@ def test_deployed_commands(command, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("H.npy", BAND[0].view(float))
     status, out, _ = cli(*command.format(file="H.npy --axes bkm --parts interleaved").split())
+    assert status == 0
+    assert "rate" in out
+
+
+# What release 0.3.0 added.
+
+
+def test_noisy_and_stale_estimates():
+    later = channels.multipath(2, 2, 4, 24, rng=0, age=1e-3, speed=1, frequency=3e9)
+    e = qaware.estimates.clean(H=later, error_power=0.01, correlation=0.9)
+    e = qaware.estimates.Estimate(H=e.H, error_power=e.error_power, error_covariance=e.error_covariance)
+    options = {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(bits=3, symmetric=True), "bundle": 2}
+    result = qaware.precode(e.H, 0.1, error_power=e.error_power, error_covariance=e.error_covariance, **options)
+    assert (result.rates.shape, result.quantizer.symmetric) == ((12, 2), True)
+    band = {"users": 2, "antennas": 4, "subcarriers": 8, "bundle": 2, "snr_db": 10, "drops": 2, "csi_error_db": -10}
+    aging = {"clean": True, "age": 1e-3, "speed": 1, "frequency": 3e9}
+    assert qaware.sweep("multipath", methods="pricing", format="bfp-symmetric", **band, **aging).sum_rates.all()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "precode H.npy --axes bkm --snr-db 10 --clean --error-power 0.1 --correlation 0.9 --format bfp-symmetric",
+        "sweep --model multipath --subcarriers 8 --bundle 2 --csi-error-db -10 --clean --age 1e-3 --speed 1"
+        " --frequency 3e9 --methods eigen-zero-forcing --drops 1",
+    ],
+)
+def test_commands_that_clean(command, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("H.npy", BAND[0])
+    status, out, _ = cli(*command.split())
     assert status == 0
     assert "rate" in out
