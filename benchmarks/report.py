@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from qaware._sweep.result import STYLES
 
 Row = dict[str, Any]
+VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sse2": "SSE2", "asimd": "NEON"}
 
 
 def cell(value: Any) -> str:
@@ -126,9 +127,11 @@ def main() -> None:
             tables[info["table"]] += map(dict, info["rows"])
     tables.update(method_tables(tables["methods"]))
     machine = runs[-1]["machine_info"]
+    flags = machine["cpu"].get("flags", ())
     tables["machine"] = [
         {
             "Processor": machine["cpu"]["brand_raw"],
+            "Widest vectors": next((name for flag, name in VECTORS.items() if flag in flags), ""),
             "Cores": machine["cpu"]["count"],
             "Python": machine["python_version"],
         }
