@@ -8,6 +8,8 @@ import sys
 import tarfile
 import time
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +42,20 @@ class Peer:
         pickle.dump((name, arguments, keywords), self.process.stdin)
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)
+
+    @contextmanager
+    def on_our_core(self) -> Iterator[None]:
+        """Hold both processes to one core, on Linux. A shared machine's cores differ in speed by half at times."""
+        if not hasattr(os, "sched_setaffinity"):
+            yield
+            return
+        cores = os.sched_getaffinity(0)
+        for process in (0, self.process.pid):
+            os.sched_setaffinity(process, {min(cores)})
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, cores)
 
     def close(self) -> None:
         self.process.communicate()

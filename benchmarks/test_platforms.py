@@ -40,7 +40,8 @@ def test_build(bench, other_build, name):
         call(qaware.precode, problem)
         return answer
 
-    seconds, results, answers = bench.run(functools.partial(call, qaware.precode), problems, theirs)
+    with peer.on_our_core():
+        seconds, results, answers = bench.run(functools.partial(call, qaware.precode), problems, theirs)
     for result, (_, other) in zip(results, answers, strict=True):
         assert other.sum_rate.mean() == pytest.approx(result.sum_rate.mean(), rel=2e-3)
     ratios = np.divide([time for time, _ in answers], seconds).reshape(-1, len(CASES))

@@ -89,7 +89,8 @@ def test_against_the_release(bench, released, case):
         ours(noise)
         return answer
 
-    seconds, results, answers = bench.run(ours, noises, theirs)
+    with released.on_our_core():
+        seconds, results, answers = bench.run(ours, noises, theirs)
     ratios, row = np.divide([before for before, _ in answers], seconds), {"Case": case}
     for i, snr_db in enumerate((10, 30)):
         change = results[i].utility.mean() / answers[i][1].utility.mean() - 1
