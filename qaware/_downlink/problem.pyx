@@ -79,13 +79,14 @@ cdef class Problem:
 
     cdef void add_error_noise(self, int column, const double *effect, double *noises) noexcept nogil:
         """Add to each row what this column leaks through that row's error. Its own user measures its own gain."""
-        cdef int e, row, first, each = self.errors // self.users
+        cdef int e, user, row, each = self.errors // self.users
         cdef double leaked
         for e in range(self.errors):
-            if e // each != column // self.streams:
+            user = e // each
+            if user != column // self.streams:
                 leaked = dot(2 * self.errors_half, effect + self.factors[e].at, effect + self.factors[e].at)
-                row = first = e // each * self.user_rows + e % each
-                while row < first - e % each + self.user_rows:
+                row = user * self.user_rows + e % each
+                while row < (user + 1) * self.user_rows:
                     noises[row] += self.error_gains[row] * leaked
                     row += each
 
