@@ -13,6 +13,7 @@ from ._model import Chunk, take
 _TOLERANCE, _NEGLIGIBLE = 1e-5, 1e-14
 # As for the channel's own gains.
 _LARGEST_GAIN = 1e200
+# The kernels read the factors in place, so this must be the multiple of their `padded`.
 _PADDING = 8
 
 
