@@ -59,8 +59,8 @@ def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 
         parts = scale * np.stack([ideal.real, ideal.imag])
         unclipped = 2.0 ** np.frexp(abs(parts).max((0, -2), keepdims=True) / half)[1]
         tries = np.array([np.clip(np.rint(parts / s), -half, half - 1) * s for s in (unclipped, unclipped / 2)])
-        errors = np.square(tries - parts).sum((1, -2), keepdims=True)
-        real, imaginary = np.where(errors[0] <= errors[1], *tries)
+        misses = np.square(tries - parts).sum((1, -2), keepdims=True)
+        real, imaginary = np.where(misses[0] <= misses[1], *tries)
         rates = qaware.rates(H, real + 1j * imaginary, noise, bundle=bundle).sum(-1)[..., None, None]
         best, best_rates = np.where(rates > best_rates, real + 1j * imaginary, best), np.maximum(rates, best_rates)
     return best
