@@ -4,8 +4,11 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import builds
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
+
+import qaware
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -70,6 +73,24 @@ class Bench:
 
         self.benchmark.pedantic(lambda problem: answers.append(ours(problem)), setup=setup, rounds=len(problems))
         return list(self.benchmark.stats.stats.data), answers, theirs
+
+    def beside_build(self, peer: builds.Peer, calls: Sequence[tuple[tuple, dict]]) -> tuple[np.ndarray, list, list]:
+        """For the arguments and keywords of each call of `precode`: the peer's time over ours, our result and its.
+
+        Both sides are timed on one core, and on their second call in a row.
+        """
+
+        def ours(call: tuple[tuple, dict]) -> Any:
+            return qaware.precode(*call[0], **call[1])
+
+        def theirs(call: tuple[tuple, dict]) -> tuple[float, Any]:
+            answer = [peer("precode", *call[0], **call[1]) for _ in range(2)][1]
+            ours(call)
+            return answer
+
+        with peer.on_our_core():
+            seconds, results, answers = self.run(ours, calls, theirs)
+        return np.divide([time for time, _ in answers], seconds), results, [result for _, result in answers]
 
     def record(self, table: str, *rows: dict[str, Any]) -> None:
         """Rows for report.py. Call this only after the answers have been checked."""

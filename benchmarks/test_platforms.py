@@ -1,6 +1,5 @@
 """What other platforms lose: the code that they get, compiled here, beside this build."""
 
-import functools
 import shutil
 
 import numpy as np
@@ -29,20 +28,9 @@ CASES = {
 def test_build(bench, other_build, name):
     if not shutil.which(BUILDS[name].get("CC", "cc")):
         pytest.skip("needs the compiler")
-    peer, problems = other_build("HEAD", **BUILDS[name]), [make() for make in CASES.values()] * 11
-
-    def call(precode, problem):
-        return precode(problem[0], 1e-3, **problem[1])
-
-    def theirs(problem):
-        """Both sides are timed on their second call in a row."""
-        answer = [call(functools.partial(peer, "precode"), problem) for _ in range(2)][1]
-        call(qaware.precode, problem)
-        return answer
-
-    with peer.on_our_core():
-        seconds, results, answers = bench.run(functools.partial(call, qaware.precode), problems, theirs)
-    for result, (_, other) in zip(results, answers, strict=True):
+    peer, problems = other_build("HEAD", **BUILDS[name]), [make() for make in CASES.values()]
+    ratios, results, theirs = bench.beside_build(peer, [((H, 1e-3), options) for H, options in problems] * 11)
+    for result, other in zip(results, theirs, strict=True):
         assert other.sum_rate.mean() == pytest.approx(result.sum_rate.mean(), rel=2e-3)
-    ratios = np.divide([time for time, _ in answers], seconds).reshape(-1, len(CASES))
-    bench.record("platforms", {"Build": name} | dict(zip(CASES, np.median(ratios, 0), strict=True)))
+    medians = np.median(ratios.reshape(-1, len(CASES)), 0)
+    bench.record("platforms", {"Build": name} | dict(zip(CASES, medians, strict=True)))

@@ -78,22 +78,11 @@ def test_against_zero_forcing(bench, case, snr_db):
 @pytest.mark.parametrize("case", CASES)
 def test_against_the_release(bench, released, case):
     H, conditions = problem(case, CARRIER)
-    noises = [qaware.noise_for_snr(snr_db) for snr_db in (10, 30)] * 15
-
-    def ours(noise):
-        return qaware.precode(H, noise, **OPTIONS, **conditions)
-
-    def theirs(noise):
-        """Both sides are timed on their second call in a row."""
-        answer = [released("precode", H, noise, **OPTIONS, **conditions) for _ in range(2)][1]
-        ours(noise)
-        return answer
-
-    with released.on_our_core():
-        seconds, results, answers = bench.run(ours, noises, theirs)
-    ratios, row = np.divide([before for before, _ in answers], seconds), {"Case": case}
+    calls = [((H, qaware.noise_for_snr(snr_db)), OPTIONS | conditions) for snr_db in (10, 30)] * 15
+    ratios, results, theirs = bench.beside_build(released, calls)
+    row = {"Case": case}
     for i, snr_db in enumerate((10, 30)):
-        change = results[i].utility.mean() / answers[i][1].utility.mean() - 1
+        change = results[i].utility.mean() / theirs[i].utility.mean() - 1
         row |= {f"Times faster, {snr_db} dB": np.median(ratios[i::2]), f"Objective, {snr_db} dB": f"{change:+.1%}"}
     bench.record("release", row)
 
