@@ -6,12 +6,13 @@ import pickle
 import subprocess
 import sys
 import tarfile
-import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from timing import timed
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -67,9 +68,7 @@ def serve() -> None:
     assert Path(qaware.__file__).is_relative_to(os.environ["PYTHONPATH"]), qaware.__file__
     while sys.stdin.buffer.peek(1):
         name, arguments, keywords = pickle.load(sys.stdin.buffer)
-        start = time.perf_counter()
-        result = getattr(qaware, name)(*arguments, **keywords)
-        pickle.dump((time.perf_counter() - start, result), sys.stdout.buffer)
+        pickle.dump(timed(getattr(qaware, name), *arguments, **keywords), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
