@@ -15,15 +15,18 @@ from typing import Any
 from timing import timed
 
 ROOT = Path(__file__).resolve().parent.parent
+# Commits that differ only elsewhere share a build.
+SOURCES = ("qaware", "setup.py", "pyproject.toml")
 
 
 def build(commit: str, settings: dict[str, str]) -> Path | None:
     """Its folder, or None without the history. It takes a few minutes, once, and needs Cython and setuptools."""
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if archive.returncode:
+    sources = subprocess.run(["git", "ls-tree", commit, *SOURCES], cwd=ROOT, capture_output=True)
+    if sources.returncode:
         return None
-    folder = ROOT / "build" / f"peer-{zlib.crc32(archive.stdout + repr(settings).encode()):08x}"
+    folder = ROOT / "build" / f"peer-{zlib.crc32(sources.stdout + repr(settings).encode()):08x}"
     if not (folder / "built").exists():
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         command = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
