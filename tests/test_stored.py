@@ -13,8 +13,8 @@ import scipy.io
 import qaware
 
 FIRST = Path(__file__).with_name("data") / "release-0.1"
-SECOND = FIRST.with_name("release-0.2")
-H, BAND = np.load(FIRST / "H.npy"), np.load(SECOND / "H.npy")
+SECOND, THIRD = FIRST.with_name("release-0.2"), FIRST.with_name("release-0.3")
+H, BAND, CARRIER = (np.load(release / "H.npy") for release in (FIRST, SECOND, THIRD))
 SWEEP = {"snr_db": [0, 20], "methods": ["infinite", "sd"], "users": 2, "antennas": 4, "drops": 2}
 
 needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot read NumPy 2's pickles")
@@ -177,3 +177,47 @@ def test_a_checkpoint_keeps_the_default_methods_of_its_release(tmp_path):
     result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, bundle=2, objective="max-min", checkpoint=folder)
     np.testing.assert_array_equal(result.utilities[::2], np.load(folder / "snr0-drop0.npz")["outcome"][3])
     assert [point.method for point in result.points[::2]] == ["infinite", "pricing", "unaware", "zero-forcing"]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("alphabet", ["uniform", "bfp-symmetric"])
+def test_a_saved_precoder_of_cleaned_estimates(alphabet, suffix, cli, tmp_path):
+    path = THIRD / f"{alphabet}{suffix}"
+    flags = f"--axes bkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2 --clean --error-power 0.01"
+    assert cli("precode", THIRD / "H.npy", *flags.split(), "--correlation", 0.9, "-o", tmp_path / path.name)[0] == 0
+    old, new = load_saved(path), load_saved(tmp_path / path.name)
+    for name in (name for name in old if not name.startswith("__")):
+        assert np.shape(new[name]) == np.shape(old[name]), name
+    np.testing.assert_array_equal(qaware.load_channel(path, var="matrix", axes="bkm"), old["matrix"])
+    np.testing.assert_allclose(new["weighted_sum_rate"], old["weighted_sum_rate"], rtol=0.1)
+
+
+@needs_numpy_2
+def test_pickled_estimates_are_still_designed_on():
+    aged, fresh, stored = (unpickle(name, THIRD) for name in ("estimate", "fresh-estimate", "infinite"))
+    assert type(aged) is type(fresh) is qaware.estimates.Estimate
+    assert (fresh.error_covariance, fresh.error_power.shape) == (None, (1, 2))
+    np.testing.assert_allclose(aged.H, 0.9 * fresh.H)
+    errors = {"error_power": aged.error_power, "error_covariance": aged.error_covariance}
+    again = qaware.precode(aged.H, 0.01, method="infinite", bundle=2, **errors)
+    np.testing.assert_allclose(again.sum_rate, stored.sum_rate, rtol=1e-3)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(aged)).error_covariance, aged.error_covariance)
+
+
+@needs_numpy_2
+def test_pickled_results_of_cleaned_estimates(tmp_path):
+    result = unpickle("bfp", THIRD)
+    assert result.quantizer == qaware.BlockFloat(3, symmetric=True)
+    assert b"".join(qaware.oran.pack_bundles(result, prbs_per_bundle=2)) == (THIRD / "extension11.bin").read_bytes()
+    assert unpickle("ils", THIRD).x.tolist() == [1, 0]
+    unpickle("sweep", THIRD).to_csv(tmp_path / "sweep.csv")
+    assert (tmp_path / "sweep.csv").read_bytes() == (THIRD / "sweep.csv").read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
+def test_a_checkpoint_of_cleaned_estimates_resumes_with_its_default_methods(tmp_path):
+    folder = shutil.copytree(THIRD / "checkpoint", tmp_path / "work")
+    band = {"users": 2, "antennas": 4, "bundle": 2, "subcarriers": 6, "spacing": 360e3, "csi_error_db": -15}
+    result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, clean=True, age=5e-3, checkpoint=folder, **band)
+    np.testing.assert_array_equal(result.sum_rates[::2], np.load(folder / "snr0-drop0.npz")["outcome"][0])
+    assert [point.method for point in result.points[::2]][3:] == ["zero-forcing", "eigen-zero-forcing"]
