@@ -41,8 +41,6 @@ OWN_FLAGS = {
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
 MACROS += {"release": [], "checked": [("QAWARE_PLAIN_C", "1")], "sanitize": [("QAWARE_NO_CLONES", "1")]}[MODE]
-# For the code that Cython marks as running once. Optimising it would take a large part of the build.
-UNOPTIMISED = {"gcc": '__attribute__((optimize("O0")))', "clang": "__attribute__((optnone))"}
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": MODE != "release",
@@ -78,13 +76,6 @@ def inputs(source: Path, found: set[Path]) -> set[Path]:
         for name in re.findall(r'(?:extern from|#include) "(\w+\.h)"', text):
             inputs(next(Path("qaware").rglob(name)), found)
     return found
-
-
-def mark_constructors(translated: Path) -> None:
-    """Give them Cython's mark for code that runs once. They only allocate, yet take a third of the compiling."""
-    text = translated.read_text("utf-8")
-    text = re.sub(r"(?m)^static (int __pyx_p[fw]_\w+__init__\()", r"static CYTHON_SMALL_CODE \1", text)
-    translated.write_text(text, "utf-8")
 
 
 class BuildKernels(build_ext):
@@ -135,10 +126,8 @@ class BuildKernels(build_ext):
         self.check_extensions_list(self.extensions)
         for module in self.extensions:
             module._needs_stub = False  # setuptools sets this only on the objects it was given
-            mark_constructors(Path(module.sources[0]))
             if family:
                 module.extra_compile_args = FLAGS + OWN_FLAGS.get(module.name, [])
-                module.define_macros = [*MACROS, ("CYTHON_SMALL_CODE", UNOPTIMISED[family])]
         super().build_extensions()
         self.extensions = everything
 
