@@ -7,7 +7,7 @@ QAWARE_BUILD=sanitize turns on bounds checks, AddressSanitizer and UBSan.
 import gc
 import os
 import re
-import subprocess
+import shutil
 import sys
 import zlib
 from pathlib import Path
@@ -26,6 +26,8 @@ TOOLS = [Cython.__version__, *map(os.environ.get, ("CC", "CFLAGS", "CPPFLAGS", "
 BUILD = Path("build", f"{MODE}-{zlib.crc32(repr(TOOLS).encode()):08x}")
 # One copy of Cython's memoryview code, which is larger than any kernel.
 UTILITY = "qaware._numerics._cyutility"
+# Windows refuses a larger pool of processes.
+MOST_WORKERS = 61
 
 # Without fused multiply-adds every vector width rounds alike, so results do not depend on the dispatch.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
@@ -98,23 +100,16 @@ class BuildKernels(build_ext):
         newest = max(path.stat().st_mtime for path in found)
         return self.force or not built.exists() or built.stat().st_mtime < newest
 
-    def compiler_family(self) -> str | None:
-        """Ask the compiler itself, because `cc` and even `gcc` may be clang. None is MSVC or another without GNU C."""
-        if self.compiler.compiler_type == "msvc":
-            return None
-        command = [*self.compiler.compiler_so, "-dM", "-E", "-x", "c", os.devnull]
-        try:
-            macros = subprocess.run(command, capture_output=True, text=True).stdout
-        except FileNotFoundError:
-            sys.exit(f"qaware needs a C compiler, and {command[0]} was not found. Install one, or use a wheel.")
-        return "clang" if "__clang__" in macros else "gcc" if "__GNUC__" in macros else None
-
     def build_extensions(self) -> None:
-        family = self.compiler_family()
-        if family:
-            self.compiler.compiler_so = [word for word in self.compiler.compiler_so if word not in WRAPPING]
+        # Every other compiler that setuptools knows takes GCC's flags.
+        takes_our_flags = self.compiler.compiler_type != "msvc"
+        if takes_our_flags:
+            command = self.compiler.compiler_so
+            if not shutil.which(command[0]):
+                sys.exit(f"qaware needs a C compiler, and {command[0]} was not found. Install one, or use a wheel.")
+            self.compiler.compiler_so = [word for word in command if word not in WRAPPING]
         gc.set_threshold(200_000)  # at the default, Cython spends a quarter of its time collecting garbage
-        everything, self.parallel = self.extensions, os.cpu_count()
+        everything, self.parallel = self.extensions, min(os.cpu_count() or 1, MOST_WORKERS)
         self.extensions = cythonize(
             [module for module in everything if self.is_stale(module)],
             build_dir=str(BUILD),
@@ -126,7 +121,7 @@ class BuildKernels(build_ext):
         self.check_extensions_list(self.extensions)
         for module in self.extensions:
             module._needs_stub = False  # setuptools sets this only on the objects it was given
-            if family:
+            if takes_our_flags:
                 module.extra_compile_args = FLAGS + OWN_FLAGS.get(module.name, [])
         super().build_extensions()
         self.extensions = everything
