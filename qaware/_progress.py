@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 # The command sets this around `precode`, whose public signature has no place for it.
@@ -22,8 +22,14 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Gives the function that advances it, from any thread. Its clock runs also while nothing finishes."""
     from tqdm import tqdm
 
-    done, lock = threading.Event(), threading.Lock()
-    with tqdm(total=total, unit=unit, leave=False, delay=_DELAY_SECONDS, miniters=0, smoothing=0) as bar:
+    class Bar(tqdm):
+        """It has a lock of its own. A child could inherit tqdm's from a thread that holds it, and wait for ever."""
+
+        monitor_interval = 0
+
+    done, lock = threading.Event(), threading.RLock()
+    Bar.set_lock(lock)
+    with Bar(total=total, unit=unit, leave=False, delay=_DELAY_SECONDS, miniters=0, smoothing=0) as bar:
 
         def advance(count: int) -> None:
             with lock:
@@ -34,9 +40,11 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
                 advance(0)
 
         clock = threading.Thread(target=tick, daemon=True)
-        clock.start()
+        with suppress(RuntimeError):  # some Pythons start no thread once the main one has ended
+            clock.start()
         try:
             yield advance
         finally:
             done.set()
-            clock.join()
+            if clock.is_alive():
+                clock.join()

@@ -1,5 +1,6 @@
 """Behaviour that needs an interpreter of its own: imports and Ctrl-C."""
 
+import os
 import platform
 import shutil
 import signal
@@ -87,3 +88,44 @@ int main(void) {{ double x; while (scanf("%lf", &x) == 1) printf("%g %g ", qa_ne
     subprocess.run(["gcc", "-O3", f"-mfpmath={arithmetic}", "round.c", "-lm"], cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "a.out"], input="0.3 2.7 -1.4999 2.5", text=True)
     assert [float(word) for word in printed.split()] == [0, 0, 3, 3, -1, -1, 2, 2]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_works_whatever_locks_its_parent_s_other_threads_held(tmp_path):
+    code = """
+import os, signal, threading, qaware, tqdm
+from qaware._numerics import spares
+from qaware._progress import WATCHED
+H = qaware.channels.rayleigh(2, 4, size=8, rng=0)
+expected, held = qaware.precode(H, 0.1, workers=2).matrix, threading.Event()
+def hold():
+    with spares._lock, tqdm.tqdm.get_lock():
+        held.set()
+        threading.Event().wait()
+threading.Thread(target=hold, daemon=True).start()
+held.wait()
+if not os.fork():
+    signal.alarm(30)
+    WATCHED.set(True)
+    print((qaware.precode(H, 0.1, workers=2).matrix == expected).all(), flush=True)
+else:
+    os.wait()
+os._exit(0)
+"""
+    assert python(code, tmp_path).stdout.split() == ["True"]
+
+
+def test_workers_in_a_thread_that_outlives_the_main_one(tmp_path):
+    code = """
+import threading, qaware, scipy.special
+H = qaware.channels.rayleigh(2, 4, size=8, rng=0)
+def both(workers):
+    swept = qaware.sweep(H, snr_db=[0, 10], methods="wiener", workers=workers).sum_rates
+    return qaware.precode(H, 0.1, workers=workers).matrix.tolist(), swept.tolist()
+expected = both(1)
+def later():
+    threading.main_thread().join()
+    print(both(2) == expected)
+threading.Thread(target=later).start()
+"""
+    assert python(code, tmp_path).stdout.split() == ["True"]

@@ -1,5 +1,6 @@
 """Kernels kept from one call to the next. Allocating a small one takes longer than running it."""
 
+import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,17 @@ _MOST_SPARES = 32
 # What each was made from, the kernel and its bytes; the least recently used first.
 _spares: list[tuple[Hashable, Any, int]] = []
 _lock = threading.Lock()
+
+
+def _start_afresh() -> None:
+    """A forked child has none of the other threads, so nobody would release a lock that one of them held."""
+    global _lock
+    _lock = threading.Lock()
+    _spares.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)
 
 
 class _Tally(threading.local):

@@ -28,18 +28,6 @@ def count_workers(workers: Any) -> int:
     return count if count > 0 else cores + 1 + count
 
 
-@contextmanager
-def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool whose running kernels give up when the block is left."""
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(interrupt.worker, "stop", stop))
-    try:
-        yield pool
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-
-
 class CallingThread(Executor):
     """Runs each task at once, for work that must stay on the thread that receives Ctrl-C."""
 
@@ -47,6 +35,28 @@ class CallingThread(Executor):
         future: Future[Any] = Future()
         future.set_result(function(*arguments, **keywords))
         return future
+
+
+class _Pool(ThreadPoolExecutor):
+    """Python's pools refuse work once the main thread has ended. The calling thread then does it."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> "Future[Any]":
+        try:
+            return super().submit(function, *arguments, **keywords)
+        except RuntimeError:
+            return CallingThread().submit(function, *arguments, **keywords)
+
+
+@contextmanager
+def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool whose running kernels give up when the block is left."""
+    stop = threading.Event()
+    pool = _Pool(workers, initializer=setattr, initargs=(interrupt.worker, "stop", stop))
+    try:
+        yield pool
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
 
 
 @functools.cache
@@ -65,7 +75,7 @@ def for_each(function: Callable[[Item], None], items: Sequence[Item], workers: i
         for item in items:
             function(item)
         return
-    waiting, stop = deque(items), threading.Event()
+    waiting, stop, gate, refused = deque(items), threading.Event(), threading.Lock(), False
 
     def work() -> None:
         try:
@@ -76,9 +86,16 @@ def for_each(function: Callable[[Item], None], items: Sequence[Item], workers: i
 
     def assist() -> None:
         interrupt.worker.stop = stop
+        with gate:  # a refused task may still run, and nobody would wait for it
+            if refused:
+                return
         work()
 
-    pending = {_helpers().submit(assist) for _ in range(min(workers, len(items)) - 1)}
+    with gate:
+        try:
+            pending = {_helpers().submit(assist) for _ in range(min(workers, len(items)) - 1)}
+        except RuntimeError:  # the main thread has ended, or the system has no thread to spare
+            pending, refused = set(), True
     try:
         work()
         while pending:
