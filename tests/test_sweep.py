@@ -2,6 +2,7 @@ import csv
 import itertools
 import subprocess
 import sys
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -206,3 +207,9 @@ def test_bad_input_is_refused_before_a_checkpoint_is_made(change, message, tmp_p
     with pytest.raises((ValueError, TypeError), match=message):
         qaware.sweep(**change, checkpoint=tmp_path / "work")
     assert not (tmp_path / "work").exists()
+
+
+def test_times_are_not_zero_with_the_coarse_thread_clock_of_windows(monkeypatch):
+    monkeypatch.setattr("qaware._sweep.plan.sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("time.thread_time", lambda: 0.0)
+    assert qaware.sweep(methods="wiener", snr_db=0, drops=2).points[0].seconds_per_channel > 0

@@ -1,5 +1,6 @@
 """What a sweep computes, cut into tasks whose numbers do not depend on where or when they run."""
 
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -126,12 +127,17 @@ def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
     for i, curve in enumerate(plan.curves):
         # The paper's searches take no covariance, but they too design on the same estimates.
         keywords, shared = plan.arguments(curve), covariance if METHODS[curve.method].general else None
-        start = time.thread_time()
+        start = _seconds()
         result = precode(estimate, noise, error_power=error_power, error_covariance=shared, **keywords)
-        outcome[SECONDS, i] = (time.thread_time() - start) / result.truncated.size
+        outcome[SECONDS, i] = (_seconds() - start) / result.truncated.size
         outcome[TRUNCATED, i] = result.truncated.mean(-1)
         outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, result.matrix, noise)
     return outcome
+
+
+def _seconds() -> float:
+    """This thread's processor time. Windows counts that in steps of 15.6 ms, so there it is the time that has passed."""
+    return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
 def _estimate(plan: Plan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
