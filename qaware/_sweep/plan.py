@@ -136,7 +136,7 @@ def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
 
 
 def _seconds() -> float:
-    """This thread's processor time. Windows counts that in steps of 15.6 ms, so there it is the time that has passed."""
+    """This thread's processor time. Windows counts that in steps of 15.6 ms, so it gets the wall clock."""
     return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
