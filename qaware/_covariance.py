@@ -1,5 +1,6 @@
 """The covariances of the rows' errors: checked and factored once, and then pointed to by every bundle."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,21 @@ class Errors(NamedTuple):
     def scaled(self, factor: Array) -> "Errors":
         """For channels whose power is multiplied by this."""
         return self._replace(gains=self.gains * factor)
+
+    def alike(self) -> Iterator[Array]:
+        """The problems, in groups that have the same errors."""
+        groups: dict[bytes, list[int]] = {}
+        for b, (numbers, gains) in enumerate(zip(self.numbers, self.gains, strict=True)):
+            groups.setdefault(numbers.tobytes() + gains.tobytes(), []).append(b)
+        return map(np.array, groups.values())
+
+    def covariance(self, problem: int, rows: slice, antennas: int) -> Array:
+        """The sum of these rows' covariances, in the mean over the bundle."""
+        numbers, places = np.unique(self.numbers[problem, :, rows], return_inverse=True)
+        gains = np.bincount(places.ravel(), self.gains[problem, :, rows].ravel()) / self.gains.shape[1]
+        parts = (self.factors[numbers] * np.sqrt(gains)[:, None, None]).reshape(-1, 2, self.factors.shape[-1] // 2)
+        factor = parts[:, 0, :antennas] + 1j * parts[:, 1, :antennas]
+        return factor.conj().T @ factor
 
 
 class Covariances:

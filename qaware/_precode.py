@@ -72,6 +72,7 @@ def precode(
         ``"pricing"`` is this library's own. ``"sd"``, ``"half-aware"``, ``"heuristic"``, ``"miqp"``, ``"unaware"``
         and ``"infinite"`` are from [1]_. ``"wiener"`` and ``"zero-forcing"`` round those filters of a bundle's
         middle channel, and ``"eigen-zero-forcing"`` zero-forces each user's strongest directions over all its channels.
+        ``"leakage"`` rounds the beams with the best ratio of signal to leakage and noise, over a bundle with errors.
         ``"ep"`` is ``"sd"`` with expectation propagation as its search.
     bits : int, optional
         Bits per real dimension, 1 to 16. The default is 3.

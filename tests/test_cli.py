@@ -73,6 +73,7 @@ def test_sweep_takes_the_deployed_conditions(cli):
     status, out, _ = cli("sweep", "--model=multipath", "--robust", *flags)
     assert status == 0
     assert "zero-forcing" in out
+    assert "leakage" in out
     for row in qaware.sweep("multipath", robust=True, **settings).utilities:
         assert f" {row.mean():.2f} " in out
 

@@ -9,14 +9,14 @@ import pytest
 import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import linalg, optimize
 
 import qaware
 from qaware.channels import multipath, rayleigh
 
 GENERAL = [{"effort": effort} for effort in ("realtime", "fast", "balanced")]
 GENERAL += [{"method": name} for name in ("infinite", "unaware", "heuristic", "wiener", "zero-forcing")]
-GENERAL += [{"method": "eigen-zero-forcing"}]
+GENERAL += [{"method": "eigen-zero-forcing"}, {"method": "leakage"}]
 OBJECTIVES = ["sum-rate", "proportional-fair", "max-min"]
 EVERYTHING = {"bundle": 3, "user_antennas": 2, "streams": 1, "power_group": 2, "objective": "proportional-fair"}
 H0 = multipath(3, 2, 3, 4, user_antennas=2, rng=0, spacing=1e6)
@@ -163,6 +163,32 @@ def test_eigen_zero_forcing_inverts_the_strongest_directions_of_the_whole_bundle
     options = {"bundle": length, "user_antennas": size, "streams": streams, "quantizer": qaware.BlockFloat(16)}
     found = qaware.precode(H, 0.1, method="eigen-zero-forcing", **options).matrix[0]
     np.testing.assert_allclose(found * np.exp(1j * np.angle((found.conj() * P).sum(0))), P, atol=1e-4)
+
+
+@pytest.mark.parametrize("rank", [0, 2])
+@pytest.mark.parametrize(("length", "size", "streams"), [(1, 2, 2), (2, 1, 1), (3, 2, 1), (12, 2, 2)])
+def test_leakage_is_the_generalised_eigenvectors(length, size, streams, rank):
+    H = multipath(3, 2, 4, length, user_antennas=size, rng=0, spacing=1e6) * np.repeat([1, 0.1, 3], size)[:, None]
+    F = 0.2 * rayleigh(2, 8, size=(length, 3 * size), rng=1)[..., :rank, :]
+    C, noise = F.conj().swapaxes(-1, -2) @ F, np.linspace(0.1, 0.2, 3 * size)
+    own, errors = (
+        (2 * part / (noise + 2 * 0.01)[:, None, None]).reshape(length, 3, size, 8, 8).sum(2).mean(0)
+        for part in (H.conj()[..., None] * H[..., None, :], C)
+    )
+    others = (own + errors).sum(0) - own - errors + 3 * streams * np.eye(8)
+    P = np.hstack([linalg.eigh(*pair)[1][:, ::-1][:, :streams] for pair in zip(own, others, strict=True)])
+    P *= np.sqrt(2 / P.shape[1]) / np.linalg.norm(P, axis=0)
+    options = {"bundle": length, "user_antennas": size, "streams": streams, "quantizer": qaware.BlockFloat(16)}
+    options |= {"power": 2, "error_power": 0.01, "error_covariance": C if rank else None}
+    found = qaware.precode(H, noise, method="leakage", **options).matrix[0]
+    np.testing.assert_allclose(found * np.exp(1j * np.angle((found.conj() * P).sum(0))), P, atol=1e-4)
+
+
+def test_leakage_on_a_flat_channel_is_regularised_zero_forcing_at_equal_powers():
+    H = rayleigh(4, 6, rng=0)
+    P = reference.wiener(H, 0.3)
+    found = qaware.precode(H, 0.3, method="leakage", quantizer=qaware.BlockFloat(16)).matrix
+    np.testing.assert_allclose(found, P / np.linalg.norm(P, axis=0) / 2, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["zero-forcing", "wiener"])

@@ -131,7 +131,9 @@ def test_the_covariance_wins_back_rate_on_stale_estimates(options):
     assert rate < reported < stale(error_covariance=None, **options)[1]
 
 
-@pytest.mark.parametrize("method", ["pricing", "infinite", "heuristic", "wiener", "zero-forcing", "eigen-zero-forcing"])
+@pytest.mark.parametrize(
+    "method", ["pricing", "infinite", "heuristic", "leakage", "wiener", "zero-forcing", "eigen-zero-forcing"]
+)
 @pytest.mark.parametrize("shape", [(), (4,), (2, 1, 4), (5, 4), (2, 5, 1)])
 def test_reported_rates_count_other_users_leakage_through_the_errors(shape, method):
     factors, noise = rayleigh(3, 32, size=shape, rng=3), np.random.default_rng(0).uniform(0.1, 1, (5, 4))
@@ -143,7 +145,7 @@ def test_reported_rates_count_other_users_leakage_through_the_errors(shape, meth
     leaked = np.einsum("bfmc,bfkmn,bfnc->bfkc", P.conj(), np.broadcast_to(C, (2, 5, 4, 32, 32)), P).real
     rates = np.log2(1 + np.einsum("...kk->...k", gains) / (noise + ((gains + leaked) * others).sum(-1)))
     np.testing.assert_allclose(result.rates, np.add.reduceat(rates, [0, 2, 4], 1) / [[2], [2], [1]], atol=1e-12)
-    if method not in ("pricing", "infinite", "heuristic"):
+    if method not in ("pricing", "infinite", "heuristic", "leakage"):
         np.testing.assert_array_equal(result.matrix, qaware.precode(H[:, :5], noise, **options).matrix)
 
 

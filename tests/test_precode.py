@@ -14,7 +14,7 @@ import qaware
 from qaware.channels import rayleigh
 
 METHODS = ["pricing", "infinite", "wiener", "zero-forcing", "eigen-zero-forcing", "unaware", "heuristic"]
-METHODS += ["half-aware", "sd", "ep"]
+METHODS += ["leakage", "half-aware", "sd", "ep"]
 H0 = rayleigh(3, 6, rng=0)
 AWKWARD = {
     "one user": (H0[:1], 0.01),

@@ -29,6 +29,7 @@ METHODS = {
     "wiener": Method(rounding.wiener, ("quantizer",)),
     "zero-forcing": Method(rounding.zero_forcing, ("quantizer",)),
     "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, ("quantizer",)),
+    "leakage": Method(rounding.leakage, ("quantizer",)),
     "unaware": Method(rounding.unaware, _LOOP),
     "heuristic": Method(rounding.heuristic, _LOOP),
     "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), general=False, slow=True),

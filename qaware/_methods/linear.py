@@ -29,15 +29,20 @@ def ridge_beams(rows: Array, targets: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
+def rows_by_user(link: Link) -> Array:
+    """(B, K, at most M, M): rows X for each user, whose Xᴴ X is the sum of its Hᴴ H over the bundle."""
+    count, model = len(link.channel), link.model
+    by_user = link.channel.reshape(count, model.bundle, model.users, -1, model.antennas).swapaxes(1, 2)
+    rows = by_user.reshape(count, model.users, -1, model.antennas)
+    return np.asarray(np.linalg.qr(rows, "r")) if rows.shape[-2] > model.antennas else rows
+
+
 def principal(link: Link) -> Link:
     """A bundle of one, in which a user's N rows are the N strongest principal components of all of its rows."""
     count, model = len(link.channel), link.model
     if model.bundle == 1:
         return link
-    by_user = link.channel.reshape(count, model.bundle, model.users, -1, model.antennas).swapaxes(1, 2)
-    rows = by_user.reshape(count, model.users, -1, model.antennas)
-    if rows.shape[-2] > model.antennas:
-        rows = np.asarray(np.linalg.qr(rows, "r"))
+    rows = rows_by_user(link)
     # The Gram matrix's eigenvectors take a tenth of the time of a singular value decomposition.
     combiners = np.linalg.eigh(rows @ adjoint(rows))[1][..., ::-1][..., : model.user_antennas]
     components = np.zeros((count, model.users, model.user_antennas, model.antennas), complex)
@@ -64,12 +69,12 @@ def wiener_filter(link: Link) -> Array:
 
 def zero_forcing(link: Link) -> Array:
     """Beams of equal power. Where the rows are dependent, the pseudo-inverse nulls what it can."""
-    rows = _unit_rows(strongest_directions(link))
+    rows = unit_rows(strongest_directions(link))
     beams = np.linalg.pinv(rows, _SAME_DIRECTION).swapaxes(-1, -2)
-    return full_power(_unit_rows(np.where(rows.any(-1, keepdims=True), beams, 0)))
+    return full_power(unit_rows(np.where(rows.any(-1, keepdims=True), beams, 0)))
 
 
-def _unit_rows(rows: Array) -> Array:
+def unit_rows(rows: Array) -> Array:
     lengths = np.sqrt(abs2(rows).sum(-1, keepdims=True))
     return rows / np.where(lengths > 0, lengths, 1)
 

@@ -6,7 +6,7 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._downlink.refine import Refinement
 from .._numerics.spares import borrowed
-from . import continuous, linear
+from . import continuous, linear, slnr
 from .interface import Design, Link, Options
 
 
@@ -44,6 +44,10 @@ def zero_forcing(link: Link, options: Options) -> Design:
 
 def eigen_zero_forcing(link: Link, options: Options) -> Design:
     return zero_forcing(linear.principal(link), options)
+
+
+def leakage(link: Link, options: Options) -> Design:
+    return _without_iterations(options.alphabet, slnr.best_ratios(link))
 
 
 def unaware(link: Link, options: Options) -> Design:

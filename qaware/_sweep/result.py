@@ -31,6 +31,7 @@ STYLES = {
     "wiener": ("#CC79A7", "x"),
     "zero-forcing": ("#332288", "X"),
     "eigen-zero-forcing": ("#44AA99", "d"),
+    "leakage": ("#999933", "p"),
     "ep": ("#E69F00", "P"),
     "miqp": ("#882255", "*"),
 }

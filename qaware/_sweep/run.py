@@ -25,7 +25,7 @@ from .result import SweepResult, summarise
 from .source import check_given_source, check_model_source, check_pool_source
 
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
-DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing")
+DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing", "leakage")
 _DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
 _MAX_RESULTS = 10**8
 # Tasks in flight on an executor whose size is unknown.
@@ -73,8 +73,8 @@ def sweep(
         A model of `qaware.channels`, or your own channels; their SNR is relative to their mean ``|H|²``. With
         `bundle`, their last batch axis is frequency, and a drop is a whole band.
     snr_db, bits, methods : one value or a sequence
-        The default methods are the paper's and ``"pricing"``. Under a deployed condition, the two kinds of
-        zero-forcing take the place of the paper's searches.
+        The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"leakage"`` and the
+        two kinds of zero-forcing take the place of the paper's searches.
     format : {"uniform", "bfp", "bfp-symmetric"}
         Whether `bits` are those of a `Quantizer`, of a `BlockFloat` or of a symmetric one.
     drops : int, optional
@@ -144,9 +144,10 @@ def sweep(
         raise ValueError("clean needs csi_error_db or age, the error that it deals with")
     if methods is None:
         methods = DEPLOYED_METHODS if conditions else DEFAULT_METHODS
-        # Release 0.2 lacked the last of these, and its checkpoints resume as they began.
-        if checkpoint is not None and conditions and stored_methods(checkpoint) == list(methods[:-1]):
-            methods = methods[:-1]
+        # Releases 0.2 and 0.3 lacked the last of these, and their checkpoints resume as they began.
+        begun = stored_methods(checkpoint) if checkpoint is not None and conditions else None
+        if begun in (list(methods[:-2]), list(methods[:-1])):
+            methods = begun
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
     plan = Plan(
         **source,
