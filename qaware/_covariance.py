@@ -1,6 +1,6 @@
 """The covariances of the rows' errors: checked and factored once, and then pointed to by every bundle."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,10 @@ from ._model import Chunk, take
 # Of a matrix's largest entry or eigenvalue. Below the first, an asymmetry or a negative eigenvalue is the rounding
 # error of single precision, and below the second a positive one is that of double.
 _TOLERANCE, _NEGLIGIBLE = 1e-5, 1e-14
+# Cholesky's factor is accepted if it leaves entries of at most this many times the input's rounding error.
+_ROUNDINGS = 100
+# Larger matrices take long to factor, so their ranks are first bounded from below.
+_PROBED = 256
 # As for the channel's own gains.
 _LARGEST_GAIN = 1e200
 # The kernels read the factors in place, so this must be the multiple of their `padded`.
@@ -50,9 +54,9 @@ class Errors(NamedTuple):
 
 
 class Covariances:
-    """The `error_covariance` of a channel of this shape."""
+    """The `error_covariance` of a channel of this shape. `check_rank` raises if a rank is too high to design for."""
 
-    def __init__(self, value: Any, shape: tuple[int, ...]) -> None:
+    def __init__(self, value: Any, shape: tuple[int, ...], check_rank: Callable[[int], object] = int) -> None:
         name, antennas = "error_covariance", shape[-1]
         array = _checks.numeric(name, value)
         if array.shape[-2:] != (antennas, antennas):
@@ -63,7 +67,12 @@ class Covariances:
         places = array.shape[:-2]
         self.differ_by_frequency = len(places) > 1 and places[-2] > 1
         self.numbers = np.arange(np.prod(places, dtype=int), dtype=np.intc).reshape(places)
-        parts = [_factor(name, _checks.finite(name, array[place]), place) for place in np.ndindex(places)]
+        for place in np.ndindex(places if antennas > _PROBED else (0,)):
+            _probe(array[place], check_rank)
+        parts = []
+        for place in np.ndindex(places):
+            parts.append(_factor(name + (str(list(place)) if place else ""), array[place]))
+            check_rank(len(parts[-1][0]))
         self.traces = np.array([trace for _, trace in parts]).reshape(places)
         self.ranks = np.array([len(rows) for rows, _ in parts], np.intc)
         self.rank, half = int(self.ranks.max(initial=0)), -(-antennas // _PADDING) * _PADDING
@@ -84,17 +93,45 @@ class Covariances:
         return Errors(self.factors, self.ranks, numbers, gains)
 
 
-def _factor(name: str, matrix: Array, place: tuple[int, ...]) -> tuple[Array, float]:
-    """The rows of F, and the trace that Fᴴ F must be multiplied by to give the matrix."""
-    name += f"[{', '.join(map(str, place))}]" if place else ""
-    parts = np.array(matrix, complex, order="C").view(float)
+def _probe(matrix: Array, check_rank: Callable[[int], object]) -> None:
+    """Check the ranks of ever larger parts of a matrix, around its largest diagonal entries."""
+    order, size = np.argsort(-abs(matrix.diagonal())), 1
+    while size < len(matrix):
+        part = np.nan_to_num(matrix[np.ix_(order[:size], order[:size])].astype(complex))
+        check_rank(len(_cholesky_rows(part, _TOLERANCE * abs(part[0, 0]))))
+        size *= 4
+
+
+def _cholesky_rows(matrix: Array, least_pivot: float) -> Array:
+    """Rows F with Fᴴ F near a semidefinite matrix. The time is in proportion to their number."""
+    from scipy.linalg.lapack import zpstrf
+
+    upper, order, rank, _ = zpstrf(matrix, tol=least_pivot)
+    return np.triu(upper[:rank])[:, np.argsort(order)]
+
+
+def _factor(name: str, given: Array) -> tuple[Array, float]:
+    """The orthogonal rows of F, the longest first; and the trace by which Fᴴ F must be multiplied to be the matrix."""
+    parts = np.array(_checks.finite(name, given), complex, order="C").view(float)
     peak = float(abs(parts).max())
     matrix = (parts / (peak or 1)).view(complex)
+    rounding = max(float(np.finfo(np.result_type(given.dtype, np.float32)).eps), _NEGLIGIBLE)
+    rows = _cholesky_rows(matrix, rounding)
+    if abs((matrix - rows.conj().T @ rows).view(float)).max() <= min(_ROUNDINGS * rounding, _TOLERANCE):
+        values, mixes = np.linalg.eigh(rows @ rows.conj().T)
+        rows = mixes.conj().T @ rows
+    else:
+        values, rows = _checked_eigenvectors(name, matrix, peak)
+    kept = values > _NEGLIGIBLE * values.max(initial=0)
+    trace = float(values[kept].sum())
+    return rows[kept][::-1] / np.sqrt(trace or 1), peak * trace
+
+
+def _checked_eigenvectors(name: str, matrix: Array, peak: float) -> tuple[Array, Array]:
+    """The eigenvalues and F, the slow way. This tells rounding error from a matrix that is no covariance."""
     if abs(matrix - matrix.conj().T).max() > _TOLERANCE:
         raise ValueError(f"{name} is not Hermitian: it differs from its conjugate transpose")
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -_TOLERANCE * values[-1]:
         raise ValueError(f"{name} is not positive semidefinite: it has the eigenvalue {peak * values[0]:.3g}")
-    kept = values > _NEGLIGIBLE * values[-1]
-    trace = float(values[kept].sum())
-    return (vectors[:, kept] * np.sqrt(values[kept] / (trace or 1))).conj().T[::-1], peak * trace
+    return values, (vectors * np.sqrt(values.clip(0))).conj().T

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,11 +142,8 @@ def precode(
     # Whitening finds what is not finite too. For realtime that is soon enough, and saves a pass on one thread.
     channel = _checks.channel("H", H, scan=not realtime)
     model = check_model(channel.shape, bundle, user_antennas, streams, power_group, objective)
-    covariances = None if error_covariance is None else Covariances(error_covariance, channel.shape)
-    if covariances and not chosen.general:
+    if error_covariance is not None and not chosen.general:
         raise ValueError(f"method {method!r} does not take error_covariance. The default method takes every condition")
-    if covariances:
-        model = model._replace(error_rank=covariances.rank, errors_differ=covariances.differ_by_frequency)
     _check_conditions(method, chosen, model)
     batch = channel.shape[:-2]
     results = result_shape(batch, model)
@@ -163,6 +161,10 @@ def precode(
         effort=effort,
         time_limit=None if time_limit is None else _checks.positive_scalar("time_limit", time_limit),
     )
+    covariances = None
+    if error_covariance is not None:
+        covariances = Covariances(error_covariance, channel.shape, partial(check_size, model))
+        model = model._replace(error_rank=covariances.rank, errors_differ=covariances.differ_by_frequency)
 
     count = math.prod(results)
     output = _Output(count, model, power, labels if "quantizer" in chosen.options else None)

@@ -186,6 +186,22 @@ def test_a_bad_covariance(change, message):
         qaware.precode(H[0, 0], 0.01, **{"error_covariance": np.eye(32)} | change)
 
 
+@pytest.mark.parametrize("users", [256, 16])
+def test_a_covariance_that_is_too_large_is_refused_before_it_is_factored(users, monkeypatch):
+    """For 16 users it is the rank that is too high."""
+    monkeypatch.setattr("qaware._covariance._factor", None)
+    with pytest.raises(ValueError, match="too many"):
+        qaware.precode(np.ones((users, 4096)), 1, error_covariance=np.eye(4096, dtype=np.float32))
+
+
+@pytest.mark.parametrize("kind", [np.complex64, np.float32, int])
+def test_a_covariance_in_any_precision(kind):
+    F = np.random.default_rng(0).integers(-9, 9, (4, 3, 32)) / (1 if kind is int else 7)
+    C = F.swapaxes(-1, -2) @ F
+    exact, found = (qaware.precode(H[0, 0], 1, method="wiener", error_covariance=x) for x in (C, C.astype(kind)))
+    np.testing.assert_allclose(found.rates, exact.rates, rtol=1e-5)
+
+
 @pytest.mark.parametrize("options", [{"method": "infinite"}, {}, {"effort": "realtime"}], ids=str)
 def test_a_linear_receiver_gets_nearly_the_joint_rate(options):
     channel = multipath(3, 4, 8, 4, size=4, user_antennas=4, rng=0)

@@ -69,12 +69,13 @@ class Ideal:
             getattr(self, name)[rows[better]] = getattr(other, name)[better]
 
 
-def check_size(model: Model) -> None:
-    rows = min((model.bundle + model.error_rank) * model.users * model.user_antennas, model.antennas)
-    if not model.is_flat and model.users * rows * model.antennas > _MAX_FORM_ENTRIES:
+def check_size(model: Model, error_rank: int = 0) -> None:
+    rows = min((model.bundle + error_rank) * model.users * model.user_antennas, model.antennas)
+    if (error_rank or not model.is_flat) and model.users * rows * model.antennas > _MAX_FORM_ENTRIES:
         raise ValueError(
             f"{model.users} users on {model.antennas} antennas are too many for any deployed condition but "
-            f"error_power: users × antennas × min(antennas, rows of a bundle) may be at most {_MAX_FORM_ENTRIES:,}"
+            f"error_power: users × antennas × min(antennas, rows of a bundle and of its error_covariance) may be at "
+            f"most {_MAX_FORM_ENTRIES:,}"
         )
 
 
