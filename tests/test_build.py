@@ -40,7 +40,8 @@ def build(monkeypatch, tmp_path):
     script = runpy.run_path("setup.py")
 
     def run(compiler):
-        modules = [script["extension"]("qaware._sd", Path("qaware/_sd.pyx"))]
+        (tmp_path / "kernel.c").touch()
+        modules = [script["extension"]("kernel", tmp_path / "kernel.c")]
         command = script["BuildKernels"](setuptools.Distribution({"ext_modules": modules}))
         command.build_lib = command.build_temp = str(tmp_path)
         command.ensure_finalized()
@@ -65,7 +66,7 @@ def test_msvc_gets_no_flags_of_gcc_and_few_enough_workers(build, monkeypatch, co
     monkeypatch.setattr(os, "cpu_count", lambda: cores)
     msvc = Compiler("msvc")
     assert build(msvc)["nthreads"] == workers
-    assert [[Path(word).stem for word in command] for command in msvc.commands] == [["_sd"]]
+    assert [[Path(word).stem for word in command] for command in msvc.commands] == [["kernel"]]
 
 
 def test_a_missing_compiler_is_named(build):
