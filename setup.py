@@ -38,7 +38,7 @@ if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
 OWN_FLAGS = {
     UTILITY: ["-O1"],  # it only calls Python, and gains nothing from more
-    "qaware._realtime.loops": ["-ffp-contract=fast"],
+    "qaware._numerics.loops": ["-ffp-contract=fast"],
 }
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]

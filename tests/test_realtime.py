@@ -5,7 +5,7 @@ import pytest
 
 import qaware
 from qaware import BlockFloat
-from qaware._realtime import loops
+from qaware._numerics import loops
 from qaware.channels import multipath, rayleigh, rician
 
 STEEP = [10, 10, 1, 1, 0.1, 0.1, 0.1, 0.1]

@@ -9,7 +9,7 @@ from .._downlink.products cimport log_sum
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport dot, matrix, padded, vector
 from .duality cimport Duality
-from .loops cimport WIDEST, Factor, loops
+from .._numerics.loops cimport WIDEST, Factor, loops
 from .rounding cimport Rounder, Solution
 
 # An inversion takes the cube of all the users' rows, so together they keep about this many, or else a few each.

@@ -14,7 +14,7 @@ from .._downlink.waterfill cimport waterfill
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, copy, dot, matrix, padded, scale
 from .._numerics.split cimport split
-from .loops cimport loops, split_rows
+from .._numerics.loops cimport loops, split_rows
 
 # What compression drops of a user's channels may leak this much, in units of the noise. Ten times more costs 0.3%.
 cdef double RESIDUE = 0.1

@@ -1,7 +1,7 @@
 cimport cython
 
 from .._downlink.scale cimport Scale
-from .loops cimport Balance, Grid, Plan
+from .._numerics.loops cimport Balance, Grid, Plan
 
 
 # A continuous precoder, and what its users' leakage costs. Vectors are complex, in split form.

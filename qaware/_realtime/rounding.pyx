@@ -8,7 +8,7 @@ from libc.math cimport ldexp, sqrt
 from .._downlink.scale cimport choose_exponent, scale_to_steps
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
-from .loops cimport WIDEST, Beam, loops
+from .._numerics.loops cimport WIDEST, Beam, loops
 
 # Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
 cdef int FED_BACK = 5
