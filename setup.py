@@ -23,7 +23,9 @@ if MODE not in ("release", "checked", "sanitize"):
 
 # Modules that share Cython's utility code must all come from one Cython. Another compiler starts afresh too.
 TOOLS = [Cython.__version__, *map(os.environ.get, ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "ARCHFLAGS"))]
-BUILD = Path("build", f"{MODE}-{zlib.crc32(repr(TOOLS).encode()):08x}")
+# So does a header that has moved, because Cython leaves a copy at its old place.
+HEADERS = sorted(Path("qaware").rglob("*.h"))
+BUILD = Path("build", f"{MODE}-{zlib.crc32(repr([TOOLS, HEADERS]).encode()):08x}")
 # One copy of Cython's memoryview code, which is larger than any kernel.
 UTILITY = "qaware._numerics._cyutility"
 # Windows refuses a larger pool of processes.
@@ -61,7 +63,7 @@ def extension(name: str, source: Path) -> Extension:
     return Extension(
         name,
         [path.as_posix() for path in (source, *parts)],
-        include_dirs=sorted({header.parent.as_posix() for header in Path("qaware").rglob("*.h")}),
+        include_dirs=sorted({header.parent.as_posix() for header in HEADERS}),
         define_macros=MACROS,
         extra_link_args=SANITIZERS if MODE == "sanitize" else [],
     )

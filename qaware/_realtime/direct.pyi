@@ -1,7 +1,0 @@
-from typing import Any
-
-from .._checks import Array
-
-class Direct:
-    def __init__(self, model: Any, alphabet: Any, size: float) -> None: ...
-    def solve(self, channels: Array, weights: Array) -> tuple[Array, Array, Array, Array, Array, Array]: ...
