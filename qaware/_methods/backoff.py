@@ -50,7 +50,6 @@ def falls_short(model: Model, ceiling: Array, reached: Array, served_weight: Arr
 def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link], Attempt]) -> None:
     """Replace the precoders that fell short by the best on the ladder, down to the first that does not."""
     rows, strongest = np.flatnonzero(best.short), link.user_gains().max(-1)
-    best.score.utility[rows[strongest[rows] > _LADDER[-1]]] = 0
     if alphabet.has_zero and link.model.objective == "sum-rate":
         # Columns of zeros leak nothing, so one user alone is never limited by the alphabet: up to 2% at 2 bits.
         best.keep_better(rows, design(link[rows].strongest_alone()))
