@@ -26,16 +26,28 @@ class Errors(NamedTuple):
     """A beam p adds ``gains · ‖F p‖²`` to the noise of other users' rows, where F is that row's factor."""
 
     factors: Array  # (matrices, most rank, 2 half): in split form, and Fᴴ F has a trace of 1
-    ranks: Array  # (matrices,)
+    values: Array  # (matrices, most rank): the squared lengths of F's rows, which are orthogonal; the largest first
+    ranks: Array  # (B, bundle, rows): how many of them count
     numbers: Array  # (B, bundle, rows): of each row's matrix
     gains: Array  # (B, bundle, rows): the trace of its covariance, at unit power and unit noise
 
     def of(self, problems: Array) -> "Errors":
-        return self._replace(numbers=self.numbers[problems], gains=self.gains[problems])
+        return self._replace(ranks=self.ranks[problems], numbers=self.numbers[problems], gains=self.gains[problems])
 
     def scaled(self, factor: Array) -> "Errors":
         """For channels whose power is multiplied by this."""
         return self._replace(gains=self.gains * factor)
+
+    def trimmed(self, least_gain: float, antennas: int) -> tuple["Errors", Array]:
+        """The directions that stand out by this gain from the noise and the white part; and the rest as white noise."""
+        values = self.values[self.numbers]
+        # A factor that a bundle shares has one rank, so its largest gain decides.
+        gains = self.gains.max(1, keepdims=True)[..., None]
+        white = values[..., -1:] if values.shape[-1] == antennas else 0
+        kept = gains * (values - white) > least_gain * (1 + gains * white)
+        ranks = kept.sum(-1, dtype=np.intc)
+        rest = np.cumsum(np.where(kept, 0, values), -1)[..., -1] / np.maximum(antennas - ranks, 1)
+        return self._replace(ranks=ranks), self.gains * rest
 
     def alike(self) -> Iterator[Array]:
         """The problems, in groups that have the same errors."""
@@ -79,6 +91,7 @@ class Covariances:
         self.factors = np.zeros((len(parts), self.rank, 2 * half))
         for factor, (rows, _) in zip(self.factors, parts, strict=True):
             factor[: len(rows), :antennas], factor[: len(rows), half : half + antennas] = rows.real, rows.imag
+        self.values = np.square(self.factors).sum(-1)
 
     def whitened(self, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> Errors:
         rows = chunk.model.users * chunk.model.user_antennas
@@ -90,7 +103,7 @@ class Covariances:
             gains = traces / noises * power
         if not (gains < _LARGEST_GAIN).all():
             raise ValueError("error_covariance, power and noise_power give a ratio above 2,000 dB; check their units")
-        return Errors(self.factors, self.ranks, numbers, gains)
+        return Errors(self.factors, self.values, self.ranks[numbers], numbers, gains)
 
 
 def _probe(matrix: Array, check_rank: Callable[[int], object]) -> None:
@@ -107,13 +120,17 @@ def _cholesky_rows(matrix: Array, least_pivot: float) -> Array:
     from scipy.linalg.lapack import zpstrf
 
     upper, order, rank, _ = zpstrf(matrix, tol=least_pivot)
-    return np.triu(upper[:rank])[:, np.argsort(order)]
+    rows = np.empty((rank, len(matrix)), complex)
+    rows[:, order - 1] = upper[:rank] * (np.arange(len(matrix)) >= np.arange(rank)[:, None])
+    return rows
 
 
 def _factor(name: str, given: Array) -> tuple[Array, float]:
     """The orthogonal rows of F, the longest first; and the trace by which Fᴴ F must be multiplied to be the matrix."""
-    parts = np.array(_checks.finite(name, given), complex, order="C").view(float)
+    parts = np.ascontiguousarray(given, complex).view(float)
     peak = float(abs(parts).max())
+    if not peak < np.inf:
+        _checks.finite(name, given)
     matrix = (parts / (peak or 1)).view(complex)
     rounding = max(float(np.finfo(np.result_type(given.dtype, np.float32)).eps), _NEGLIGIBLE)
     rows = _cholesky_rows(matrix, rounding)

@@ -43,6 +43,11 @@ class Model(NamedTuple):
         return self.user_antennas == 1 and self.groups == 1 and self.objective == "sum-rate" and not self.error_rank
 
     @property
+    def has_closed_forms(self) -> bool:
+        """Whether realtime can do without the general solver."""
+        return self.streams == self.user_antennas and self.objective != "max-min"
+
+    @property
     def is_flat(self) -> bool:
         """Whether it is the paper's own model."""
         return self.suits_wmmse and self.bundle == 1

@@ -27,7 +27,7 @@ from ._result import PrecodingResult
 
 _PROGRESS_STEPS = 100
 # Realtime has few temporaries, and in the usual chunks Python would take a fifth of its time.
-_REALTIME_ENTRIES = 4 * CHUNK_ENTRIES
+_REALTIME_ENTRIES = 5 * CHUNK_ENTRIES
 _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
 

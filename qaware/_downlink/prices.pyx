@@ -11,6 +11,7 @@ from libc.math cimport sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, copy, dot, matrix, scale, vector
+from .._numerics.matrices cimport Factor, Matrix, add_product, conjugate, shaped
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled, split_accumulate
 from .objective cimport find_slopes, tiny
 from .problem cimport ErrorFactor
@@ -20,8 +21,6 @@ from .scorer cimport score_work
 cdef double PRICE_RANGE = 1e12
 # A group below its limit gets its power free, which would make the form singular.
 cdef double LEAST_GROUP_PRICE = 0.02
-# Rows that go into all the gradient's columns together, while they are in the first-level cache.
-cdef int BLOCK = 16
 
 
 @cython.final
@@ -93,32 +92,28 @@ cdef class Prices:
                            double[:, ::1] gradient) except -1 nogil:
         """The objective's slope in the conjugate of each beam: its own user's, less its form times itself."""
         cdef ErrorFactor error
-        cdef double *factors
-        cdef int c, e, m, first = 0, half = problem.half, group = problem.antennas // problem.groups
+        cdef Matrix conjugated = shaped(&gradient[0, 0], problem.columns, problem.antennas)
+        cdef int c, e, m, half = problem.half, group = problem.antennas // problem.groups
         cdef double price
         for c in range(problem.columns):
             self.find_factors(problem, c, &effects[c, 0], &self.factors[c, 0])
-            for m in range(problem.antennas):
-                price = self.noise_price * self.group_prices[m // group]
-                gradient[c, m], gradient[c, half + m] = -price * beams[c, m], -price * beams[c, half + m]
-        while first < problem.rows:
+        for m in range(problem.antennas):
+            price = self.noise_price * self.group_prices[m // group]
             for c in range(problem.columns):
-                split_accumulate(min(BLOCK, problem.rows - first), half, &problem.channel[first, 0],
-                                 &self.factors[c, first], &self.factors[c, problem.rows_half + first], CONJUGATE,
-                                 &gradient[c, 0])
-            spend(4.0 * BLOCK * half * problem.columns)
-            first += BLOCK
+                gradient[c, m], gradient[c, half + m] = -price * beams[c, m], price * beams[c, half + m]
+        add_product(Factor(&self.factors[0, 0], problem.columns, True, problem.effect_size, 1, problem.rows_half),
+                    shaped(&problem.channel[0, 0], problem.rows, problem.antennas), conjugated)
         for e in range(problem.errors):
             error = problem.factors[e]
             for c in range(problem.columns):
-                if c // problem.streams != e // (problem.errors // problem.users):
-                    factors = &self.factors[c, error.at]
-                    copy(2 * problem.errors_half, &effects[c, error.at], factors)
-                    scale(2 * problem.errors_half, -self.error_prices[e], factors)
-                    split_accumulate(error.rank, half, error.rows, factors, factors + problem.errors_half, CONJUGATE,
-                                     &gradient[c, 0])
-            spend(4.0 * error.rank * half * problem.columns)
-        return 0
+                price = 0 if c // problem.streams == e // (problem.errors // problem.users) else self.error_prices[e]
+                for m in range(error.at, error.at + 2 * problem.errors_half):
+                    self.factors[c, m] = -price * effects[c, m]
+            add_product(Factor(&self.factors[0, error.at], problem.columns, True, problem.effect_size, 1,
+                               problem.errors_half),
+                        shaped(<double *>error.rows, error.rank, problem.antennas), conjugated)
+        conjugate(conjugated)
+        return spend(2.0 * problem.powers_at * half * problem.columns)
 
     cdef void find_factors(self, Problem problem, int column, const double *gains, double *factors) noexcept nogil:
         """A column's gradient is Hᴴ times these: c T⁻¹ y at its own user, and −Π y at the others, for its gains y."""

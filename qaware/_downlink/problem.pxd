@@ -1,5 +1,7 @@
 cimport cython
 
+from .._numerics.matrices cimport Matrix
+
 
 cdef enum Objective:
     SUM_RATE
@@ -13,8 +15,7 @@ cdef class Batch:
     cdef const double complex[:, :, :, ::1] channels
     cdef const double[:, ::1] weights
     cdef const double[:, :, ::1] factors, error_gains   # these four are the fields of `Errors`
-    cdef const int[::1] ranks
-    cdef const int[:, :, ::1] index
+    cdef const int[:, :, ::1] ranks, index
 
 
 # The covariance of some rows' errors is a multiple of Fᴴ F.
@@ -38,9 +39,10 @@ cdef class Problem:
     cdef double[:, ::1] channel         # (rows, 2 half): by user, then by channel of the bundle, then by antenna
     cdef double[::1] weights            # (users,): one of weight zero is left out
     cdef ErrorFactor *factors           # (errors,)
-    cdef object factors_memory
     cdef int[::1] row_errors            # (rows,): each one's factor
     cdef double[::1] error_gains        # (rows,): and its multiple
+    cdef Matrix by_antenna, gains       # workspace: (antennas, columns), and (BLOCK, columns)
+    cdef list memory
 
     cdef int load(self, Batch batch, Py_ssize_t b) except -1 nogil
     cdef void measure_errors(self, const double *beam, double *effect) noexcept nogil
@@ -48,3 +50,4 @@ cdef class Problem:
     cdef void measure(self, const double *beam, double *effect) noexcept nogil
     cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil
     cdef int measure_all(self, const double[:, ::1] beams, double[:, ::1] effects) except -1 nogil
+    cdef int measure_rows(self, const double *rows, int count, int half, double *effects) except -1 nogil

@@ -6,6 +6,7 @@ cimport cython
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, dot, matrix, padded, vector
+from .._numerics.matrices cimport allocate, multiply, plain, shaped, transpose
 from .._numerics.split cimport PLAIN, split, split_matvec
 
 OBJECTIVES = {"sum-rate": SUM_RATE, "proportional-fair": PROPORTIONAL_FAIR, "max-min": MAX_MIN}
@@ -21,7 +22,7 @@ cdef class Batch:
     def __init__(self, channels, weights, errors):
         self.channels, self.weights, self.count = channels, weights, len(channels)
         if errors is not None:
-            self.factors, self.ranks, self.index, self.error_gains = errors
+            self.factors, _, self.ranks, self.index, self.error_gains = errors
 
 
 @cython.final
@@ -41,7 +42,9 @@ cdef class Problem:
         self.powers_at = 2 * self.rows_half + 2 * self.errors * self.errors_half
         self.effect_size = self.powers_at + padded(self.groups)
         cdef unsigned char[::1] memory = np.zeros((self.errors + 1) * sizeof(ErrorFactor), np.uint8)
-        self.factors_memory, self.factors = memory, <ErrorFactor *>&memory[0]
+        self.memory, self.factors = [memory], <ErrorFactor *>&memory[0]
+        self.by_antenna = allocate(self.memory, self.antennas, self.columns)
+        self.gains = allocate(self.memory, BLOCK, self.columns)
         self.row_errors, self.error_gains = np.zeros(self.rows, np.intc), vector(self.rows)
 
     cdef int load(self, Batch batch, Py_ssize_t b) except -1 nogil:
@@ -59,7 +62,7 @@ cdef class Problem:
                     if self.errors:
                         e, table = row if self.errors == self.rows else given, batch.index[b, s, given]
                         self.row_errors[row], self.error_gains[row] = e, batch.error_gains[b, s, given]
-                        self.factors[e] = ErrorFactor(&batch.factors[table, 0, 0], batch.ranks[table],
+                        self.factors[e] = ErrorFactor(&batch.factors[table, 0, 0], batch.ranks[b, s, given],
                                                       2 * self.rows_half + 2 * e * self.errors_half)
         return spend(4.0 * self.rows * self.half)
 
@@ -101,15 +104,28 @@ cdef class Problem:
                 powers[g] += beam[m] * beam[m] + beam[self.half + m] * beam[self.half + m]
 
     cdef int measure_all(self, const double[:, ::1] beams, double[:, ::1] effects) except -1 nogil:
-        cdef int c, first = 0
-        while first < self.rows:
-            for c in range(self.columns):
-                split_matvec(min(BLOCK, self.rows - first), self.half, &self.channel[first, 0], &beams[c, 0], PLAIN,
-                             &effects[c, first], &effects[c, self.rows_half + first])
+        cdef int c, e
+        transpose(shaped(<double *>&beams[0, 0], self.columns, self.antennas), PLAIN, &self.by_antenna)
+        for c in range(self.columns):
+            clear(self.powers_at - 2 * self.rows_half, &effects[c, 2 * self.rows_half])
+            self.measure_powers(&beams[c, 0], &effects[c, self.powers_at])
+        for e in range(self.errors):
+            self.measure_rows(self.factors[e].rows, self.factors[e].rank, self.errors_half,
+                              &effects[0, self.factors[e].at])
+        return self.measure_rows(&self.channel[0, 0], self.rows, self.rows_half, &effects[0, 0])
+
+    cdef int measure_rows(self, const double *rows, int count, int half, double *effects) except -1 nogil:
+        """Write these rows times each beam of `by_antenna` into that beam's effect, in split form with this half."""
+        cdef int c, i, first = 0
+        cdef const double *gains
+        cdef double *out
+        while first < count:
+            multiply(plain(shaped(<double *>rows + 2 * self.half * first, min(BLOCK, count - first), self.antennas)),
+                     self.by_antenna, &self.gains)
+            for i in range(self.gains.rows):
+                gains, out = self.gains.entries + 2 * self.gains.half * i, effects + first + i
+                for c in range(self.columns):
+                    out[c * self.effect_size], out[c * self.effect_size + half] = gains[c], gains[self.gains.half + c]
             spend(4.0 * BLOCK * self.half * self.columns)
             first += BLOCK
-        for c in range(self.columns):
-            self.measure_errors(&beams[c, 0], &effects[c, 0])
-            self.measure_powers(&beams[c, 0], &effects[c, self.powers_at])
-            spend(4.0 * self.errors * self.errors_half * self.half)
         return 0

@@ -20,6 +20,7 @@ cdef class Covariance:
     cdef double[::1] pivots             # (n,): D
     cdef double complex[::1] rest       # (n,): what is left of the vector being added
 
+    cdef void hear_noise(self, double noise) noexcept nogil
     cdef void hear_others(self, Problem problem, const double **effects, int row, Evaluation evaluation) noexcept nogil
     cdef double add(self, const double *real, const double *imaginary) noexcept nogil
     cdef void solve(self, const double *real, const double *imaginary, double complex *out) noexcept nogil

@@ -24,13 +24,20 @@ cdef class Covariance:
         self.n, self.pivots = n, vector(n)
         self.lower, self.rest = aligned((n, n), complex), np.zeros(n, complex)
 
-    cdef void hear_others(self, Problem problem, const double **effects, int row, Evaluation evaluation) noexcept nogil:
-        """Become the noise and interference at the antennas of a user, of which `row` is the first."""
-        cdef int c, i, j, user = row // problem.user_rows
+    cdef void hear_noise(self, double noise) noexcept nogil:
+        """Become white noise alone."""
+        cdef int i, j
         for i in range(self.n):
-            self.pivots[i] = evaluation.noise + evaluation.error_noise[row + i]
+            self.pivots[i] = noise
             for j in range(i):
                 self.lower[i, j] = pair(0, 0)
+
+    cdef void hear_others(self, Problem problem, const double **effects, int row, Evaluation evaluation) noexcept nogil:
+        """Become the noise and interference at the antennas of a user, of which `row` is the first."""
+        cdef int c, i, user = row // problem.user_rows
+        self.hear_noise(evaluation.noise)
+        for i in range(self.n):
+            self.pivots[i] += evaluation.error_noise[row + i]
         for c in range(problem.columns):
             if c // problem.streams != user:
                 self.add(effects[c] + row, effects[c] + problem.rows_half + row)

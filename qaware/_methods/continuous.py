@@ -1,5 +1,6 @@
 """Precoders of infinite resolution: the point that WMMSE converges to, and the best that can be found."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._downlink.selection import solve_uplink
 from .._model import Model
 from .._numerics.spares import borrowed
 from .._rates import abs2, total_power
+from .._realtime.stages import ContinuousStage
 from .interface import Design, Link, Options
 from .linear import full_power, mmse_receivers, principal, separate_streams, wiener_filter, wmmse_step
 
@@ -18,10 +20,14 @@ _MOST_STEPS = 400
 # Neighbouring sets of users that are tried in vain before a local optimum is accepted.
 _PATIENCE = 4
 # The rate is flat at its top, so uplink powers this near the water-filling leave about its square.
-_CONVERGED, _ROUGHLY_CONVERGED = 1e-6, 1e-3
+_CONVERGED = 1e-6
 # The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
 _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
+# With no least rate to soften, more steps than this gain 0.2%.
+_SMOOTH_STEPS = 15
+# Shares of the power that a design takes for noise. With more it drops more streams, which may be better at any SNR.
+_DISTORTIONS = (0.0, 1e-3, 1e-2)
 # A beam with less of the power promises so little in one step that the climb may stop before it has grown.
 _STUCK_POWER = 1e-6
 # A textbook iteration that moves the precoder by less than this power has converged.
@@ -123,16 +129,9 @@ def fixed_point(link: Link, start: Array | None = None, limit: int | None = None
     return ideal
 
 
-def is_crowded(model: Model) -> bool:
-    """Whether a flat channel has so few antennas for each user that the choice of users matters more than rounding."""
-    return model.is_flat and model.antennas < 3 * model.users
-
-
 def rough_point(link: Link) -> Ideal:
     """Near enough to the fixed point that rounding loses far more."""
-    if link.model.is_flat:
-        return _uplink(link, link.weights, _ROUGH_STEPS, _ROUGHLY_CONVERGED, _PATIENCE)
-    return _ascend(link, None, _ROUGH_STEPS, _ROUGH)
+    return _ascend(link, None, _ROUGH_STEPS if link.model.objective == "max-min" else _SMOOTH_STEPS, _ROUGH)
 
 
 def explored(link: Link, ideal: Ideal) -> Ideal:
@@ -140,14 +139,26 @@ def explored(link: Link, ideal: Ideal) -> Ideal:
     model = link.model
     if model.is_flat:
         return _uplink(link, ideal.powers, _MOST_STEPS, _CONVERGED, _PATIENCE)
-    if model.user_antennas > 1 or model.objective != "sum-rate":
+    if model.objective != "sum-rate" or not model.has_closed_forms:
         return ideal
-    # The paper's model of each user's strongest direction suggests whom to drop.
-    flat = _uplink(principal(link), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
-    rows = np.flatnonzero(((flat.powers == 0) & (link.weights > 0)).any(-1))
-    if len(rows):
-        ideal.keep_better(rows, _climb(link[rows], flat.beams[rows], _MOST_STEPS))
+    tried = [np.repeat(link.weights > 0, model.streams, -1)]
+    for beams, powers in _suggestions(link):
+        rows = np.flatnonzero(((powers > 0) != tried).any(-1).all(0))
+        tried.append(powers > 0)
+        if len(rows):
+            ideal.keep_better(rows, _climb(link[rows], beams[rows], _MOST_STEPS))
     return ideal
+
+
+def _suggestions(link: Link) -> Iterator[tuple[Array, Array]]:
+    """Beams and uplink powers from cheaper models, which see whom to drop: realtime's, and the paper's."""
+    for distortion in _DISTORTIONS:
+        with borrowed(ContinuousStage, link.model, distortion, None) as kernel:
+            found = kernel.find(link)
+        yield found
+    if link.model.user_antennas == 1:
+        flat = _uplink(principal(link), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
+        yield flat.beams, flat.powers
 
 
 def initial_beams(link: Link, init: str | Array | None) -> Array:
@@ -174,6 +185,7 @@ def _as_design(link: Link, ideal: Ideal) -> Design:
 
 def converge(link: Link, options: Options) -> Design:
     """WMMSE's fixed point. Given both a start and a limit, take the textbook iterations instead, where they apply."""
+    link = link.trimmed()
     if options.init is None or (options.iterations is None and isinstance(options.init, str)):
         return _as_design(link, fixed_point(link, None, options.iterations))
     start = full_power(initial_beams(link, options.init))
@@ -185,6 +197,7 @@ def converge(link: Link, options: Options) -> Design:
 def infinite(link: Link, options: Options) -> Design:
     if options.init is not None or options.iterations is not None:
         return converge(link, options)
+    link = link.trimmed()
     if link.model.is_flat:
         return _as_design(link, _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE))
     return _as_design(link, explored(link, fixed_point(link)))

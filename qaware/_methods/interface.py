@@ -15,6 +15,8 @@ from .._rates import Score, abs2, score
 _LEAST_GAIN, _LARGEST_GAIN = 1e-6, 1e12
 # A user with less is left out, which keeps products of weights and gains from underflowing.
 _NEGLIGIBLE_WEIGHT, _NEGLIGIBLE_GAIN = 1e-30, 1e-40
+# A design follows an error's direction if leaking along it costs this share of the leak's own power.
+_LEAST_ERROR_COST = 0.03
 
 
 @dataclass(frozen=True)
@@ -94,16 +96,31 @@ class Link:
         chosen = np.argmax(self.weights * np.log1p(self.user_gains()), -1)
         return self._designed_as(self.true_channel, np.eye(self.model.users)[chosen], self.true_errors)
 
+    def trimmed(self, least_cost: float = _LEAST_ERROR_COST) -> "Link":
+        """The same, but designed with only the errors' directions that matter, and with the others as white noise."""
+        if self.errors is None:
+            return self
+        errors, white = self.errors.trimmed(least_cost * self.model.columns, self.model.antennas)
+        model = self.model._replace(error_rank=max(int(errors.ranks.max()), 1))
+        return replace(self, model=model, errors=errors).with_noise(1 + white)
+
+    def with_noise(self, noise: Array) -> "Link":
+        """The same, but designed for this noise on each row in the place of 1."""
+        channel = (self.channel.view(float) * noise[..., None] ** -0.5).view(complex)
+        return replace(self, channel=channel, errors=self.errors and self.errors.scaled(1 / noise))
+
     def as_designed(self) -> "Link":
         """The same, but scored on what it is designed for."""
         return replace(self, true_channel=self.channel, true_weights=self.weights, true_errors=self.errors)
 
     def _designed_as(self, channel: Array, weights: Array, errors: Errors | None) -> "Link":
         other = Link.of(self.model, channel, abs2(channel).sum(-1), weights, errors)
-        return replace(self, channel=other.channel, weights=other.weights, errors=other.errors)
+        model = self.model._replace(error_rank=errors.values.shape[1]) if errors else self.model
+        return replace(self, model=model, channel=other.channel, weights=other.weights, errors=other.errors)
 
     def score(self, beams: Array) -> Score:
-        return score(self.model, self.true_channel, self.true_weights, self.true_errors, beams)
+        model = self.model._replace(error_rank=self.true_errors.values.shape[1]) if self.true_errors else self.model
+        return score(model, self.true_channel, self.true_weights, self.true_errors, beams)
 
     def true_history(self, history: Array, steps: Array, final: Array) -> Array:
         """A kernel's rising history, which is in conditioned weights, rescaled and ending at the `final` utility."""

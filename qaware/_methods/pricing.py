@@ -30,6 +30,7 @@ def pricing(link: Link, options: Options) -> Design:
 
 def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Attempt, Array]:
     """The better of the search's answer and the heuristic's; the heuristic's; and the objective after each round."""
+    link = link.trimmed()
     fixed_point = continuous.fixed_point(link)
     refined = rounding.refined(link, alphabet, fixed_point.beams)
     ideal = continuous.explored(link, fixed_point)

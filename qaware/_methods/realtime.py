@@ -7,16 +7,17 @@ import numpy as np
 from .._alphabet import Alphabet
 from .._numerics.spares import borrowed
 from .._rates import Score, utility
-from .._realtime.direct import Direct
-from .._realtime.general import General
+from .._realtime.stages import Realtime
 from . import continuous
 from .backoff import Attempt, back_off, falls_short
 from .effort import Strategy
 from .interface import Design, Link
 
-# Of the power of the rounding errors, the share that the general solver expects to reach each user despite the
+# Of the power of the rounding errors, the share that the beams expect to reach each user despite the
 # feedback. That gains 1% with nearly as many rows as antennas, and far more for the least rate of unequal users.
 _UNCANCELLED = 0.03
+# An error's direction that costs less is white noise to the general solver. That loses 0.1%, and saves a fifth.
+_LEAST_ERROR_COST = 0.6
 
 
 def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Design:
@@ -29,14 +30,14 @@ def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Design:
 
 def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
     model, size = link.model, strategy.usual.size
-    if model.suits_wmmse and not continuous.is_crowded(model):
-        with borrowed(Direct, model, alphabet, size) as direct:
-            codes, exponents, rates, load, ceiling, served = direct.solve(link.channel, link.weights)
-    else:
-        ideal = continuous.rough_point(_with_distortion(link, _UNCANCELLED / (12 * size**2)))
-        with borrowed(General, model, alphabet, size) as general:
-            codes, exponents, rates, load = general.solve(link, ideal)
-        ceiling, served = ideal.utility, ideal.served_weight(link)
+    distortion, ideal_link, ideal = _UNCANCELLED / (12 * size**2), None, None
+    if not model.has_closed_forms:
+        ideal_link = _with_distortion(link, distortion).trimmed(_LEAST_ERROR_COST)
+        if model.objective != "max-min":  # the groups are evened out afterwards, which would upset equal rates
+            ideal_link = replace(ideal_link, model=ideal_link.model._replace(groups=1))
+        ideal = continuous.rough_point(ideal_link)
+    with borrowed(Realtime, model, alphabet, size, distortion, ideal_link and ideal_link.model) as kernel:
+        codes, exponents, rates, load, ceiling, served = kernel.solve(link, ideal_link, ideal)
     short = falls_short(model, ceiling, utility(model.objective, rates, link.weights), served, strategy.allowed_loss)
     if link.is_conditioned:
         return Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
@@ -46,6 +47,5 @@ def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
 def _with_distortion(link: Link, share: float) -> Link:
     """For design only: this share of the power is sent as white noise."""
     parts, model = link.channel.view(float), link.model
-    noise = 1 + np.einsum("bsrm,bsrm->br", parts, parts) * (share / (model.bundle * model.antennas))
-    channel = (parts * noise[:, None, :, None] ** -0.5).view(complex)
-    return replace(link, channel=channel, errors=link.errors and link.errors.scaled(1 / noise[:, None]))
+    gains = np.einsum("bsrm,bsrm->br", parts, parts) / (model.bundle * model.antennas)
+    return link.with_noise(1 + share * gains[:, None])

@@ -60,5 +60,5 @@ def unaware(link: Link, options: Options) -> Design:
 def heuristic(link: Link, options: Options) -> Design:
     ideal = continuous.converge(link, options)
     assert ideal.beams is not None
-    codes, exponents = refined(link, options.alphabet, ideal.beams)
+    codes, exponents = refined(link.trimmed(), options.alphabet, ideal.beams)
     return Design(ideal.history, ideal.iterations, codes=codes, exponents=exponents)

@@ -6,4 +6,4 @@
 #include "matrix_loops.h"
 #include "rounding_loops.h"
 
-const qa_loops QA_LOOPS = {product, invert, make_plan, round_beams};
+const qa_loops QA_LOOPS = {product, transpose, invert, make_plan, round_beams};

@@ -14,9 +14,16 @@
 /* Floats in the widest vector. Rows of floats are padded to a multiple of this. */
 #define QA_WIDEST 16
 
+/* Each row is `half` real parts and then `half` imaginary ones. The padding after its columns is zero. */
+typedef struct {
+    double *entries;
+    int rows, columns, half;
+} qa_matrix;
+
 /* The left factor of a product, in any layout: entry (i, k) has its parts at i row + k step, and `imaginary` after. */
 typedef struct {
     const double *entries;
+    int rows, is_conjugated;
     ptrdiff_t row, step, imaginary;
 } qa_factor;
 
@@ -34,8 +41,8 @@ typedef struct {
 /* The alphabet, and the phases at which each beam is rounded to it. */
 typedef struct {
     float zero, top;    /* the code of 0, and the highest code */
-    int phases;         /* a multiple of QA_WIDEST */
-    const float *turns; /* (2, phases): their cosines and sines */
+    int phases;         /* QA_WIDEST, or half as many */
+    const float *turns; /* (2, QA_WIDEST): their cosines and sines */
 } qa_grid;
 
 /* With several power groups, rounding also pays for the square of each one's excess power. */
@@ -52,14 +59,16 @@ typedef struct {
 } qa_beam;
 
 typedef struct {
-    /* out = a b, where a is (rows, inner). */
-    void (*product)(int rows, int inner, qa_factor a, const double *b, int half, double *out);
+    /* Write a b to the rows at `out`; or, with a `sign` of 1 or -1, add it to them or subtract it. */
+    void (*product)(const qa_factor *a, const qa_matrix *b, int sign, double *out);
+    /* A `sign` of -1 conjugates too. The padding of `out` is left as it is. */
+    void (*transpose)(const qa_matrix *a, double sign, const qa_matrix *out);
     /* Invert in place, by Gauss-Jordan without pivoting. The pivots are known to be real and at least `least`. */
     void (*invert)(int n, double *a, int half, double least);
     /* Reorder the places with feedback, and fill their feedback and weights. `work` has (2 rank + 5) half floats. */
     void (*make_plan)(qa_plan plan, const float *penalties, float *work);
     /* Round one or two beams, each at its cheapest phase.
-     * `work` has 2 QA_WIDEST (2 rank + groups) + 2 phases (2 antennas + 1) floats. */
+     * `work` has 2 QA_WIDEST (2 rank + groups + 2 antennas + 1) floats. */
     void (*round_beams)(qa_plan plan, qa_grid grid, qa_groups balance, const qa_beam *beams, int count, float *work);
 } qa_loops;
 

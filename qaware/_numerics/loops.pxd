@@ -2,8 +2,14 @@ cdef extern from "loops.h" nogil:
     enum:
         WIDEST "QA_WIDEST"
 
+    ctypedef struct Matrix "qa_matrix":
+        double *entries
+        int rows, columns, half
+
     ctypedef struct Factor "qa_factor":
         const double *entries
+        int rows
+        bint is_conjugated
         Py_ssize_t row, step, imaginary
 
     ctypedef struct Plan "qa_plan":
@@ -30,7 +36,8 @@ cdef extern from "loops.h" nogil:
         int *codes
 
     ctypedef struct Loops "qa_loops":
-        void (*product)(int rows, int inner, Factor a, const double *b, int half, double *out) noexcept nogil
+        void (*product)(const Factor *a, const Matrix *b, int sign, double *out) noexcept nogil
+        void (*transpose)(const Matrix *a, double sign, const Matrix *out) noexcept nogil
         void (*invert)(int n, double *a, int half, double least) noexcept nogil
         void (*make_plan)(Plan plan, const float *penalties, float *work) noexcept nogil
         void (*round_beams)(Plan plan, Grid grid, Balance balance, const Beam *beams, int count,
@@ -38,7 +45,3 @@ cdef extern from "loops.h" nogil:
 
 
 cdef const Loops *loops
-
-
-cdef inline Factor split_rows(const double *entries, int half) noexcept nogil:
-    return Factor(entries, 2 * half, 1, half)

@@ -2,6 +2,8 @@
 
 /* A cost's last bits make way for a place's number, which also keeps rounding error from breaking ties. */
 #define PLACE_BITS 0xFFF
+/* Keeps rounding error from choosing among phases that are equally good. */
+#define TIE_MARGIN 0.9995f
 /* Each antenna waits for the feedback from the one before, so two vectors of phases are rounded side by side. */
 #define BOTH for (int v = 0; v < 2; v++)
 
@@ -152,7 +154,7 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
 QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_groups balance, const qa_beam *beams, int count,
                                   float *work)
 {
-    const ptrdiff_t vectors = grid.phases / FLOATS, n = 2 * plan.antennas;
+    const ptrdiff_t vectors = (grid.phases + FLOATS - 1) / FLOATS, n = 2 * plan.antennas;
     const floats *turns = (const floats *)grid.turns;
     floats *costs = (floats *)work, *codes = costs + 2 * vectors, *rest = codes + 2 * vectors * n;
     for (int first = 0; first < count * vectors; first += 2) {
@@ -161,14 +163,16 @@ QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_groups balance,
             /* An odd one out is rounded twice. */
             const int i = first + v < count * vectors ? first + v : first, second = i >= vectors;
             const floats *turn = turns + i - second * vectors;
-            const lanes one = {beams + second, turn, turn + vectors, codes + i * n, costs + i};
+            const lanes one = {beams + second, turn, turn + QA_WIDEST / FLOATS, codes + i * n, costs + i};
             both[v] = one;
         }
         if (balance.groups > 1) round_lanes(plan, grid, balance, 1, both, rest);
         else round_lanes(plan, grid, balance, 0, both, rest);
     }
     for (int c = 0; c < count; c++) {
-        const int best = cheapest(grid.phases, (float *)(costs + c * vectors));
+        const float *own = (float *)(costs + c * vectors);
+        int best = 0;
+        for (int l = 1; l < grid.phases; l++) best = own[l] < own[best] * TIE_MARGIN ? l : best;
         const float *chosen = (float *)(codes + (c * vectors + best / FLOATS) * n) + best % FLOATS;
         for (ptrdiff_t j = 0; j < n; j++) beams[c].codes[j] = (int)chosen[j * FLOATS];
     }

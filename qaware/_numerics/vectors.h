@@ -5,7 +5,7 @@
 #ifdef QA_GNU_C
 #define QA_INLINE QA_TARGET __attribute__((always_inline)) static inline
 typedef float floats __attribute__((vector_size(QA_VECTOR_BYTES), may_alias));
-typedef double doubles __attribute__((vector_size(QA_VECTOR_BYTES), may_alias));
+typedef double doubles __attribute__((vector_size(QA_VECTOR_BYTES), may_alias, aligned(8)));
 typedef int masks __attribute__((vector_size(QA_VECTOR_BYTES)));
 
 /* a < b ? x : y */

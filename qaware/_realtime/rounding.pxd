@@ -1,24 +1,15 @@
 cimport cython
 
 from .._downlink.scale cimport Scale
-from .._numerics.loops cimport Balance, Grid, Plan
-
-
-# A continuous precoder, and what its users' leakage costs. Vectors are complex, in split form.
-cdef struct Solution:
-    const double *beams     # (columns, 2 half): of unit power
-    const double *rows      # user k has ranks[k] rows, from row firsts[k]
-    const int *firsts
-    const int *ranks
-    const double *prices    # (users,): a user's rows of B are its rows times the root of this
-    double utility          # in bits
-    bint serves_all
+from .._numerics.loops cimport Balance, Grid, Matrix, Plan
+from .solution cimport Solution
 
 
 @cython.final
 cdef class Rounder:
     cdef int antennas, half, users, streams, columns, groups, group
-    cdef bint has_zero, fair, plan_per_user, counts_own_error
+    cdef bint has_zero, fair, is_max_min, is_wide, is_level, has_closed_forms
+    cdef bint plan_per_user                 # for the present solution; or else one plan serves all the beams
     cdef double size, shallow_bits
     cdef Scale scale
     cdef Plan plan
@@ -36,9 +27,10 @@ cdef class Rounder:
     cdef double[::1] powers, profile        # (groups,): so far, in squared steps; and the solution's shares
 
     cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil
-    cdef double choose_size(self, const Solution *solution) noexcept nogil
+    cdef void choose_care(self, const Solution *solution) noexcept nogil
     cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil
     cdef void list_rows(self, const Solution *solution, int own_user) noexcept nogil
+    cdef int add_rows(self, Matrix rows, const double *roots, double slack, double least, int rank) noexcept nogil
     cdef void list_antennas(self, int first_column, int stop) noexcept nogil
     cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil
     cdef Balance find_excess(self, int exponent) noexcept nogil

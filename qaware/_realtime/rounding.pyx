@@ -7,13 +7,17 @@ from libc.math cimport ldexp, sqrt
 
 from .._downlink.scale cimport choose_exponent, scale_to_steps
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
+from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded, take_largest
 from .._numerics.loops cimport WIDEST, Beam, loops
+from .._numerics.matrices cimport row, rows_of, squared_norm
+from .form cimport PricedRows
 
 # Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
 cdef int FED_BACK = 5
 # A price is a row's mean |b|². A row below this one leaks too little to be worth the time.
 cdef double LEAST_PRICE = 0.03
+# The errors have many weak rows. Those below this price, for each of a user's streams, gain 0.1% together.
+cdef double LEAST_ERROR_PRICE = 0.33
 # A user's price levels off at this times the squared size. Feedback for a deeper null would only be clipped, and
 # without this limit 1 and 2 bits lose up to 10%.
 cdef double PRICE_PER_SQUARED_SIZE = 40
@@ -26,30 +30,37 @@ cdef double OWN_PRICE = 1
 cdef double CROWDING = 0.1, PEAK_SHARE = 0.8
 # Below this many bits for each stream the feedback is small, so the beams can be this much larger: up to 1% of rate.
 cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
+# One plan for many streams, or with power groups, needs more room in the box: 0.5% of rate.
+cdef double SHARED_LOADING = 0.92
 # In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
 cdef double LEAST_FAIR_SIZE = 0.5
 # An excess of the mean group's power costs this many times that power.
-cdef double EXCESS_PENALTY = 2
+cdef double EXCESS_PENALTY = 5
 
 cdef enum:
     # Antennas are sorted into this many classes by the size of their targets, which takes linear time.
     CLASSES = 16
     # Alphabets of up to this many levels have no room for larger beams.
     COARSE_LEVELS = 4
+    # Up to this many antennas, a plan takes little time.
+    SMALL_ARRAY = 32
+    # With this many antennas for each stream, shallow nulls lose under 0.1% to half of the phases.
+    ROOMY = 6
 
 
 @cython.final
 cdef class Rounder:
-    def __init__(self, model, alphabet, double size, int most_rows, int phases, bint plan_per_user):
-        """`size` is the typical beam's. One plan serves all the beams, or else each user has its own."""
+    def __init__(self, model, alphabet, double size, int most_rows, bint is_level):
+        """`size` is the typical beam's. With `is_level`, all the power groups should get the same power."""
         cdef int antennas = model.antennas
+        self.is_level = is_level
         # The extra vector keeps a column of B from falling into one set of the cache.
         cdef int stride = (antennas + WIDEST - 1) // WIDEST * WIDEST + WIDEST
         self.antennas, self.half, self.groups = antennas, padded(antennas), model.groups
         self.users, self.streams, self.columns = model.users, model.streams, model.columns
-        self.group, self.size, self.plan_per_user = antennas // self.groups, size, plan_per_user
-        # A shared plan cancels a beam's error at its own user too. Only the least rate minds an error there.
-        self.counts_own_error = plan_per_user or model.objective == "max-min"
+        self.group, self.size = antennas // self.groups, size
+        self.is_max_min, self.is_wide = model.objective == "max-min", model.user_antennas > 1
+        self.has_closed_forms = model.has_closed_forms
         self.has_zero, self.fair = alphabet.has_zero, model.objective != "sum-rate"
         self.shallow_bits = SHALLOW_BITS * (model.streams if self.fair else model.columns)
         self.scale = Scale(size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
@@ -60,40 +71,53 @@ cdef class Rounder:
         self.feedback = aligned((antennas, 2 * most_rows), np.float32)
         self.weights, self.peaks, self.penalties, self.excess = aligned((4, antennas), np.float32)
         self.work = aligned((max((2 * most_rows + 5) * stride,
-                                 2 * WIDEST * (2 * most_rows + self.groups) + 2 * phases * (2 * antennas + 1)),),
-                            np.float32)
+                                 2 * WIDEST * (2 * most_rows + self.groups + 2 * antennas + 1)),), np.float32)
         self.lengths, self.powers, self.profile = matrix(3, max(self.columns, self.groups))
-        # A quarter turn maps the alphabet onto itself.
-        angles, turns = np.pi / 2 * np.arange(phases) / phases, aligned((2, phases), np.float32)
+        # A quarter turn maps the alphabet onto itself. The first half of the phases is evenly spread too.
+        angles = np.pi / 2 * np.arange(WIDEST).reshape(-1, 2).T.ravel() / WIDEST
+        turns = aligned((2, WIDEST), np.float32)
         turns[:] = np.cos(angles), np.sin(angles)
         self.turns = turns
         self.plan = Plan(antennas, 0, 0, stride, &self.rows[0, 0], &self.order[0], &self.feedback[0, 0],
                          &self.weights[0])
-        self.grid = Grid(alphabet.zero, alphabet.levels - 1, phases, &self.turns[0, 0])
+        self.grid = Grid(alphabet.zero, alphabet.levels - 1, WIDEST, &self.turns[0, 0])
 
     cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil:
         """Write the codes (columns, antennas, 2) and the exponents (columns,)."""
-        cdef int first = 0, stop, count
-        self.scale.nominal = self.choose_size(solution)
-        self.lay_targets(solution.beams, exponents)
+        cdef int c, first = 0, stop
+        self.choose_care(solution)
+        self.lay_targets(solution.beams.entries, exponents)
         while first < self.columns:
             stop = first + self.streams if self.plan_per_user else self.columns
             self.list_rows(solution, first // self.streams if self.plan_per_user else -1)
             self.list_antennas(first, stop)
             loops.make_plan(self.plan, &self.penalties[0], &self.work[0])
-            while first < stop:
-                # With power groups, each column makes up for the one before.
-                count = 1 if self.groups > 1 else min(2, stop - first)
-                self.round_columns(first, count, exponents, codes)
-                first += count
+            if self.groups > 1:
+                # Each column makes up for those before it, so the smallest and finest go last.
+                for _ in range(first, stop):
+                    self.round_columns(first + take_largest(stop - first, &self.lengths[first]), 1, exponents, codes)
+            else:
+                for c in range(first, stop, 2):
+                    self.round_columns(c, min(2, stop - c), exponents, codes)
+            first = stop
         return 0
 
-    cdef double choose_size(self, const Solution *solution) noexcept nogil:
+    cdef void choose_care(self, const Solution *solution) noexcept nogil:
+        """Choose the plans, the beams' size and the number of phases."""
+        cdef bint is_shallow = solution.utility < self.shallow_bits
+        cdef bint has_errors = solution.error_rows.rows > 0
+        cdef bint is_demanding = self.is_wide or self.groups > 1
         # Without a zero, larger beams also take power back from the columns that are switched off.
         cdef bint has_idle_columns = not solution.serves_all and not self.has_zero
-        if solution.utility < self.shallow_bits and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
-            return self.size * SHALLOW_LOADING
-        return self.size
+        # A plan for each user gains about 1% there. On a large array it would nearly double the time of some cases.
+        self.plan_per_user = is_demanding and (
+            self.antennas <= SMALL_ARRAY or not self.has_closed_forms or (self.is_wide and not has_errors))
+        self.scale.nominal = self.size * (SHARED_LOADING if is_demanding and not self.plan_per_user else 1)
+        if is_shallow and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
+            self.scale.nominal *= SHALLOW_LOADING
+        self.grid.phases = WIDEST
+        if is_shallow and not is_demanding and self.antennas >= ROOMY * self.columns:
+            self.grid.phases = WIDEST // 2
 
     cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil:
         """Choose the scale and the exponents, and fill `targets`, `powers` and `profile`."""
@@ -115,24 +139,40 @@ cdef class Rounder:
                 self.profile[m // self.group] += beam[m] * beam[m] + beam[half + m] * beam[half + m]
         for g in range(self.groups):
             self.powers[g] = factor * factor * self.profile[g]
+            if self.is_level:
+                self.profile[g] = 1.0 / self.groups
 
     cdef void list_rows(self, const Solution *solution, int own_user) noexcept nogil:
         """Give the plan its rows, at prices that the alphabet can follow. `own_user` is −1 if it serves all."""
-        cdef int k, rank = 0, length = 2 * self.half
-        cdef double price, slack = 1 / HIGHEST_PRICE + 1 / (PRICE_PER_SQUARED_SIZE * self.scale.nominal ** 2)
-        cdef const double *row
+        cdef int k, first, stop, rank = 0
+        cdef double slack = 1 / HIGHEST_PRICE + 1 / (PRICE_PER_SQUARED_SIZE * self.scale.nominal ** 2)
+        cdef PricedRows priced = solution.priced
         for k in range(self.users):
-            row, price, self.plan_firsts[k] = solution.rows + solution.firsts[k] * length, solution.prices[k], rank
-            price /= 1 + price * dot(solution.ranks[k] * length, row, row) / self.antennas * (
-                slack + 1 / OWN_PRICE if k == own_user else slack)
-            for _ in range(solution.ranks[k]):
-                if price * dot(length, row, row) > LEAST_PRICE * self.antennas:
-                    narrow(self.half, sqrt(price), row, self.plan.half, &self.rows[rank, 0])
-                    rank += 1
-                row += length
+            self.plan_firsts[k] = rank
+            first, stop = priced.firsts[k * self.streams], priced.firsts[(k + 1) * self.streams]
+            rank = self.add_rows(rows_of(priced.rows, first, stop), priced.roots + first,
+                                 slack + 1 / OWN_PRICE if k == own_user else slack, LEAST_PRICE, rank)
+            if solution.error_rows.rows and k != own_user:
+                first, stop = solution.error_firsts[k], solution.error_firsts[k + 1]
+                rank = self.add_rows(rows_of(solution.error_rows, first, stop), NULL, slack,
+                                     LEAST_ERROR_PRICE * self.streams, rank)
         self.plan_firsts[self.users] = self.plan.rank = rank
         # Only antennas with feedback balance the groups. With few rows, a vector of them is cheap.
         self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(FED_BACK * rank, WIDEST))
+
+    cdef int add_rows(self, Matrix rows, const double *roots, double slack, double least, int rank) noexcept nogil:
+        """Add one user's rows to the plan's `rank`, and return its new rank. Their price levels off at 1 / `slack`."""
+        cdef int r
+        cdef double root, share, price = 0
+        for r in range(rows.rows):
+            price += (roots[r] * roots[r] if roots else 1) * squared_norm(rows_of(rows, r, r + 1)) / self.antennas
+        share = 1 / sqrt(1 + price * slack)
+        for r in range(rows.rows):
+            root = share * roots[r] if roots else share
+            if root * root * squared_norm(rows_of(rows, r, r + 1)) > least * self.antennas:
+                narrow(self.half, root, row(rows, r), self.plan.half, &self.rows[rank, 0])
+                rank += 1
+        return rank
 
     cdef void list_antennas(self, int first_column, int stop) noexcept nogil:
         """Order the antennas by their falling targets in these columns, so that others can make up for clipping."""
@@ -165,12 +205,14 @@ cdef class Rounder:
 
     cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil:
         cdef int c, user
+        # A shared plan cancels a beam's error at its own user too. Only the least rate minds an error there.
+        cdef bint counts_own_error = self.plan_per_user or self.is_max_min
         cdef Beam[2] beams
         cdef Balance balance = Balance(1, 0, NULL)
         for c in range(first, first + count):
             user = c // self.streams
             beams[c - first] = Beam(&self.targets[c, 0], self.plan_firsts[user],
-                                    self.plan_firsts[user if self.counts_own_error else user + 1],
+                                    self.plan_firsts[user if counts_own_error else user + 1],
                                     codes + 2 * self.antennas * c)
         if self.groups > 1:
             balance = self.find_excess(exponents[first])

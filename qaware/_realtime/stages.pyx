@@ -1,0 +1,154 @@
+"""Realtime's stages in turn, on one matrix at a time while it is in the cache: beams, groups, rounding and score."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport expm1, log, pow, sqrt
+from libc.string cimport memcpy
+
+from .._downlink.objective cimport unsoftened
+from .._downlink.problem cimport MAX_MIN, Batch, Problem
+from .._downlink.scale cimport codes_to_beam
+from .._downlink.scorer cimport Evaluation, Scorer
+from .._numerics.linalg cimport clip, matrix, scale
+from .._numerics.matrices cimport Matrix, conjugate, row, squared_norm
+from .._numerics.split cimport interleave
+from .closed cimport ClosedForms
+from .general cimport GeneralBeams, Ideals
+from .groups cimport Leveller
+from .rounding cimport Rounder
+from .solution cimport Solution
+
+# The least rate is often that of a strong user, whose small beam drowns in the others' rounding errors. So the beams
+# are rounded this many times, and in between their powers make up for this power of each user's shortfall in SINR.
+cdef int BALANCING_PASSES = 3
+cdef double DAMPING = 0.7, LEAST_GROWTH = 1e-2, MOST_GROWTH = 1e4
+
+
+@cython.final
+cdef class ContinuousStage:
+    """The beams and the groups. They come from the general solver if it has an `ideal_model`."""
+
+    cdef Problem problem
+    cdef ClosedForms closed
+    cdef GeneralBeams general
+    cdef Leveller leveller
+    cdef int most_rows
+
+    def __init__(self, model, double distortion, ideal_model):
+        self.problem = Problem(model)
+        if ideal_model is None:
+            self.closed = ClosedForms(model, self.problem, distortion)
+            rows, error_rows = self.closed.streams.most_rows, self.closed.errors.most_rows
+        else:
+            self.general = GeneralBeams(ideal_model)
+            rows, error_rows = self.general.most_rows, 0
+        if model.groups > (ideal_model.groups if ideal_model else 1):
+            self.leveller = Leveller(model, rows)
+        self.most_rows = rows + error_rows
+
+    def find(self, link):
+        """The closed forms' beams (B, columns, antennas), and the dual uplink's powers."""
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
+        cdef Py_ssize_t b
+        cdef int c, columns = self.problem.columns, antennas = self.problem.antennas
+        cdef Solution solution
+        found = np.empty((batch.count, columns, antennas), complex), np.empty((batch.count, columns))
+        cdef double complex[:, :, ::1] beams = found[0]
+        cdef double[:, ::1] powers = found[1]
+        with nogil:
+            for b in range(batch.count):
+                self.solve(batch, None, b, &solution)
+                conjugate(solution.beams)
+                for c in range(columns):
+                    interleave(antennas, solution.beams.half, row(solution.beams, c), <double *>&beams[b, c, 0])
+                    powers[b, c] = self.closed.powers[c]
+        return found
+
+    cdef int solve(self, Batch batch, Ideals ideals, Py_ssize_t b, Solution *solution) except -1 nogil:
+        """A batch's problems must come in order, from the first."""
+        self.problem.load(batch, b)
+        if self.general is not None:
+            self.general.load(ideals, b, solution)
+        else:
+            if b == 0:
+                self.closed.errors.forget()
+            self.closed.solve(self.problem, solution)
+        return 0 if self.leveller is None else self.leveller.level(solution)
+
+
+@cython.final
+cdef class Realtime:
+    cdef ContinuousStage continuous
+    cdef Rounder rounder
+    cdef Scorer scorer
+    cdef Evaluation evaluation
+    cdef double zero
+    cdef int[:, ::1] codes              # (columns, 2 antennas): of the present pass
+    cdef int[::1] exponents             # (columns,)
+    cdef double[:, ::1] rounded         # (columns, 2 half)
+    cdef double[:, ::1] effects         # (columns, effect_size)
+
+    def __init__(self, model, alphabet, double size, double distortion, ideal_model):
+        self.continuous = ContinuousStage(model, distortion, ideal_model)
+        cdef Problem problem = self.continuous.problem
+        self.rounder = Rounder(model, alphabet, size, self.continuous.most_rows, self.continuous.leveller is not None)
+        self.scorer, self.evaluation, self.zero = Scorer(problem), Evaluation(problem), alphabet.zero
+        self.codes = np.zeros((model.columns, 2 * model.antennas), np.intc)
+        self.exponents = np.zeros(model.columns, np.intc)
+        self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
+
+    def solve(self, link, ideal_link, ideal, int stages=3):
+        """Codes, exponents, rates and loads; and the continuous solutions' objectives and the weights they serve.
+
+        `ideal` holds the general solver's solutions for `ideal_link`, or both are None. The benchmarks time a stage by
+        stopping before it.
+        """
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
+        cdef Ideals ideals = None if ideal is None else Ideals(ideal_link, ideal)
+        cdef Problem problem = self.continuous.problem
+        cdef Py_ssize_t b, count = batch.count
+        cdef int k, done, columns = problem.columns, n = 2 * problem.antennas
+        cdef int passes = 0 if stages < 2 else BALANCING_PASSES if problem.objective == MAX_MIN else 1
+        cdef double best
+        cdef Solution solution
+        found = (np.empty((count, columns, n), np.intc), np.empty((count, columns), np.intc),
+                 np.empty((count, problem.users)), *np.empty((3, count)))
+        cdef int[:, :, ::1] codes = found[0]
+        cdef int[:, ::1] exponents = found[1]
+        cdef double[:, ::1] rates = found[2]
+        cdef double[::1] loads = found[3], ceilings = found[4], served = found[5]
+        with nogil:
+            for b in range(count):
+                self.continuous.solve(batch, ideals, b, &solution)
+                conjugate(solution.beams)
+                ceilings[b], served[b], best = solution.utility, solution.served_weight, -1
+                for done in range(passes):
+                    if done:
+                        balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
+                    self.rounder.round(&solution, &self.codes[0, 0], &self.exponents[0])
+                    if stages > 2 and not self.score(problem) <= best:
+                        best, loads[b] = self.evaluation.value, self.evaluation.noise
+                        memcpy(&codes[b, 0, 0], &self.codes[0, 0], columns * n * sizeof(int))
+                        memcpy(&exponents[b, 0], &self.exponents[0], columns * sizeof(int))
+                        for k in range(problem.users):
+                            rates[b, k] = self.evaluation.rates[k] / log(2)
+        return found
+
+    cdef double score(self, Problem problem) except? -1 nogil:
+        cdef int c
+        for c in range(problem.columns):
+            codes_to_beam(problem.antennas, problem.half, &self.codes[c, 0], self.zero, 1 << self.exponents[c],
+                          &self.rounded[c, 0])
+        problem.measure_all(self.rounded, self.effects)
+        return self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
+
+
+cdef void balance(Problem problem, Evaluation evaluation, double level, Matrix beams) noexcept nogil:
+    """Move the beams' powers towards those at which the evaluated rates would all be `level` times the weight."""
+    cdef int k, streams = problem.streams, length = streams * 2 * problem.half
+    cdef double shortfall
+    for k in range(problem.users):
+        shortfall = expm1(level * problem.weights[k] / streams) / expm1(evaluation.rates[k] / streams)
+        scale(length, pow(clip(shortfall, LEAST_GROWTH, MOST_GROWTH), DAMPING / 2), row(beams, k * streams))
+    scale(problem.users * length, 1 / sqrt(squared_norm(beams)), beams.entries)
