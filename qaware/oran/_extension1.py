@@ -38,7 +38,7 @@ def pack_channel(result: PrecodingResult, index: tuple[int, ...]) -> list[bytes]
     extensions = []
     for mantissas, exponent in zip(columns, exponents, strict=True):
         header = bytes([1, length // 4, width % 16 << 4 | BLOCK_FLOAT, exponent])
-        extensions.append((header + to_bytes(mantissas, width)).ljust(length, b"\0"))
+        extensions.append((header + to_bytes(mantissas, width).tobytes()).ljust(length, b"\0"))
     return extensions
 
 

@@ -57,15 +57,13 @@ def check_beams(first_beam: int, bundles: int, columns: int) -> int:
     return first
 
 
-def bundle_records(result: PrecodingResult, index: tuple[int, ...], first_beam: int) -> tuple[int, list[list[bytes]]]:
-    """The width, and for each column of one carrier of a batch, the record of each bundle."""
+def bundle_records(result: PrecodingResult, index: tuple[int, ...], first_beam: int) -> tuple[int, Array]:
+    """The width, and the records (columns, bundles, bytes) of one carrier of a batch."""
     width, mantissas, exponents = wire_weights(result, index)
     bundles, columns = exponents.shape
     beams = check_beams(first_beam, bundles, columns) + np.arange(columns * bundles).reshape(columns, bundles)
-    return width, [
-        [struct.pack(">BH", exponents[b, k], beams[k, b]) + to_bytes(mantissas[b, k], width) for b in range(bundles)]
-        for k in range(columns)
-    ]
+    headers = np.stack([exponents.T, *divmod(beams, 256)], -1).astype(np.uint8)
+    return width, np.concatenate([headers, to_bytes(mantissas, width).swapaxes(0, 1)], -1)
 
 
 def record_length(antennas: int, width: int, method: int = BLOCK_FLOAT) -> int:
@@ -76,14 +74,14 @@ def extension_length(bundles: int, record: int) -> int:
     return -(-(_HEADER_BYTES + bundles * record) // 4) * 4
 
 
-def extension(records: list[bytes], width: int, prbs_per_bundle: int) -> bytes:
+def extension(records: Array, width: int, prbs_per_bundle: int) -> bytes:
     length = extension_length(len(records), len(records[0]))
     if length > _MAX_BYTES:
         raise ValueError(
             f"{len(records)} bundles need {length:,} bytes, but one extension holds at most {_MAX_BYTES:,}"
         )
     header = struct.pack(">BHBBB", 11, length // 4, 0, prbs_per_bundle, width % 16 << 4 | BLOCK_FLOAT)
-    return b"".join([header, *records]).ljust(length, b"\0")
+    return (header + records.tobytes()).ljust(length, b"\0")
 
 
 def unpack_bundles(data: bytes, antennas: int, bundles: int) -> Array:

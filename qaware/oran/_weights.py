@@ -1,5 +1,6 @@
 """What both extensions share: a result's weights as a radio must receive them, and their bits."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -17,7 +18,7 @@ def wire_weights(result: PrecodingResult, index: tuple[int, ...]) -> tuple[int, 
     if not isinstance(result.quantizer, BlockFloat) or result.codes is None or result.exponents is None:
         raise ValueError("result is not in block floating point; precode with quantizer=qaware.BlockFloat(bits)")
     width, exponents = result.quantizer.bits, result.exponents[index]
-    mantissas = result.quantizer.labels[result.codes[index]].swapaxes(-2, -3)
+    mantissas = (result.codes[index] - result.quantizer.levels // 2).swapaxes(-2, -3)
     # Results stored by release 0.1 have exponents up to 15 at any width.
     excess = exponents.max(initial=0) - (RADIO_BITS - width)
     if excess > 0:
@@ -31,9 +32,16 @@ def wire_weights(result: PrecodingResult, index: tuple[int, ...]) -> tuple[int, 
     return width, mantissas, np.maximum(exponents, 0)
 
 
-def to_bytes(mantissas: Array, width: int) -> bytes:
-    """I0, Q0, I1, … in two's complement, padded to a whole byte."""
-    return np.packbits(mantissas.reshape(-1, 1) >> np.arange(width - 1, -1, -1) & 1).tobytes()
+def to_bytes(mantissas: Array, width: int) -> Array:
+    """Each beam's mantissas (..., antennas, 2) as I0, Q0, I1, … in two's complement, padded to a whole byte."""
+    bits = _bits(width).take(mantissas, 0)
+    return np.packbits(bits.reshape(*mantissas.shape[:-2], -1), -1)
+
+
+@functools.cache
+def _bits(width: int) -> Array:
+    """Those of every mantissa. Negative ones count from the end, as NumPy's indices do."""
+    return (np.arange(2**width)[:, None] >> np.arange(width - 1, -1, -1) & 1).astype(np.uint8)
 
 
 def from_bytes(data: bytes, antennas: int, width: int, exponent: int) -> Array:
