@@ -401,3 +401,17 @@ def test_rates_names_a_precoder_that_does_not_fit():
         qaware.rates(H0, np.ones((4, 6, 6)), 1, bundle=2)
     with pytest.raises(ValueError, match="has 4 bundles"):
         qaware.rates(H0, np.ones((4, 6, 6)), 1, bundle=4)
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3])
+@pytest.mark.parametrize("conditions", [{}, {"user_antennas": 2}])
+def test_no_cheaper_method_finds_a_better_set_of_users(conditions, noise):
+    """Each user has a neighbour with nearly its channel, as in a street, so that it matters whom a design drops."""
+    H, other = (multipath(4, 4, 4, 2, size=16, rng=seed, spacing=1e6) for seed in (0, 1))
+    H, options = np.concatenate([H, H + 0.2 * other], -2), {"bundle": 2, **conditions}
+    quick, default = (
+        qaware.precode(H, noise, quantizer=qaware.BlockFloat(3), effort=e, **options).utility
+        for e in ("realtime", None)
+    )
+    assert (infinite(H, noise, **options).utility >= np.maximum(quick, default)).all()
+    assert (default > 0.99 * quick).all()
