@@ -8,6 +8,8 @@ import pytest
 from scipy import special
 
 import qaware
+from qaware._methods.continuous import Ideal
+from qaware._methods.interface import Link
 from qaware.channels import multipath, rayleigh
 from qaware.estimates import clean
 
@@ -184,6 +186,18 @@ def test_a_shared_covariance_is_not_copied_for_each_bundle():
 def test_a_bad_covariance(change, message):
     with pytest.raises(ValueError, match=message):
         qaware.precode(H[0, 0], 0.01, **{"error_covariance": np.eye(32)} | change)
+
+
+@pytest.mark.parametrize("options", [{"method": "infinite"}, {"effort": "fast"}], ids=str)
+def test_only_the_rank_that_matters_is_designed_for(options, monkeypatch):
+    F = rayleigh(2, 32, size=4, rng=0)
+    C, ranks, init = 0.01 * (F.conj().swapaxes(-1, -2) @ F + np.eye(32)), [], Ideal.empty
+    monkeypatch.setattr(Ideal, "empty", lambda link, *rest: ranks.append(link.model.error_rank) or init(link, *rest))
+    trimmed = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
+    assert max(ranks) == 2
+    monkeypatch.setattr(Link, "trimmed", lambda link: link)
+    whole = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
+    np.testing.assert_allclose(trimmed, whole, rtol=3e-3)
 
 
 @pytest.mark.parametrize("users", [256, 16])

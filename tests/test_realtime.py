@@ -93,3 +93,71 @@ def test_every_version_of_the_loops_reaches_the_same_rate(conditions):
     finally:
         loops.use_version(0)
     assert rates == pytest.approx([rates[0]] * skipped, rel=2e-3)
+
+
+def test_a_negligible_covariance_costs_next_to_nothing():
+    """Users from nearly one direction, of whom some must be dropped."""
+    H = multipath(4, 4, 8, 2, size=12, rng=0, spacing=360e3)
+    H = np.concatenate([H, H + 0.1 * multipath(4, 4, 8, 2, size=12, rng=1, spacing=360e3)], -2)
+    plain, told = (realtime(H, 0.01, bundle=2, error_covariance=C).sum_rate for C in (None, 1e-9 * np.eye(32)))
+    np.testing.assert_allclose(told, plain, rtol=5e-3)
+
+
+COMB = (np.arange(8)[:, None] % 4 == np.arange(8) % 4)[..., None]
+
+
+@pytest.mark.parametrize(
+    ("H", "noise", "conditions"),
+    [
+        (rayleigh(8, 64, size=(6, 2), rng=0), 0.1, {"bundle": 2}),
+        (rayleigh(8, 64, size=(3, 8), rng=0), 0.1, {"bundle": 8}),
+        (rayleigh(8, 64, size=(6, 2), rng=0), 0.1, {"bundle": 2, "user_antennas": 2}),
+        (multipath(8, 8, 8, 8, size=6, rng=0) * COMB, 0.01, {"bundle": 8}),
+        (multipath(8, 8, 8, 8, size=6, rng=0) * COMB, 0.01, {"bundle": 8, "objective": "proportional-fair"}),
+    ],
+    ids=["independent", "many independent", "independent and wide", "combs", "fair combs"],
+)
+def test_nine_bits_keep_up_with_rounding_when_a_bundle_s_channels_differ(H, noise, conditions, monkeypatch):
+    rounded = qaware.precode(H, noise, method="unaware", quantizer=BlockFloat(9), **conditions)
+    monkeypatch.setattr("qaware._methods.realtime.back_off", None)  # there is no reason to
+    assert (realtime(H, noise, BlockFloat(9), **conditions).utility > 0.97 * rounded.utility).all()
+
+
+@pytest.mark.parametrize("effort", ["realtime", "fast"])
+def test_backing_off_never_lowers_the_rate(effort, monkeypatch):
+    H, options = multipath(8, 2, 4, 4, size=30, rng=0), {"bundle": 4, "bits": 2, "effort": effort}
+    backed_off = qaware.precode(H, 1e-4, **options).sum_rate
+    for module in ("realtime", "pricing"):
+        monkeypatch.setattr(f"qaware._methods.{module}.back_off", lambda *_: None)
+    first = qaware.precode(H, 1e-4, **options).sum_rate
+    assert (backed_off >= first).all()
+    assert (backed_off > first).any()
+
+
+def test_spare_antennas_under_a_limit_on_each_amplifier():
+    H = multipath(4, 4, 8, 2, size=8, user_antennas=4, rng=0, spacing=360e3)
+    conditions = {"bundle": 2, "user_antennas": 4, "streams": 2, "power_group": 1}
+    ceiling = qaware.precode(H, 0.01, method="infinite", **conditions).utility
+    assert (realtime(H, 0.01, **conditions).utility > 0.9 * ceiling).all()
+
+
+@pytest.mark.parametrize("spread_db", [0, 25])
+@pytest.mark.parametrize(("size", "users", "least"), [(1, 8, 0.92), (2, 8, 0.91), (2, 14, 0.87)])
+def test_the_deployed_cell(size, users, least, spread_db):
+    H = multipath(users, 8, 8, 24, user_antennas=size, rng=0, spacing=360e3)
+    e = qaware.estimates.clean(
+        H * np.repeat(np.logspace(0, -spread_db / 20, users), size)[:, None], 0, correlation=0.98
+    )
+    conditions = {"bundle": 2, "user_antennas": size, "power_group": 1, "objective": "proportional-fair"}
+    assert least < share(e.H[:4], 0.01, error_covariance=e.error_covariance, **conditions) < 1
+
+
+@pytest.mark.parametrize("conditions", [{}, {"user_antennas": 2, "power_group": 1}, {"user_antennas": 2, "streams": 1}])
+def test_bundles_that_share_errors_do_not_see_each_other(conditions):
+    """The array is crowded, so that some bundles drop users, and with them their errors."""
+    H, F = multipath(6, 2, 3, 8, size=2, rng=0, spacing=1e6), 0.2 * rayleigh(2, 6, size=(2, 1, 6), rng=1)
+    C, noise = F.conj().swapaxes(-1, -2) @ F, np.repeat([0.01, 0.01, 0.1, 0.01], 2)[:, None]
+    whole = realtime(H, noise, bundle=2, error_covariance=C, **conditions).matrix
+    for drop, b in np.ndindex(2, 4):
+        alone = realtime(H[drop, 2 * b : 2 * b + 2], noise[2 * b], bundle=2, error_covariance=C[drop], **conditions)
+        np.testing.assert_array_equal(alone.matrix[0], whole[drop, b])

@@ -11,11 +11,12 @@ from .._downlink.problem cimport MAX_MIN, Batch, Problem
 from .._downlink.scale cimport codes_to_beam
 from .._downlink.scorer cimport Evaluation, Scorer
 from .._numerics.linalg cimport clip, matrix, scale
-from .._numerics.matrices cimport Matrix, conjugate, row, squared_norm
+from .._numerics.matrices cimport Matrix, conjugate, entry, row, squared_norm
 from .._numerics.split cimport interleave
 from .closed cimport ClosedForms
 from .general cimport GeneralBeams, Ideals
 from .groups cimport Leveller
+from .powers cimport Couplings
 from .rounding cimport Rounder
 from .solution cimport Solution
 
@@ -64,6 +65,24 @@ cdef class ContinuousStage:
                     interleave(antennas, solution.beams.half, row(solution.beams, c), <double *>&beams[b, c, 0])
                     powers[b, c] = self.closed.powers[c]
         return found
+
+    def model_of(self, link, const double[::1] powers):
+        """For tests: the beams at these uplink powers, with their costs, gains, leaks and downlink factors; the
+        water-filling; and the covariance that each stream's rows stand for once the receivers have followed."""
+        cdef int columns = self.problem.columns
+        cdef Couplings couplings = self.closed.couplings
+        self.problem.load(Batch(link.channel, link.weights, link.errors), 0)
+        self.closed.errors.forget()
+        self.closed.start(self.problem)
+        self.closed.powers[:columns] = powers
+        self.closed.evaluate(self.problem, False)
+        couplings.find_downlink(&self.closed.powers[0], &self.closed.factors[0])
+        couplings.refill(&self.closed.shares[0], &self.closed.powers[0], &self.closed.filled[0])
+        found = [as_array(self.closed.beams).conj().T, np.array(couplings.leaks[:, :columns])]
+        vectors = np.array([couplings.costs, couplings.gains, self.closed.factors, self.closed.filled])[:, :columns]
+        self.closed.renew_rows(self.problem, self.problem.streams > 1)
+        rows = np.split(as_array(self.closed.streams.rows), self.closed.streams.firsts[1:columns])
+        return *found, *vectors, np.array([part.conj().T @ part for part in rows])
 
     cdef int solve(self, Batch batch, Ideals ideals, Py_ssize_t b, Solution *solution) except -1 nogil:
         """A batch's problems must come in order, from the first."""
@@ -152,3 +171,7 @@ cdef void balance(Problem problem, Evaluation evaluation, double level, Matrix b
         shortfall = expm1(level * problem.weights[k] / streams) / expm1(evaluation.rates[k] / streams)
         scale(length, pow(clip(shortfall, LEAST_GROWTH, MOST_GROWTH), DAMPING / 2), row(beams, k * streams))
     scale(problem.users * length, 1 / sqrt(squared_norm(beams)), beams.entries)
+
+
+cdef object as_array(Matrix a):
+    return np.array([[entry(a, i, j) for j in range(a.columns)] for i in range(a.rows)])
