@@ -1,5 +1,6 @@
 """Rate, time and memory under deployed conditions, on the multipath model."""
 
+import checks
 import numpy as np
 import pytest
 from timing import timed
@@ -9,6 +10,7 @@ from qaware.channels import multipath, rayleigh
 
 # Users, rows and columns of the array; channels of a drop; SNR; conditions. There are 4 channels to a PRB.
 CASES = {
+    "64×4, one channel, 20 dB": ((4, 8, 8), 1, 20, {}),
     "64×8, 2 PRBs, 20 dB": ((8, 8, 8), 8, 20, {"bundle": 8}),
     "64×8, 8 PRBs, 30 dB": ((8, 8, 8), 32, 30, {"bundle": 32}),
     "64×16, 2 PRBs, 30 dB": ((16, 8, 8), 8, 30, {"bundle": 8}),
@@ -30,6 +32,7 @@ CASES = {
 }
 SCHEMES = {
     "Eigen zero-forcing, 16 bits (%)": {"method": "eigen-zero-forcing", "bits": 16},
+    "Leakage, 16 bits (%)": {"method": "leakage", "bits": 16},
     "Rounded (%)": {"method": "unaware"},
     "`heuristic` (%)": {"method": "heuristic"},
     "Realtime (%)": {"effort": "realtime"},
@@ -42,10 +45,11 @@ def test_conditions(bench, case):
     H = multipath(*array, band, size=bench.size(12, 1), rng=0, user_antennas=conditions.get("user_antennas", 1))
     noise = qaware.noise_for_snr(snr_db)
     (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, noise, **conditions), [H])
-    ceiling = qaware.precode(H, noise, method="infinite", **conditions).utility.mean()
+    ceiling = checks.precode(H, noise, method="infinite", **conditions).utility.mean()
+    assert checks.checked(result, H, noise, **conditions).utility.mean() < ceiling
     row = {"Case": case, "`infinite` (bit/s/Hz)": ceiling}
     for name, options in SCHEMES.items():
-        row[name] = 100 * qaware.precode(H, noise, **options, **conditions).utility.mean() / ceiling
+        row[name] = 100 * checks.precode(H, noise, **options, **conditions).utility.mean() / ceiling
     bench.record("deployed", row | {"Default (%)": 100 * result.utility.mean() / ceiling, "ms": 1e3 * seconds / len(H)})
 
 
@@ -67,14 +71,18 @@ def test_unequal_users(bench, case):
     array, spread_db, snr_db, conditions = UNEQUAL[case]
     gains = 10 ** np.linspace(0, -spread_db / 20, array[0])
     H, noise = multipath(*array, 8, size=bench.size(12, 1), rng=0) * gains[:, None], qaware.noise_for_snr(snr_db)
-    schemes = {"Eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)}}
+    schemes = {
+        "Eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
+        "Leakage, 9 bits": {"method": "leakage", "quantizer": qaware.BlockFloat(9)},
+    }
     for effort in bench.size(("realtime", "fast", "balanced", "best"), ("realtime",)):
         schemes[effort.capitalize()] = {"effort": effort, "quantizer": qaware.BlockFloat(3)}
 
     def objective(options):
-        return qaware.precode(H, noise, bundle=8, **options, **conditions).utility.mean()
+        return checks.precode(H, noise, bundle=8, **options, **conditions).utility.mean()
 
     ceiling, (_, values, _) = objective({"method": "infinite"}), bench.run(objective, list(schemes.values()))
+    assert max(values) < ceiling
     shares = {f"{name} (%)": 100 * value / ceiling for name, value in zip(schemes, values, strict=True)}
     bench.record("unequal", {"Case": case} | shares)
 
@@ -90,7 +98,9 @@ def test_cost_of_a_bundle(bench, delay_ns, snr_db):
 
     drops = multipath(8, 8, 8, 192, size=bench.size(5, 1), rng=1, **options)
     shorter(drops[0])
-    seconds, _, theirs = bench.run(lambda H: qaware.precode(H, noise, bundle=192), drops, shorter)
+    seconds, results, theirs = bench.run(lambda H: qaware.precode(H, noise, bundle=192), drops, shorter)
+    for result, H in zip(results, drops, strict=True):
+        checks.checked(result, H, noise, bundle=192)
     single, eight = np.transpose(theirs)
     row = {"Delay spread (ns)": delay_ns, "SNR (dB)": snr_db, "One channel (ms)": 1e3 * np.median(single)}
     bench.record(
@@ -102,13 +112,15 @@ def test_cost_of_a_bundle(bench, delay_ns, snr_db):
 def test_many_streams(bench, users):
     H = rayleigh(users, 64, size=bench.size(8 if users < 32 else 3, 1), rng=0)
     (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3), [H])
-    ceiling = qaware.precode(H, 1e-3, method="infinite").sum_rate.mean()
+    ceiling = checks.precode(H, 1e-3, method="infinite").sum_rate.mean()
+    assert checks.checked(result, H, 1e-3).sum_rate.mean() < ceiling
     row = {"Size": f"64×{users}"}
     for name, options in {
         "Eigen zero-forcing, 16 bits": {"method": "eigen-zero-forcing", "bits": 16},
+        "Leakage, 16 bits": {"method": "leakage", "bits": 16},
         "Rounded": {"method": "unaware"},
         "Realtime": {"effort": "realtime"},
         "Fast": {"effort": "fast"},
     }.items():
-        row[f"{name} (%)"] = 100 * qaware.precode(H, 1e-3, **options).sum_rate.mean() / ceiling
+        row[f"{name} (%)"] = 100 * checks.precode(H, 1e-3, **options).sum_rate.mean() / ceiling
     bench.record("streams", row | {"Default (%)": 100 * result.sum_rate.mean() / ceiling, "ms": 1e3 * seconds / len(H)})

@@ -1,22 +1,19 @@
-"""Realtime's speed: beside NumPy's zero-forcing, beside release 0.2.0, on two workers, and stage by stage."""
+"""Realtime's speed: in a deployed cell, beside NumPy's zero-forcing, on two workers, and stage by stage."""
 
 import functools
 
 import baselines
+import checks
 import numpy as np
 import pytest
 from problems import channels
 from timing import timed
 
 import qaware
-from qaware._alphabet import resolve
-from qaware._downlink.passes import assemble, whiten
-from qaware._methods.effort import choose_strategy
-from qaware._model import Model
-from qaware._realtime.direct import Direct
+from qaware._realtime.stages import Realtime
 from qaware.channels import multipath, rayleigh
 
-CARRIER, PHASES = 137, 16
+CARRIER = 137
 OPTIONS = {"effort": "realtime", "quantizer": qaware.BlockFloat(3)}
 MAIN = ["16×4", "64×8", "256×16", "64×8, 2 estimates", "64×8, 8 channels"]
 # Each makes this many problems, and gives their conditions.
@@ -30,15 +27,18 @@ CASES = {
     ),
     "64×8, 8 channels": lambda n: (multipath(8, 8, 8, 8 * n, rng=0), {"bundle": 8}),
     "16×4, a single call": lambda n: (channels(1, 16, 4)[0], {}),
-    "256×16, a single call": lambda n: (channels(1, 256, 16)[0], {}),
-    "16×4, proportional fair": lambda n: (channels(n, 16, 4), {"objective": "proportional-fair"}),
-    "16×4, max-min": lambda n: (channels(n, 16, 4), {"objective": "max-min"}),
-    "16×4, each antenna limited": lambda n: (channels(n, 16, 4), {"power_group": 1}),
-    "32×4 of 4 antennas and 2 streams, 8 channels": lambda n: (
-        multipath(4, 4, 8, 8 * min(n, 16), user_antennas=4, rng=0),
-        {"bundle": 8, "user_antennas": 4, "streams": 2},
-    ),
-    "16×16, 8 channels": lambda n: (multipath(16, 4, 4, 8 * min(n, 32), rng=0), {"bundle": 8}),
+}
+FAIR, LIMITED = {"objective": "proportional-fair"}, {"power_group": 1}
+# Users, their antennas and their streams; the array's rows; conditions; and whether the estimates are old.
+CELLS = {
+    "8×1, sum rate": (8, 1, 1, 8, {}, False),
+    "8×1, fair": (8, 1, 1, 8, FAIR, False),
+    "8×1, sum rate, covariance": (8, 1, 1, 8, {}, True),
+    "8×1, fair, limited": (8, 1, 1, 8, FAIR | LIMITED, False),
+    "8×1, fair, limited, covariance": (8, 1, 1, 8, FAIR | LIMITED, True),
+    "8×2, sum rate": (8, 2, 2, 8, {}, False),
+    "8×2, fair, limited, covariance": (8, 2, 2, 8, FAIR | LIMITED, True),
+    "4×4 with 2 streams on 32 antennas, fair, covariance": (4, 4, 2, 4, FAIR, True),
 }
 
 
@@ -65,26 +65,60 @@ def test_against_zero_forcing(bench, case, snr_db):
 
     seconds, (result, *_), theirs = bench.run(ours, [H] * bench.size(21, 1), rivals, lambda: ours(H))
     numpy, sionna = zip(*theirs, strict=True)
+    checks.checked(result, H, noise, **conditions)
+    leakage = checks.precode(H, noise, method="leakage", **conditions).sum_rate.mean()
     ceiling = qaware.precode(H, noise, method="infinite", **conditions).sum_rate.mean()
     rounded = qaware.rates(H, baselines.numpy_rzf(mean(H), noise), noise, **conditions).sum(-1).mean()
     row = {"Case": case, "SNR (dB)": snr_db, "Realtime (%)": 100 * result.sum_rate.mean() / ceiling}
-    row |= {"Baseline (%)": 100 * rounded / ceiling, "µs a matrix": 1e6 * np.median(seconds) / result.sum_rate.size}
+    row |= {"Baseline (%)": 100 * rounded / ceiling, "Leakage (%)": 100 * leakage / ceiling}
+    row |= {"µs a matrix": 1e6 * np.median(seconds) / result.sum_rate.size}
     row["Time over the baseline's"] = np.median(np.divide(seconds, numpy))
     if sionna[0] is not None:
         row["Over Sionna's"] = np.median(np.divide(seconds, sionna))
     bench.record("realtime", row)
 
 
-@pytest.mark.parametrize("case", CASES)
+def cell(case, bundles, spread_db=0):
+    """Cleaned estimates with −15 dB of error, 5 ms old if they have a covariance; and the options of `precode`."""
+    users, size, streams, rows, conditions, is_old = CELLS[case]
+    H = multipath(users, rows, 8, 2 * bundles, user_antennas=size, spacing=360e3, rng=0)
+    gains = np.repeat(np.logspace(0, -spread_db / 10, users), size)
+    H = (H + 10**-0.75 * rayleigh(*H.shape[1:], size=len(H), rng=1)) * np.sqrt(gains)[:, None]
+    e = qaware.estimates.clean(H, 10**-1.5 * gains, correlation=0.9768 if is_old else 1)
+    errors = {"error_power": e.error_power, "error_covariance": e.error_covariance}
+    return e.H, {"bundle": 2, "user_antennas": size, "streams": streams} | conditions | errors
+
+
+@pytest.mark.parametrize("case", CELLS)
+def test_a_deployed_cell(bench, case):
+    H, conditions = cell(case, bench.size(CARRIER))
+    narrow, nine_bits = H.astype(np.complex64), {"quantizer": qaware.BlockFloat(9)}
+
+    def ours(_=None):
+        return qaware.precode(H, 0.01, **OPTIONS, **conditions)
+
+    def rivals(_):
+        numpy = min(timed(baselines.numpy_mean_zero_forcing, narrow.reshape(-1, 2, *H.shape[1:]), 9)[0] for _ in "123")
+        return numpy, *timed(qaware.precode, H, 0.01, method="leakage", **nine_bits, **conditions)
+
+    seconds, (result, *_), theirs = bench.run(ours, range(bench.size(9, 1)), rivals, ours)
+    numpy, leakage, (rival, *_) = zip(*theirs, strict=True)
+    packing = np.median([timed(qaware.oran.pack_bundles, result, prbs_per_bundle=2)[0] for _ in range(9)])
+    row = {"Users × antennas": case, "ms": 1e3 * np.median(seconds)}
+    row |= {"Time over zero-forcing's": np.median(np.divide(seconds, numpy))}
+    row |= {"Over leakage's": np.median(np.divide(seconds, leakage))}
+    rate, their_rate = (checks.checked(r, H, 0.01, **conditions).utility.mean() for r in (result, rival))
+    bench.record("cell", row | {"Objective over leakage's (%)": 100 * rate / their_rate, "Packing (ms)": 1e3 * packing})
+
+
+@pytest.mark.parametrize("case", CELLS)
 def test_against_the_release(bench, released, case):
-    H, conditions = problem(case, CARRIER)
-    calls = [((H, qaware.noise_for_snr(snr_db)), OPTIONS | conditions) for snr_db in (10, 30)] * 15
-    ratios, results, theirs = bench.beside_build(released, calls)
-    row = {"Case": case}
-    for i, snr_db in enumerate((10, 30)):
-        change = results[i].utility.mean() / theirs[i].utility.mean() - 1
-        row |= {f"Times faster, {snr_db} dB": np.median(ratios[i::2]), f"Objective, {snr_db} dB": f"{change:+.1%}"}
-    bench.record("release", row)
+    calls = [((H, 0.01), OPTIONS | conditions) for H, conditions in (cell(case, CARRIER), cell(case, CARRIER, 25))]
+    ratios, results, theirs = bench.beside_build(released, [calls[0]] * 5 + calls[1:])
+    kept = [100 * results[i].utility.mean() / theirs[i].utility.mean() for i in (0, -1)]
+    checks.checked(results[-1], *calls[1][0], **calls[1][1])
+    row = {"Users × antennas": case, "Times faster": np.median(ratios[:-1]), "Objective kept (%)": kept[0]}
+    bench.record("release", row | {"Times faster, 25 dB apart": ratios[-1], "Kept, 25 dB apart (%)": kept[1]})
 
 
 @pytest.mark.parametrize("case", MAIN)
@@ -99,45 +133,28 @@ def test_two_workers(bench, case):
     bench.record("workers", {"Case": case, "Speed of two workers over one": speedup})
 
 
-def seconds_per_multiply_add(dtype):
-    """In a large product by BLAS, which is as near to the processor's peak as any code gets."""
-    square = np.ones((768, 768), dtype)
-    return timed(np.matmul, square, square)[0] / len(square) ** 3
+@pytest.mark.parametrize("case", list(CELLS)[:-1])
+def test_stages(bench, case, monkeypatch):
+    (H, conditions), calls = cell(case, bench.size(CARRIER)), []
 
+    class Recorded:
+        def __init__(self, *arguments):
+            self.kernel = Realtime(*arguments)
 
-@pytest.mark.parametrize("case", MAIN)
-def test_stages(bench, case):
-    H, conditions = problem(case, bench.size(CARRIER))
-    (K, M), S = H.shape[1:], conditions.get("bundle", 1)
-    model, count = Model(K, M, S), len(H) // S
-    alphabet = resolve(OPTIONS["quantizer"], K, M, 1.0)[1]
-    kernel = Direct(model, alphabet, choose_strategy("realtime", alphabet.levels, model).usual.size)
-    rows, noise, weights = H.reshape(-1, M).view(np.float32), np.full(len(H) * K, 1e-3), np.ones((count, K))
-    white = whiten(rows, noise, 1)[0].view(complex).reshape(count, S, K, M)
-    codes, exponents, *_ = kernel.solve(white, weights)
-    outputs = np.zeros((count, M, K, 2), np.intc), *np.zeros((2, count, M, K), complex)
+        def solve(self, *arguments):
+            calls.append(functools.partial(self.kernel.solve, *arguments))
+            return self.kernel.solve(*arguments)
+
+    def whole(_=None):
+        return qaware.precode(H, 0.01, **OPTIONS, **conditions)
 
     def parts(_):
-        beams, rounded, scored = (timed(kernel.solve, white, weights, stages)[0] for stages in (1, 2, 3))
-        passes = timed(whiten, rows, noise, 1)[0] + timed(assemble, codes, exponents, 4, 1, noise, *outputs)[0]
-        peaks = seconds_per_multiply_add(np.float64), seconds_per_multiply_add(np.float32)
-        return beams, rounded - beams, scored - rounded, passes, *peaks
+        return [sum(timed(call, stages)[0] for call in calls) for stages in (1, 2, 3)]
 
-    def whole():
-        return qaware.precode(H, 1e-3, **OPTIONS, **conditions)
-
-    seconds, _, theirs = bench.run(lambda _: whole(), range(bench.size(15, 1)), parts, whole)
-    *times, double, single = np.median(theirs, 0)
-    R, rank = kernel.last_rows
-    steered = min(M, max(5 * rank, 16))
-    # Four real multiply-adds to a complex one. The beams count one inversion, which is the fewest possible.
-    floors = [
-        4 * double * ((S > 1) * S * R * M + R * R * M / 2 + R**3 / 2 + K * R * M),
-        4 * single * rank * (steered**2 + K * PHASES * (M + steered)),
-        4 * double * S * K * K * M,
-    ]
-    row, *microseconds = {"Case": case}, *(1e6 * np.array(times) / count)
-    for name, time, floor in zip(("Beams", "Plan and round", "Score"), microseconds, floors, strict=False):
-        row[name] = f"{time:.1f} / {1e6 * floor:.1f}"
-    total = 1e6 * np.median(seconds) / count
-    bench.record("stages", row | {"Whiten and assemble": microseconds[-1], "Whole call": total})
+    with monkeypatch.context() as patched:
+        patched.setattr("qaware._methods.realtime.Realtime", Recorded)
+        whole()
+    seconds, _, theirs = bench.run(whole, range(bench.size(15, 1)), parts, whole)
+    shares = 100 * np.diff([0, *np.min(theirs, 0), min(seconds)]) / min(seconds)
+    names = ("Beams and groups (%)", "Rounding (%)", "Score (%)", "Checks, factors and results (%)")
+    bench.record("stages", {"Users × antennas": case} | dict(zip(names, shares, strict=True)))
