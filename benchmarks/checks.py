@@ -8,7 +8,7 @@ import qaware
 
 
 def checked(result: qaware.PrecodingResult, H: np.ndarray, noise: Any, **options: Any) -> qaware.PrecodingResult:
-    """A result of `precode` with these arguments: on its alphabet, at its power limit, and with its first rates true."""
+    """A result of `precode` with these arguments: on its alphabet, at its power limit, with its first rates true."""
     P, (rows, antennas) = result.matrix, H.shape[-2:]
     if result.codes is not None:
         exponents = 0 if result.exponents is None else result.exponents[..., None, :]
