@@ -120,10 +120,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def can_broadcast(shape: tuple[int, ...], whole: tuple[int, ...]) -> bool:
+    sizes = zip(reversed(shape), reversed(whole), strict=False)
+    return len(shape) <= len(whole) and all(size in (1, full) for size, full in sizes)
+
+
 def broadcasts(name: str, array: Array, shape: tuple[int, ...], meaning: str) -> Array:
     """`array` as it is, if it broadcasts to `shape`."""
-    sizes = zip(reversed(array.shape), reversed(shape), strict=False)
-    if array.ndim > len(shape) or any(size not in (1, full) for size, full in sizes):
+    if not can_broadcast(array.shape, shape):
         raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {meaning}, {shape}")
     return array
 

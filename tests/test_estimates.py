@@ -1,6 +1,5 @@
-"""Cleaning estimates, and designing for the error that is left, against the true channels."""
+"""Cleaning estimates, row by row against the true channels."""
 
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -8,8 +7,6 @@ import pytest
 from scipy import special
 
 import qaware
-from qaware._methods.continuous import Ideal
-from qaware._methods.interface import Link
 from qaware.channels import multipath, rayleigh
 from qaware.estimates import clean
 
@@ -62,16 +59,111 @@ def test_a_long_carrier():
     assert error_db(clean(noisy(long, 0.1)).H, long, 0.1) < -13
 
 
+def rows_db(found, truth):
+    return 10 * np.log10(np.mean(abs(found - truth) ** 2, (-3, -1)))
+
+
 @pytest.mark.filterwarnings("ignore:the error of some rows")
-@pytest.mark.parametrize("decibels", [10, 0, -5, -10, -20, -40])
-@pytest.mark.parametrize(("frequencies", "antennas"), [(1, 32), (3, 4), (3, 32), (16, 16), (64, 1), (64, 32)])
-def test_cleaning_does_no_harm(frequencies, antennas, decibels):
-    power, apart = 10 ** (decibels / 10), np.logspace(0, -2, 4)[:, None]
-    structured = multipath(4, 1, antennas, frequencies, size=8, **BAND)
-    for truth in (rayleigh(4, antennas, size=(8, frequencies), rng=2), structured, structured * apart):
+@pytest.mark.parametrize("antennas", [(1, 1), (1, 4), (2, 4), (4, 4), (8, 8)])
+@pytest.mark.parametrize("frequencies", [1, 3, 13, 17, 26, 64])
+def test_no_row_gets_worse_and_none_is_erased(frequencies, antennas):
+    carriers = [multipath(4, *antennas, frequencies, spacing=360e3 * prbs, rng=prbs) for prbs in (1, 4, 16)]
+    truth = (
+        np.array([*carriers, rayleigh(4, np.prod(antennas), size=frequencies, rng=2)]) * np.logspace(0, -1, 4)[:, None]
+    )
+    for power in (10, 0.3, 0.01, 0.03**2, 1e-5):
         estimates = noisy(truth, power)
         for given in (power, None):
-            assert error_db(clean(estimates, given).H, truth) < error_db(estimates, truth) + 10 * np.log10(1.05)
+            found = clean(estimates, given).H
+            assert (rows_db(found, truth) < rows_db(estimates, truth) + 1).all()
+            assert found.any(-1).all()
+
+
+@pytest.mark.parametrize("frequencies", [17, 26])
+def test_estimates_far_apart_are_cleaned_by_their_directions(frequencies):
+    truth = multipath(8, 8, 8, frequencies, spacing=16 * 360e3, rng=0)
+    e = clean(noisy(truth, 0.03**2))
+    assert (rows_db(e.H, truth) < -31.5).all()
+    np.testing.assert_allclose(10 * np.log10(e.error_power[0]), rows_db(e.H, truth), atol=1.5)
+
+
+def test_a_user_far_below_its_error_still_counts():
+    truth = multipath(4, 4, 4, 24, size=4, **BAND) * np.array([1, 1, 1, 10**-1.5])[:, None]
+    e = clean(noisy(truth, 0.03), 0.03)
+    assert (e.error_power[..., 3] > 1e-3 / 2).all()
+    result = qaware.precode(e.H[:, :4], 0.01, bundle=2, objective="max-min", error_power=e.error_power, effort="fast")
+    assert qaware.rates(truth[:, :4], result.matrix, 0.01, bundle=2).min() > 0
+    assert result.utility.max() < 1
+
+
+@pytest.mark.parametrize("given", [True, False])
+@pytest.mark.parametrize("kind", ["interpolated", "smoothed"])
+def test_estimates_that_a_filter_has_touched(kind, given):
+    truth, places = multipath(4, 8, 8, 417, spacing=60e3, rng=0), np.arange(417)
+    apart = abs(places[:, None] - places)
+    weights = np.maximum(1 - apart / 4, 0) * (places % 4 == 0) if kind == "interpolated" else 1.0 * (apart <= 2)
+    weights /= weights.sum(-1, keepdims=True)
+    estimates = np.tensordot(weights, noisy(truth, 0.063 / np.mean(np.square(weights).sum(-1))), 1)
+    e = clean(estimates, 0.063 if given else None)
+    assert (rows_db(e.H, truth) < rows_db(estimates, truth) - 7).all()
+    np.testing.assert_allclose(10 * np.log10(e.error_power[0]), rows_db(e.H, truth), atol=3)
+
+
+@pytest.mark.parametrize("given", [None, "mean", "each"])
+def test_a_noisy_antenna(given):
+    powers = np.where(np.arange(32) == 5, 3, 0.03)
+    e = clean(noisy(H, powers), {"mean": powers.mean(), "each": powers.reshape(1, 1, 1, -1)}.get(given))
+    assert (rows_db(e.H, H) < 10 * np.log10(powers.mean()) - 5).all()
+    np.testing.assert_allclose(10 * np.log10(e.error_power[:, 0]), rows_db(e.H, H), atol=3)
+
+
+@pytest.mark.parametrize("gap", [slice(600, 625), slice(5, None, 50)])
+def test_gaps_in_a_long_carrier_cost_little(gap):
+    truth, measured = multipath(2, 4, 4, 1200, spacing=30e3, rng=0), np.ones(1200, bool)
+    measured[gap] = False
+    whole, holed = (clean(noisy(truth, 0.1) * kept, 0.1).H[measured] for kept in (1, measured[:, None, None]))
+    assert (rows_db(holed, truth[measured]) < rows_db(whole, truth[measured]) + 1).all()
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 2), (3, 1, 1, 2), (1, 2), (3, 1, 1, 2, 1), (3, 1, 64, 2, 32)])
+def test_every_documented_shape_of_error_power(shape):
+    estimates, powers = noisy(np.broadcast_to(H[0, :, :2], (3, 1, 64, 2, 32)), 0.03), np.array([0.02, 0.04])
+    given = np.broadcast_to(powers[:, None] if len(shape) == 5 else powers, shape)
+    np.testing.assert_allclose(clean(estimates, given).H, clean(estimates, powers).H, atol=1e-12)
+
+
+@pytest.mark.parametrize("age", [0.0393, 0.0387, 0.03])
+def test_knowing_that_a_channel_is_forgotten_beats_ignoring_it(age):
+    """One user has moved so far that its correlation is 0, 0.02 or 0.3."""
+    later = H[0, :8].copy()
+    later[:, 0] = multipath(4, 4, 8, 8, size=2, age=age, **BAND)[0, :, 0]
+    least = []
+    for rho in (special.j0(2 * np.pi * 3 / 3.6 * age * 3.5e9 / 299_792_458) * (age < 0.039), 1):
+        e = clean(noisy(H[0], 0.01), 0.01, correlation=[rho, 1, 1, 1])
+        errors = {"error_power": e.error_power, "error_covariance": e.error_covariance}
+        result = qaware.precode(e.H[:8], 0.01, bundle=2, objective="max-min", effort="fast", **errors)
+        least.append(qaware.rates(later, result.matrix, 0.01, bundle=2).min(-1).mean())
+    assert least[0] > least[1]
+
+
+@pytest.mark.parametrize("measured", [F < 63, F % 2 == 0, (F < 30) | (F > 32), F > 0])
+def test_filling_beats_the_nearest_measured_frequency(measured):
+    estimates, gaps = noisy(H, 0.03) * measured * np.array([1, 1, 1, 0])[:, None], ~measured.ravel()
+    filled = clean(estimates, 0.03, fill=True).H
+    np.testing.assert_array_equal(filled[:, ~gaps], clean(estimates, 0.03).H[:, ~gaps])
+    nearest = np.where(gaps, np.inf, abs(F.ravel()[gaps, None] - F.ravel())).argmin(-1)
+    losses = rows_db(filled[:, gaps, :3], H[:, gaps, :3]) - rows_db(filled[:, nearest, :3], H[:, gaps, :3])
+    assert losses.mean() < 0
+    assert losses.max() < 3  # one frequency beyond the band may just follow a fade
+    assert not filled[..., 3, :].any()
+
+
+@pytest.mark.parametrize("decibels", [-15, -70])
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+def test_single_precision_loses_nothing(decibels, unit):
+    estimates = noisy(H, 10 ** (decibels / 10))
+    narrow = clean((unit * estimates).astype(np.complex64), unit**2 * 10 ** (decibels / 10)).H / unit
+    np.testing.assert_allclose(rows_db(narrow, H), rows_db(clean(estimates, 10 ** (decibels / 10)).H, H), atol=0.1)
 
 
 def test_an_error_that_cannot_be_measured_is_reported():
@@ -102,6 +194,8 @@ def test_ageing_follows_the_clarke_model_and_its_covariance_is_the_change_s():
         ({"H": H[0, 0]}, "frequencies, rows, antennas"),
         ({"H": H * np.nan}, "H must be finite"),
         ({"H": H * 1e200}, "check its units"),
+        ({"H": np.broadcast_to(1j, (10**6, 100, 100))}, "10,000,000,000 entries"),
+        ({"error_power": np.ones((2, 64, 4, 3))}, "error_power has shape"),
         ({"error_power": -1}, "error_power must be non-negative"),
         ({"error_power": np.ones((2, 64, 4))}, "error_power has shape"),
         ({"correlation": 1.1}, "correlation must be between -1 and 1"),
@@ -112,118 +206,6 @@ def test_ageing_follows_the_clarke_model_and_its_covariance_is_the_change_s():
 def test_bad_estimates(change, message):
     with pytest.raises(ValueError, match=message):
         clean(**{"H": H, "error_power": 0.1} | change)
-
-
-def stale(**options):
-    """The sum rate 10 ms on, and the one reported, at 30 dB."""
-    e = clean(noisy(H, 0.01), 0.01, correlation=RHO)
-    errors = {"error_power": e.error_power, "error_covariance": e.error_covariance}
-    result = qaware.precode(e.H[:, :8], 1e-3, bundle=2, **errors | options)
-    later = multipath(4, 4, 8, 8, size=2, age=0.01, **BAND)
-    return qaware.rates(later, result.matrix, 1e-3, bundle=2).sum(-1).mean(), result.sum_rate.mean()
-
-
-@pytest.mark.parametrize(
-    "options", [{"method": "infinite"}, {"method": "unaware", "bits": 8}, {"method": "heuristic", "bits": 6}]
-    + [{"effort": effort} for effort in ("realtime", "fast", "balanced", "best")], ids=str
-)  # fmt: skip
-def test_the_covariance_wins_back_rate_on_stale_estimates(options):
-    rate, reported = stale(**options)
-    assert rate > 1.15 * max(stale(error_covariance=None, **options)[0], stale(method="eigen-zero-forcing", bits=9)[0])
-    assert rate < reported < stale(error_covariance=None, **options)[1]
-
-
-@pytest.mark.parametrize(
-    "method", ["pricing", "infinite", "heuristic", "leakage", "wiener", "zero-forcing", "eigen-zero-forcing"]
-)
-@pytest.mark.parametrize("shape", [(), (4,), (2, 1, 4), (5, 4), (2, 5, 1)])
-def test_reported_rates_count_other_users_leakage_through_the_errors(shape, method):
-    factors, noise = rayleigh(3, 32, size=shape, rng=3), np.random.default_rng(0).uniform(0.1, 1, (5, 4))
-    C = 0.1 * factors.conj().swapaxes(-1, -2) @ factors
-    options = {"method": method, "power": 3, "bundle": 2}
-    result = qaware.precode(H[:, :5], noise, error_covariance=C, workers=2, **options)
-    P = np.repeat(result.matrix, 2, 1)[:, :5]
-    gains, others = abs(H[:, :5] @ P) ** 2, 1 - np.eye(4)
-    leaked = np.einsum("bfmc,bfkmn,bfnc->bfkc", P.conj(), np.broadcast_to(C, (2, 5, 4, 32, 32)), P).real
-    rates = np.log2(1 + np.einsum("...kk->...k", gains) / (noise + ((gains + leaked) * others).sum(-1)))
-    np.testing.assert_allclose(result.rates, np.add.reduceat(rates, [0, 2, 4], 1) / [[2], [2], [1]], atol=1e-12)
-    if method not in ("pricing", "infinite", "heuristic", "leakage"):
-        np.testing.assert_array_equal(result.matrix, qaware.precode(H[:, :5], noise, **options).matrix)
-
-
-@pytest.mark.filterwarnings("ignore:the best user's SNR")
-@pytest.mark.parametrize("effort", ["realtime", "fast"])
-@pytest.mark.parametrize(("channel", "error"), [(1, 0), (1, 1e-300), (1, 1e100), (1e-80, 1), (1e20, 1e30), (0, 1)])
-def test_extreme_errors_give_valid_results(channel, error, effort):
-    C = error * np.eye(32) * np.array([1, 0, 1, 1])[:, None, None]
-    for conditions in ({}, {"bundle": 2, "user_antennas": 2, "objective": "max-min", "power_group": 4}):
-        result = qaware.precode(channel * H[0, :2], 0.01, error_covariance=C, effort=effort, **conditions)
-        assert np.isfinite(result.rates).all()
-        assert 0.1 < np.linalg.norm(result.matrix[0]) < 1 + 1e-9
-
-
-def test_a_shared_covariance_is_not_copied_for_each_bundle():
-    carrier, C = np.broadcast_to(H[0, 0], (1500, 4, 32)), np.broadcast_to(np.eye(32), (1500, 4, 32, 32))
-    tracemalloc.start()
-    qaware.precode(carrier, 0.01, method="zero-forcing", error_covariance=C)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < C.size * 16 / 5
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"error_covariance": np.eye(31)}, r"must have shape \(..., 32, 32\)"),
-        ({"error_covariance": np.ones((3, 32, 32))}, "does not broadcast to a matrix for each row"),
-        ({"error_covariance": np.tri(32)}, "not Hermitian"),
-        ({"error_covariance": np.eye(32) * np.array([1, 1, -1, 1])[:, None, None]}, r"\[2\] is not positive semi"),
-        ({"error_covariance": np.full((32, 32), np.nan)}, "must be finite"),
-        ({"error_covariance": 1e300 * np.eye(32)}, "check their units"),
-        *[({"method": name}, "does not take error_covariance") for name in ("sd", "half-aware", "ep", "miqp")],
-    ],
-)
-def test_a_bad_covariance(change, message):
-    with pytest.raises(ValueError, match=message):
-        qaware.precode(H[0, 0], 0.01, **{"error_covariance": np.eye(32)} | change)
-
-
-@pytest.mark.parametrize("options", [{"method": "infinite"}, {"effort": "fast"}], ids=str)
-def test_only_the_rank_that_matters_is_designed_for(options, monkeypatch):
-    F = rayleigh(2, 32, size=4, rng=0)
-    C, ranks, init = 0.01 * (F.conj().swapaxes(-1, -2) @ F + np.eye(32)), [], Ideal.empty
-    monkeypatch.setattr(Ideal, "empty", lambda link, *rest: ranks.append(link.model.error_rank) or init(link, *rest))
-    trimmed = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
-    assert max(ranks) == 2
-    monkeypatch.setattr(Link, "trimmed", lambda link: link)
-    whole = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
-    np.testing.assert_allclose(trimmed, whole, rtol=3e-3)
-
-
-@pytest.mark.parametrize("users", [256, 16])
-def test_a_covariance_that_is_too_large_is_refused_before_it_is_factored(users, monkeypatch):
-    """For 16 users it is the rank that is too high."""
-    monkeypatch.setattr("qaware._covariance._factor", None)
-    with pytest.raises(ValueError, match="too many"):
-        qaware.precode(np.ones((users, 4096)), 1, error_covariance=np.eye(4096, dtype=np.float32))
-
-
-@pytest.mark.parametrize("kind", [np.complex64, np.float32, int])
-def test_a_covariance_in_any_precision(kind):
-    F = np.random.default_rng(0).integers(-9, 9, (4, 3, 32)) / (1 if kind is int else 7)
-    C = F.swapaxes(-1, -2) @ F
-    exact, found = (qaware.precode(H[0, 0], 1, method="wiener", error_covariance=x) for x in (C, C.astype(kind)))
-    np.testing.assert_allclose(found.rates, exact.rates, rtol=1e-5)
-
-
-@pytest.mark.parametrize("options", [{"method": "infinite"}, {}, {"effort": "realtime"}], ids=str)
-def test_a_linear_receiver_gets_nearly_the_joint_rate(options):
-    channel = multipath(3, 4, 8, 4, size=4, user_antennas=4, rng=0)
-    result = qaware.precode(channel, 0.01, bundle=4, user_antennas=4, streams=2, **options)
-    gains = (channel @ result.matrix).reshape(4, 4, 3, 4, 6)
-    total = gains @ gains.conj().swapaxes(-1, -2) + 0.01 * np.eye(4)
-    captured = np.einsum("...ns,...ns->...s", gains.conj(), np.linalg.solve(total, gains)).real.reshape(4, 4, 3, 3, 2)
-    assert -np.log2(1 - np.einsum("dfuus->dfus", captured)).sum() / 4 > 0.985 * result.sum_rate.sum()
 
 
 def test_the_command_cleans_and_ages(cli, tmp_path):

@@ -1,0 +1,39 @@
+"""A row at frequencies where it was not measured, from the nearest ones where it was."""
+
+import numpy as np
+
+from .._checks import Array
+from ._delays import neighbours_product, squared_lengths
+
+# More neighbours gain under 0.2 dB.
+_NEIGHBOURS = 6
+# The share of the power that is taken for error. Less would amplify it beyond the band's ends.
+_NUGGET = 1e-3
+
+
+def interpolate(X: Array, measured: Array, wanted: Array) -> Array:
+    """X (measured, antennas) at the wanted frequencies, by Wiener's rule for delays that fall off exponentially.
+
+    The answer keeps the row's power, so far from any measurement it has the nearest one's directions.
+    """
+    product, distance = neighbours_product(X, measured)
+    correlation = np.clip(abs(product) / max(squared_lengths(X).mean(), np.finfo(float).tiny), 0.1, 1 - 1e-6)
+    spread = (1 / correlation - 1) / distance**2
+    count = min(_NEIGHBOURS, len(measured))
+    firsts = (np.searchsorted(measured, wanted) - count // 2).clip(0, len(measured) - count)
+    nearest = firsts[:, None] + np.arange(count)
+    offsets, kinds = np.unique(measured[nearest] - wanted[:, None], axis=0, return_inverse=True)
+    between = 1 / (1 + spread * (offsets[:, None] - offsets[..., None]) ** 2.0)
+    ahead = 1 / (1 + spread * offsets**2.0)
+    weights = np.linalg.solve(between + _NUGGET * np.eye(count), ahead[..., None])[..., 0]
+    weights /= np.sqrt(np.einsum("ki,kij,kj->k", weights, between, weights))[:, None]
+    weights = (weights * np.exp(-1j * np.angle(product) / distance * offsets))[kinds.ravel()]
+    return np.asarray(sum(weights[:, i, None] * X[nearest[:, i]] for i in range(count)))
+
+
+def reachable(measured: Array, wanted: Array) -> Array:
+    """Which wanted frequencies lie within the step of the measured ones' comb, where interpolation loses little."""
+    step = np.median(np.diff(measured)) if len(measured) > 1 else 0
+    after = np.searchsorted(measured, wanted)
+    sides = measured[(after - 1).clip(0)], measured[after.clip(0, len(measured) - 1)]
+    return np.minimum(*(abs(wanted - side) for side in sides)) <= step
