@@ -5,11 +5,12 @@ import math
 from . import _checks
 
 WALKING, MID_BAND = 3 / 3.6, 3.5e9
+MOST_SECONDS = 1e3
 _LIGHT = 299_792_458
 
 
 def doppler_turn(age: float = 0, speed: float = WALKING, frequency: float = MID_BAND) -> float:
     """In radians, of a wave from straight ahead. J₀ of it is the channel's correlation across that age."""
-    age = _checks.scalar("age (in seconds)", age, 0, 1e3)
+    age = _checks.scalar("age (in seconds)", age, 0, MOST_SECONDS)
     speed = _checks.scalar("speed (in metres a second)", speed, 0, 1e4)
     return 2 * math.pi * age * speed * _checks.scalar("frequency (in hertz)", frequency, 0, 1e13) / _LIGHT

@@ -15,7 +15,7 @@ _CONNECT_SECONDS = 10
 _PASSED_ON = (
     "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
     "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", "clean", "age", "speed",
-    "frequency", *shared.CONDITIONS,
+    "frequency", "soundings", "period", *shared.CONDITIONS,
 )  # fmt: skip
 
 
@@ -51,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     band.add_argument("--age", type=float, metavar="SECONDS", help="of the estimates when they are used (default: 0)")
     band.add_argument("--speed", type=float, metavar="M/S", help="of the users (default: 0.83, which is 3 km/h)")
     band.add_argument("--frequency", type=float, metavar="HERTZ", help="of the carrier (default: 3.5e9)")
+    band.add_argument("--soundings", type=int, metavar="T", help="predict the channel from this many soundings")
+    band.add_argument("--period", type=float, metavar="SECONDS", help="from one sounding to the next")
     shared.add_file_arguments(parser)
 
 

@@ -15,10 +15,12 @@ from .._files.save import PARTIAL_SUFFIX, atomic
 from .._version import __version__
 from .plan import MEASURES, SUM_RATE, Plan, Task
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # What the earlier versions left unsaid.
-_VERSION_2 = {"clean": False}
-_VERSION_1 = {"qaware_version": "0.1.0", "subcarriers": 1, "conditions": {}, "multipath": {}, "robust": False}
+_VERSION_3: dict[str, Any] = {"soundings": 1, "period": 0.0}
+_VERSION_2 = _VERSION_3 | {"clean": False}
+_VERSION_1 = _VERSION_2 | {"qaware_version": "0.1.0"}
+_VERSION_1 |= {"subcarriers": 1, "conditions": {}, "multipath": {}, "robust": False}
 
 
 class Checkpoint:
@@ -77,8 +79,8 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
         version = stored["format_version"]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error!r})") from None
-    if version in (1, 2):
-        stored = (_VERSION_1 if version == 1 else {}) | _VERSION_2 | stored
+    if version in (1, 2, 3):
+        stored = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}[version] | stored
     elif version != FORMAT_VERSION:
         raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
     block = stored.get("block")

@@ -57,6 +57,8 @@ class Plan:
     multipath: dict[str, Any] = field(default_factory=dict)
     robust: bool = False
     clean: bool = False
+    soundings: int = 1
+    period: float = 0.0
 
     @property
     def rows(self) -> int:
@@ -105,11 +107,17 @@ class Plan:
 
         return float(j0(doppler_turn(**{name: self.multipath[name] for name in self.multipath.keys() & _MOTION})))
 
-    def draw(self, drop: int, aged: bool = True) -> Array:
-        """A band of the model's channels when they are used, or else when they are estimated."""
+    @property
+    def times(self) -> Array:
+        """Of the soundings, in seconds, and last of the moment when the weights are used."""
+        sounded = self.period * np.arange(self.soundings)
+        return np.append(sounded, sounded[-1] + self.multipath.get("age", 0))
+
+    def draw(self, drop: int, moment: float) -> Array:
+        """A band of the model's channels."""
         rng = [self.seed, drop, 0]
         if self.model == "multipath":
-            keywords = self.multipath | {"user_antennas": self.rows // self.users} | ({} if aged else {"age": 0})
+            keywords: dict[str, Any] = self.multipath | {"user_antennas": self.rows // self.users, "age": moment}
             return channels.multipath(self.users, *self.array, self.subcarriers, rng=rng, **keywords)
         if self.model == "rician":
             return channels.rician(self.users, *self.array, size=1, rng=rng)
@@ -119,8 +127,9 @@ class Plan:
 def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
     """The outcome: (measures, curves, drops of the task), each a mean over the drop's band."""
     drops = range(task.first, task.stop)
-    truth = np.array([plan.draw(drop) for drop in drops]) if given is None else given
-    sounded = np.array([plan.draw(drop, aged=False) for drop in drops]) if plan.multipath.get("age") else truth
+    *past, now = plan.times
+    truth = np.array([plan.draw(drop, now) for drop in drops]) if given is None else given
+    sounded = np.array([[plan.draw(drop, moment) for moment in past] for drop in drops]) if now else truth[:, None]
     estimate, error_power, covariance = _estimate(plan, drops, sounded)
     noise = noise_for_snr(plan.snr_db[task.snr_index], gain=plan.gain)
     outcome = np.empty((len(MEASURES), len(plan.curves), len(drops)))
@@ -141,18 +150,20 @@ def _seconds() -> float:
 
 
 def _estimate(plan: Plan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
-    """What the methods design on, and what they are told of its error: its power and its covariance."""
+    """What the methods design on, and its errors. `sounded` is (drops, soundings, band, rows, antennas)."""
     variance = np.zeros(sounded.shape[:-1])
     if plan.csi_error_db is not None:
-        seeds = ([plan.seed, drop, 1] for drop in drops)
-        errors = np.array([channels.rayleigh(plan.rows, plan.antennas, size=plan.subcarriers, rng=s) for s in seeds])
+        seeds, size = ([plan.seed, drop, 1] for drop in drops), sounded.shape[1:3]
+        errors = np.array([channels.rayleigh(plan.rows, plan.antennas, size=size, rng=seed) for seed in seeds])
         variance = abs2(sounded).mean(-1) * 10 ** (plan.csi_error_db / 10)
         sounded = sounded + errors * np.sqrt(variance)[..., None]
-    if not plan.clean:
-        return sounded, variance if plan.robust else None, None
-    measured = np.maximum(sounded.any(-1).sum(1), 1)
-    cleaned = estimates.clean(sounded, variance.sum(1) / measured, correlation=plan.correlation)
-    return cleaned.H, cleaned.error_power, cleaned.error_covariance
+    if plan.soundings > 1:
+        e = estimates.predict(sounded, plan.times[:-1], plan.times[-1], variance[..., None])
+    elif plan.clean:
+        e = estimates.clean(sounded[:, 0], variance[:, 0, ..., None], correlation=plan.correlation)
+    else:
+        return sounded[:, 0], variance[:, 0] if plan.robust else None, None
+    return e.H, e.error_power, e.error_covariance
 
 
 def _score(plan: Plan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:

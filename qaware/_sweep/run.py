@@ -14,6 +14,7 @@ from .._alphabet import FORMATS
 from .._extras import optional_import
 from .._methods import METHODS
 from .._model import OBJECTIVES
+from .._motion import MOST_SECONDS
 from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
 from .._progress import has_viewer, progress_bar
@@ -27,7 +28,7 @@ from .source import check_given_source, check_model_source, check_pool_source
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
 DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing", "leakage")
 _DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
-_MAX_RESULTS = 10**8
+_MAX_RESULTS, _MOST_SOUNDINGS = 10**8, 1000
 # Tasks in flight on an executor whose size is unknown.
 _WINDOW = 512
 
@@ -64,6 +65,8 @@ def sweep(
     age: float | None = None,
     speed: float | None = None,
     frequency: float | None = None,
+    soundings: int | None = None,
+    period: float | None = None,
 ) -> SweepResult:
     """Mean objective over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
 
@@ -109,6 +112,9 @@ def sweep(
         Give every method the estimates as `qaware.estimates.clean` leaves them, and tell it what error is left.
     age, speed, frequency : float, optional
         For ``"multipath"``: the methods design on the channels at age 0, and are scored on those at `age` seconds.
+    soundings, period : optional
+        For ``"multipath"``: every method gets the same prediction from this many soundings, `period` seconds apart,
+        and is told its error. The weights are used `age` seconds after the last sounding.
 
     Returns
     -------
@@ -165,6 +171,7 @@ def sweep(
         conditions=conditions,
         robust=bool(robust),
         clean=bool(clean),
+        **_check_soundings(soundings, period, source),
     )
     _check_plan(plan)
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
@@ -197,6 +204,22 @@ def _check_conditions(bundle: Any, user_antennas: Any, streams: Any, group: Any,
     return {name: value for name, value in conditions.items() if (name, value) not in _DEFAULT_CONDITIONS}
 
 
+def _check_soundings(soundings: Any, period: Any, source: dict[str, Any]) -> dict[str, Any]:
+    count = 1 if soundings is None else _checks.integer("soundings", soundings, 1, _MOST_SOUNDINGS)
+    if count == 1:
+        if period is not None and soundings is None:
+            raise ValueError("period needs soundings, the number of soundings to predict from")
+        return {}
+    if period is None:
+        raise ValueError("soundings needs period, the seconds from one sounding to the next")
+    if source["model"] != "multipath":
+        raise ValueError("soundings needs the 'multipath' model, whose users move")
+    seconds = _checks.positive_scalar("period", period)
+    span = (count - 1) * seconds + source["multipath"].get("age", 0)
+    _checks.scalar("the seconds that soundings and period cover, with age,", span, 0, MOST_SECONDS)
+    return {"soundings": count, "period": seconds}
+
+
 def _check_plan(plan: Plan) -> None:
     for name in plan.options:
         if not any(name in METHODS[method].options for method in plan.methods):
@@ -205,7 +228,7 @@ def _check_plan(plan: Plan) -> None:
         raise ValueError(f"drops={plan.drops:,} would give more than {_MAX_RESULTS:,} results; split the sweep by seed")
     if "miqp" in plan.methods:
         optional_import("pyscipopt", "miqp", "method 'miqp'")
-    _checks.channel_shape("a drop", (plan.subcarriers, plan.rows, plan.antennas))
+    _checks.channel_shape("a drop", (plan.soundings, plan.subcarriers, plan.rows, plan.antennas))
     # An empty batch runs every check of `precode`, before a checkpoint is tied to these settings.
     for curve in plan.curves:
         precode(np.empty((0, plan.subcarriers, plan.rows, plan.antennas)), 1, **plan.arguments(curve))
