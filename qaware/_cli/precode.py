@@ -54,7 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     targets = [shared.check_output(path, (".npz", ".mat", ".pcap"), options.file) for path in options.output]
     quantizer = block_float(options.format, 3 if options.bits is None else options.bits)
-    channel = shared.read_file(options)
+    channel = shared.read_file(
+        options, needs_frequency=options.bundle is not None or options.clean or options.correlation is not None
+    )
     suffixes = {target.suffix.lower() for target in targets}
     if ".mat" in suffixes and channel.nbytes > MAX_MAT_BYTES:
         raise ValueError("the result would exceed the 2 GiB of a .mat variable; write .npz instead")

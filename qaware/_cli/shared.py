@@ -11,7 +11,7 @@ from typing import Any
 from .. import _checks
 from .._alphabet import FORMATS
 from .._checks import Array
-from .._files.layout import PARTS
+from .._files.layout import LETTERS, PARTS
 from .._files.load import Request, read_channel
 from .._files.save import check_target
 from .._methods.effort import EFFORTS
@@ -24,7 +24,7 @@ _LARGEST_USUAL_ARRAY = 1024
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading FILE")
     group.add_argument("--var", metavar="NAME", help="the variable to read, a path like a/0/b/*/c, or two parts: RE,IM")
-    group.add_argument("--axes", help="a letter for each axis: k user, m antenna, b batch, c parts (default: km)")
+    group.add_argument("--axes", help=f"a letter for each axis: {LETTERS} (default: km)")
     group.add_argument("--parts", choices=PARTS, help="the last antenna axis holds real and imaginary parts")
     group.add_argument("--conjugate", action="store_true", help="the file's convention is y = h^H x")
     group.add_argument("--select", type=_users, metavar="USERS", help="users to keep, from 0: 0,5,8-11 or 0:4")
@@ -83,7 +83,7 @@ def file_request(options: argparse.Namespace) -> Request:
     return Request(*(getattr(options, name) for name in Request._fields))
 
 
-def read_file(options: argparse.Namespace, *, pool: bool = False) -> Array:
+def read_file(options: argparse.Namespace, *, needs_frequency: bool, pool: bool = False) -> Array:
     """Load the channel and say how. A `pool` holds more users than are served at once."""
     channel, story = read_channel(options.file, file_request(options))
     *batch, users, antennas = channel.shape
@@ -96,6 +96,24 @@ def read_file(options: argparse.Namespace, *, pool: bool = False) -> Array:
         warnings.warn(f"{users} {rows} outnumber {antennas} antennas. {advice}", stacklevel=1)
     if not pool:
         _checks.channel_shape(f"{options.file}", channel.shape)
+    axes = options.axes or "km"
+    return _with_frequency_last(channel, axes) if needs_frequency and "f" not in axes else channel
+
+
+def _with_frequency_last(channel: Array, axes: str) -> Array:
+    """With no f among the axes, the last b is taken for it."""
+    if "b" not in axes:
+        raise ValueError(f"bundles, cleaning and prediction need a frequency axis; add an f to --axes {axes}")
+    if "t" in axes:
+        channel = channel.swapaxes(-3, -4)
+    place, (*before, length) = axes.rindex("b"), channel.shape[:-2]
+    print(f"  --axes has no f, so axis {place + 1} of {axes}, of length {length}, is taken for frequency", flush=True)
+    if max(before, default=0) > length:
+        warnings.warn(
+            f"the axis taken for frequency has length {length}, but a batch axis of length {max(before)} comes before "
+            "it. Mark the frequency axis with an f in --axes",
+            stacklevel=1,
+        )
     return channel
 
 

@@ -70,7 +70,8 @@ def run(options: argparse.Namespace) -> None:
     elif options.model:
         raise ValueError("give FILE or --model, not both")
     else:
-        keywords["channels"] = shared.read_file(options, pool=options.users is not None)
+        is_pool = options.users is not None
+        keywords["channels"] = shared.read_file(options, needs_frequency=options.bundle is not None, pool=is_pool)
         print("SNR is relative to the file's mean |H|^2.", flush=True)
     keywords["progress"] = not options.no_progress
     result = _on_cluster(options.scheduler, keywords) if options.scheduler else sweep(**keywords)

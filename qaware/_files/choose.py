@@ -22,7 +22,9 @@ def choose(root: Struct, var: str | Sequence[str] | None) -> tuple[str, Variable
             return next(iter(arrays.items()))
         if not arrays:
             raise ValueError(f"no numeric array; it holds {_describe(leaves)}")
-        raise ValueError(f"several variables: {_describe(leaves)}; choose one with --var NAME (var= in Python)")
+        has_more_axes = any(len(node.shape) > 2 for node in arrays.values())
+        also = ". An array that is not users by antennas also needs --axes" if has_more_axes else ""
+        raise ValueError(f"several variables: {_describe(leaves)}; choose one with --var NAME (var= in Python){also}")
     names = [str(name) for name in var] if isinstance(var, list | tuple) else [str(var)]
     if len(names) == 1 and "," in names[0] and find(root, names[0]) is None:
         names = [name.strip() for name in names[0].split(",")]

@@ -11,6 +11,7 @@ from .._checks import Array
 from .tree import joined
 
 PARTS = ("interleaved", "halves")
+LETTERS = "k user, m antenna, f frequency, t time, b batch, c real and imaginary part"
 
 
 def as_channel(array: ArrayLike, axes: str, *, conjugate: bool = False, parts: str | None = None) -> Array:
@@ -21,9 +22,10 @@ def as_channel(array: ArrayLike, axes: str, *, conjugate: bool = False, parts: s
     array : array_like
         A CPU torch tensor will do.
     axes : str
-        A letter for each axis: ``k`` user, ``m`` antenna, ``b`` batch, or ``c`` for an axis of length 2 that holds
-        the real and the imaginary part. Repeated ``k`` or ``m`` axes merge, the first varying slowest. Batch axes keep
-        their order, and trailing ones of length 1 may be absent from `array`.
+        A letter for each axis: ``k`` user, ``m`` antenna, ``f`` frequency, ``t`` time of a sounding, ``b`` any other
+        batch axis, or ``c`` for an axis of length 2 that holds the real and the imaginary part. Repeated ``k`` or
+        ``m`` axes merge, and the first varies slowest. The ``b`` axes keep their order, and ``t`` and ``f`` follow
+        them. Trailing ``b``, ``t`` or ``f`` axes of length 1 may be absent from `array`.
     conjugate : bool
         For sources that write the received signal as ``hᴴ x``.
     parts : {"interleaved", "halves"}, optional
@@ -32,18 +34,22 @@ def as_channel(array: ArrayLike, axes: str, *, conjugate: bool = False, parts: s
     Returns
     -------
     ndarray of complex, shape (..., K, M)
+        With ``t`` and ``f``, the shape is (..., T, F, K, M).
 
     Examples
     --------
     >>> as_channel(np.ones((16, 4, 100)), "mkb").shape
     (100, 4, 16)
+    >>> as_channel(np.ones((624, 14, 4, 16)), "ftkm").shape
+    (14, 624, 4, 16)
     """
     values = _checks.numeric("array", array)
     values = values.reshape(full_shape(values.shape, axes))
     if values.size > _checks.MAX_ENTRIES:
         raise ValueError(f"array has {values.size:,} entries; the limit is {_checks.MAX_ENTRIES:,}")
     values, axes = _join_parts(values, axes, parts)
-    batch, users, antennas = ([i for i, letter in enumerate(axes) if letter == kind] for kind in "bkm")
+    others, times, frequencies, users, antennas = ([i for i, at in enumerate(axes) if at == kind] for kind in "btfkm")
+    batch = others + times + frequencies
     merged = (math.prod(values.shape[i] for i in group) for group in (users, antennas))
     channel = np.array(values.transpose(batch + users + antennas), complex, order="C")
     channel = channel.reshape(*(values.shape[i] for i in batch), *merged)
@@ -72,11 +78,8 @@ def _join_parts(values: Array, axes: str, parts: str | None) -> tuple[Array, str
 
 def full_shape(shape: tuple[int, ...], axes: Any, *, matlab: bool = False) -> tuple[int, ...]:
     """`shape` with a length for every letter of `axes`. MATLAB drops trailing axes of length 1, of any kind."""
-    if not isinstance(axes, str) or set(axes) - set("kmbc") or "m" not in axes or axes.count("c") > 1:
-        raise ValueError(
-            f"axes must be letters k (user), m (antenna) and b (batch), with an m, and at most one c (real and "
-            f"imaginary part), not {axes!r}"
-        )
-    if not len(shape) <= len(axes) <= 32 or (set(axes[len(shape) :]) - {"b"} and not matlab):
+    if not isinstance(axes, str) or set(axes) - set("kmftbc") or "m" not in axes or max(map(axes.count, "ftc")) > 1:
+        raise ValueError(f"axes must be letters ({LETTERS}), with an m and at most one f, t and c, not {axes!r}")
+    if not len(shape) <= len(axes) <= 32 or (set(axes[len(shape) :]) - set("btf") and not matlab):
         raise ValueError(f"axes={axes!r} names {len(axes)} axes, but the array has {len(shape)}: {shape}")
     return shape + (1,) * (len(axes) - len(shape))

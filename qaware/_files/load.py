@@ -13,7 +13,7 @@ from .. import _checks
 from .._checks import Array
 from .choose import choose, suspect_parts
 from .formats import open_contents
-from .layout import as_channel, full_shape
+from .layout import LETTERS, as_channel, full_shape
 from .tree import MAX_ENTRIES, Index, Variable
 
 SPLIT_FORMS = (
@@ -63,6 +63,7 @@ def load_channel(
     Returns
     -------
     ndarray of complex, shape (..., K, M)
+        With ``t`` and ``f`` in `axes`, the shape is (..., T, F, K, M).
 
     Raises
     ------
@@ -90,7 +91,7 @@ def read_channel(path: str | os.PathLike[str], request: Request) -> tuple[Array,
             if request.axes is None and len(variable.shape) != 2:
                 raise ValueError(
                     f"{name or 'its array'} has shape {variable.shape}; add --axes (axes= in Python) with a letter "
-                    f"for each axis: k user, m antenna, b batch, for example mkb. {SPLIT_FORMS}"
+                    f"for each axis ({LETTERS}), for example fkm. {SPLIT_FORMS}"
                 )
             axes = "km" if request.axes is None else request.axes
             shape = full_shape(variable.shape, axes, matlab=contents.drops_axes)
