@@ -21,7 +21,7 @@ def check_snr(best_snr: float) -> None:
     if 0 < best_snr < 10 ** (_ABSURD_SNR_DB / 10):
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
-            "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H)**2)), or --snr-db.",
+            "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H[H != 0])**2)), or --snr-db.",
             stacklevel=3,
         )
 

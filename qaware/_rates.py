@@ -14,6 +14,9 @@ from ._downlink.scorer import Rates
 from ._model import Chunk, Model, check_model, chunks, even_chunk, result_shape, take
 from ._numerics.spares import borrowed
 
+# So that no temporary array has the size of the batch.
+_CHANNELS_AT_ONCE = 64
+
 
 class Score(NamedTuple):
     """Of a batch of beams at any scale. Dividing them by √load puts the hottest power group at its limit."""
@@ -28,13 +31,16 @@ def abs2(values: Array) -> Array:
 
 
 def mean_gain(channels: Array) -> float:
-    """The mean |H|² that an SNR is relative to, without a temporary the size of the batch."""
-    flat = channels.reshape(-1, *channels.shape[-2:])
-    with np.errstate(over="ignore"):
-        total = sum(abs2(flat[i : i + 64].astype(complex, order="C")).sum() for i in range(0, len(flat), 64))
+    """The mean |H|² that an SNR is relative to. Rows of zeros were not measured, so they do not count."""
+    flat, total, entries = channels.reshape(-1, *channels.shape[-2:]), 0.0, 0
+    for first in range(0, len(flat), _CHANNELS_AT_ONCE):
+        block = flat[first : first + _CHANNELS_AT_ONCE].astype(complex, order="C")
+        with np.errstate(over="ignore"):
+            total += abs2(block).sum()
+        entries += int(block.any(-1).sum()) * block.shape[-1]
     if not 0 < total < np.inf:
         raise ValueError(f"the channels' mean |H|^2 is {total:g}, so an SNR cannot be relative to it")
-    return float(total / flat.size)
+    return float(total / entries)
 
 
 def whitened(channel: Array, noise: Array, power: float, batch: tuple[int, ...], chunk: Chunk) -> tuple[Array, Array]:
@@ -154,7 +160,7 @@ def _count_streams(shape: tuple[int, ...], channel_shape: tuple[int, ...], model
 
 
 def noise_for_snr(snr_db: ArrayLike, *, power: float = 1.0, gain: ArrayLike = 1.0) -> Any:
-    """The noise power ``power * gain / SNR``, where `gain` is the mean of ``|H|²``.
+    """The noise power ``power * gain / SNR``, where `gain` is the mean of ``|H|²`` over the measured entries.
 
     Examples
     --------

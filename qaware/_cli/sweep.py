@@ -3,8 +3,12 @@
 import argparse
 import logging
 import re
+import warnings
 from typing import Any
 
+import numpy as np
+
+from .._checks import Array
 from .._extras import optional_import
 from .._sweep.result import PLOT_SUFFIXES, SweepResult
 from .._sweep.run import DEFAULT_METHODS, sweep
@@ -70,9 +74,7 @@ def run(options: argparse.Namespace) -> None:
     elif options.model:
         raise ValueError("give FILE or --model, not both")
     else:
-        is_pool = options.users is not None
-        keywords["channels"] = shared.read_file(options, needs_frequency=options.bundle is not None, pool=is_pool)
-        print("SNR is relative to the file's mean |H|^2.", flush=True)
+        keywords["channels"] = _read_file(options)
     keywords["progress"] = not options.no_progress
     result = _on_cluster(options.scheduler, keywords) if options.scheduler else sweep(**keywords)
     try:
@@ -83,6 +85,22 @@ def run(options: argparse.Namespace) -> None:
             result.to_csv(options.csv)
         if options.plot:
             result.plot(options.plot)
+
+
+def _read_file(options: argparse.Namespace) -> Array:
+    is_pool = options.users is not None
+    channels = shared.read_file(options, needs_frequency=options.bundle is not None, pool=is_pool)
+    print("SNR is relative to the file's mean |H|^2, without its rows of zeros.", flush=True)
+    measured = channels.any(-1)
+    if is_pool:  # users with no path are never drawn
+        measured = measured | ~measured.any(-2 if options.bundle else (), keepdims=True)
+    if not measured.all():
+        warnings.warn(
+            f"{np.count_nonzero(~measured):,} of the file's {measured.size:,} rows are zero, and count with a rate of "
+            "0. If they were not measured, remove them, or estimate them with qaware.estimates.clean(H, fill=True)",
+            stacklevel=1,
+        )
+    return channels
 
 
 def _on_cluster(address: str, keywords: dict[str, Any]) -> SweepResult:

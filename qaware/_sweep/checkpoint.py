@@ -24,17 +24,18 @@ _VERSION_1 |= {"subcarriers": 1, "conditions": {}, "multipath": {}, "robust": Fa
 
 
 class Checkpoint:
-    """`block` is the number of drops in a task, which a folder keeps from the run that made it."""
+    """A folder keeps `block`, the number of drops in a task, and the plan's `gain` from the run that made it."""
 
     def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
-        self.folder, self.curves, self.block = Path(folder), len(plan.curves), plan.natural_block
+        self.folder, self.curves = Path(folder), len(plan.curves)
+        self.block, self.gain = plan.natural_block, plan.gain
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"checkpoint {self.folder} is not a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
         manifest = self.folder / "sweep.json"
         settings = json.loads(json.dumps(dataclasses.asdict(plan)))
         if manifest.exists():
-            self.block = _check_manifest(manifest, settings)
+            self.block, self.gain = _check_manifest(manifest, settings)
         elif any(entry.suffix != PARTIAL_SUFFIX for entry in self.folder.iterdir()):
             raise ValueError(f"checkpoint {self.folder} holds other files and no sweep.json; use an empty folder")
         else:
@@ -73,7 +74,7 @@ def stored_methods(folder: str | os.PathLike[str]) -> Any:
         return None
 
 
-def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
+def _check_manifest(manifest: Path, settings: dict[str, Any]) -> tuple[int, float]:
     try:
         stored = json.loads(manifest.read_bytes())
         version = stored["format_version"]
@@ -83,12 +84,11 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
         stored = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}[version] | stored
     elif version != FORMAT_VERSION:
         raise ValueError(f"{manifest} has format version {version!r}, which needs a newer qaware")
-    block = stored.get("block")
-    if not isinstance(block, int) or block < 1:
-        raise ValueError(f"{manifest} is damaged (block is {block!r})")
-    # The gain follows from the channels, and may differ in its last digit between machines.
-    if isinstance(stored.get("gain"), float) and math.isclose(stored["gain"], settings["gain"], rel_tol=1e-12):
-        stored["gain"] = settings["gain"]
+    block, gain = stored.get("block"), stored.get("gain")
+    if not (isinstance(block, int) and block > 0 and isinstance(gain, float) and 0 < gain < math.inf):
+        raise ValueError(f"{manifest} is damaged (block is {block!r} and gain is {gain!r})")
+    # The gain follows from the channels. Its last digit depends on the machine, and up to version 3 it counted zeros.
+    stored["gain"] = settings["gain"]
     changes = [f"{name} was {stored.get(name)}, is {now}" for name, now in settings.items() if stored.get(name) != now]
     if changes:
         raise ValueError(f"checkpoint {manifest.parent} belongs to a sweep with other settings: {'; '.join(changes)}")
@@ -98,4 +98,4 @@ def _check_manifest(manifest: Path, settings: dict[str, Any]) -> int:
             f"{__version__}, so the result mixes releases, whose rates may differ; use an empty folder for one alone",
             stacklevel=4,
         )
-    return block
+    return block, gain

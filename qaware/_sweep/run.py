@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,8 +74,8 @@ def sweep(
     Parameters
     ----------
     channels : {"rician", "rayleigh", "multipath"} or array_like of shape (..., K, M)
-        A model of `qaware.channels`, or your own channels; their SNR is relative to their mean ``|H|²``. With
-        `bundle`, their last batch axis is frequency, and a drop is a whole band.
+        A model of `qaware.channels`, or your own channels; their SNR is relative to the mean ``|H|²`` of the
+        rows that are not zero. With `bundle`, their last batch axis is frequency, and a drop is a whole band.
     snr_db, bits, methods : one value or a sequence
         The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"leakage"`` and the
         two kinds of zero-forcing take the place of the paper's searches.
@@ -175,6 +176,8 @@ def sweep(
     )
     _check_plan(plan)
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
+    if store is not None:
+        plan = replace(plan, gain=store.gain)
     with ExitStack() as stack:
         advance: Callable[[int], object] = int
         if progress and has_viewer():

@@ -89,7 +89,7 @@ def check_pool_source(
         "model": f"pool of {size} users {_digest(bands)}",
         "users": group,
         "array": (1, antennas),
-        "gain": mean_gain(bands) / has_path.mean(),
+        "gain": mean_gain(bands),
         "drops": _DEFAULT_DROPS if drops is None else _checks.integer("drops", drops, 1),
         "subcarriers": subcarriers,
     }
