@@ -13,6 +13,7 @@ _ABSURD_SNR_DB = -40
 # share of the best user's rate.
 _OFF_RATE = 0.05
 _MOST_IDLE_POWER = 0.1
+_MOST_NAMED = 12
 # The paper's users, antennas and levels. A rare channel of that case passes the limit, at a cost of under 1 dB.
 _PAPER_USERS, _PAPER_ANTENNAS, _PAPER_LEVELS = 4, 16, 8
 
@@ -22,6 +23,23 @@ def check_snr(best_snr: float) -> None:
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
             "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H[H != 0])**2)), or --snr-db.",
+            stacklevel=3,
+        )
+
+
+def check_empty_bundles(is_empty: Array) -> None:
+    """`is_empty` has the batch axes of the results."""
+    if is_empty.any():
+        by_carrier = is_empty.reshape(-1, is_empty.shape[-1])
+        numbers = np.flatnonzero(by_carrier.any(0))
+        runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        names = [f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+        listed = ", ".join(names[:_MOST_NAMED] + ["…"] * (len(names) > _MOST_NAMED))
+        where = " in some carriers" if len(by_carrier) > 1 else ""
+        warnings.warn(
+            f"H has no channel in bundle{'s' * (len(numbers) > 1)} {listed} (counted from 0){where}, so the weights "
+            "there serve nobody. To estimate frequencies that were not measured, give fill=True to estimates.clean or "
+            "estimates.predict, or give --clean to the command",
             stacklevel=3,
         )
 

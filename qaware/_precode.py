@@ -181,11 +181,15 @@ def precode(
         output.store(chunk.results, link, chosen.design(link, local))
         # A channel so weak that its square underflows still differs from one that is zero.
         output.best_snrs.append(gains.max() or (np.finfo(float).tiny if white.any() else 0))
+        if not gains.all():
+            output.is_empty[chunk.results] = ~white.any((1, 2, 3))
 
     most = 1 if chosen.slow else even_chunk(count, model, threads, _REALTIME_ENTRIES if realtime else CHUNK_ENTRIES)
     _run_chunks(run, batch, model, most, threads if chosen.threaded else 1)
     _advice.check_snr(max(output.best_snrs, default=0))
     _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))
+    if bundle is not None:
+        _advice.check_empty_bundles(output.is_empty.reshape(results))
     if chosen.truncation_warning and output.truncated.any():
         warnings.warn(chosen.truncation_warning(options), stacklevel=2)
     return output.result(results, method, quantizer)
@@ -259,6 +263,7 @@ class _Output:
         self.rates = np.empty((count, model.users))
         self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
+        self.is_empty = np.zeros(count, bool)
         self.histories: list[tuple[slice, Array]] = []
         self.best_snrs: list[float] = []
         self.idle_powers: list[float] = []
