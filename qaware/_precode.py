@@ -24,6 +24,7 @@ from ._numerics.threads import count_workers, for_each
 from ._progress import WATCHED, progress_bar
 from ._rates import unit_power, whitened
 from ._result import PrecodingResult
+from .estimates import Estimate
 
 _PROGRESS_STEPS = 100
 # Realtime has few temporaries, and in the usual chunks Python would take a fifth of its time.
@@ -32,7 +33,7 @@ _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
 
 
 def precode(
-    H: ArrayLike,
+    H: ArrayLike | Estimate,
     noise_power: ArrayLike,
     *,
     method: str = "pricing",
@@ -65,8 +66,9 @@ def precode(
 
     Parameters
     ----------
-    H : array_like, shape (..., K·N, M)
-        K users of N antennas (up to 256 rows in all) and M antennas (up to 4,096), after any batch axes.
+    H : array_like of shape (..., K·N, M), or Estimate
+        K users of N antennas (up to 256 rows in all) and M antennas (up to 4,096), after any batch axes. An
+        `estimates.Estimate` brings its own `error_power` and `error_covariance`.
     noise_power : array_like
         Broadcast against the rows of `H`, (..., K·N).
     method : str
@@ -108,11 +110,12 @@ def precode(
         weight or a zero channel are left out.
     error_power : array_like, optional
         The variance of each entry's estimation error, broadcast like `noise_power`. It adds ``power * error_power``
-        to the noise, so the rates are the usual lower bound.
+        to the noise. The rates are then a lower bound only if the error is white, is independent of `H`, and has that
+        variance. The errors of an `Estimate` are measured, so its rates are no bound.
     error_covariance : array_like, shape (..., K·N, M, M), optional
         The covariance C of each row's error, Hermitian and positive semidefinite, whose leading axes broadcast against
         the rows of `H`. Other users' beams p leak through it, and add ``Σ pᴴ C p`` to that row's noise. The rates
-        include this, and are then an estimate and no bound. `qaware.estimates.clean` gives both errors.
+        include this, and are then an estimate and no bound.
 
     Returns
     -------
@@ -131,6 +134,11 @@ def precode(
     >>> result.matrix.shape, result.codes.shape
     ((16, 4), (16, 4, 2))
     """
+    if isinstance(H, Estimate):
+        if error_power is not None or error_covariance is not None:
+            twice = "error_covariance" if error_power is None else "error_power"
+            raise ValueError(f"H is an Estimate, which brings its errors. Leave out {twice}, or pass the Estimate's .H")
+        H, error_power, error_covariance = H.H, H.error_power, H.error_covariance
     given = {"bits": bits, "quantizer": quantizer, "iterations": iterations, "init": init}
     given |= {"max_nodes": max_nodes, "effort": effort, "time_limit": time_limit}
     chosen = METHODS[_checks.choice("method", method, METHODS)]
@@ -143,7 +151,10 @@ def precode(
     channel = _checks.channel("H", H, scan=not realtime)
     model = check_model(channel.shape, bundle, user_antennas, streams, power_group, objective)
     if error_covariance is not None and not chosen.general:
-        raise ValueError(f"method {method!r} does not take error_covariance. The default method takes every condition")
+        raise ValueError(
+            f"method {method!r} does not take error_covariance. Of an Estimate, pass only .H and .error_power; or use "
+            "the default method, which takes every condition"
+        )
     _check_conditions(method, chosen, model)
     batch = channel.shape[:-2]
     results = result_shape(batch, model)

@@ -14,9 +14,9 @@ from ._row import estimate_row
 __all__ = ["Estimate", "clean", "predict"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Estimate:
-    """A channel estimate with its errors, from `clean` or `predict`.
+    """A channel estimate with its errors, from `clean` or `predict`. Pass it to `qaware.precode` as it is.
 
     Attributes
     ----------
@@ -31,6 +31,14 @@ class Estimate:
     H: Array
     error_power: Array
     error_covariance: Array | None
+
+    def __repr__(self) -> str:
+        parts = [f"shape={np.shape(self.H)}"]
+        if np.size(self.H):
+            parts += [f"mean_power={np.mean(abs(self.H) ** 2):.3g}", f"error_power={np.mean(self.error_power):.3g}"]
+            if self.error_covariance is not None:
+                parts.append(f"covariance_power={np.diagonal(self.error_covariance, 0, -2, -1).real.mean():.3g}")
+        return f"Estimate({', '.join(parts)})"
 
 
 def clean(
