@@ -17,11 +17,15 @@ MAX_ENTRIES = 2**30
 _MOST_AXES = 32
 _CHECKED_AT_ONCE = 2**22
 _IN_BLOCKS: Any = ["external_loop", "buffered"]
+# Our own classes that are easily passed in the place of their array.
+_ARRAY_FIELDS = {"PrecodingResult": "matrix", "Estimate": "H"}
 
 
 def numeric(name: str, value: Any, *, real: bool = False) -> Array:
     """`value` as an array of numbers, without a copy where possible."""
     value = _without_tensors(name, value)
+    if field := _ARRAY_FIELDS.get(type(value).__name__):
+        raise TypeError(f"{name} must hold numbers, not be a whole {type(value).__name__}; pass its .{field}")
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them")
     try:

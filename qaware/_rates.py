@@ -133,7 +133,8 @@ def rates(
     try:
         results = np.broadcast_shapes(result_shape(channel.shape[:-2], model), matrix.shape[:-2])
     except ValueError:
-        raise ValueError(f"the batch axes of H {channel.shape} and P {matrix.shape} do not broadcast") from None
+        advice = _bundle_advice(channel.shape[-3], matrix.shape[-3])
+        raise ValueError(f"the batch axes of H {channel.shape} and P {matrix.shape} do not broadcast{advice}") from None
     batch = results
     if model.bundle > 1:
         batch = (*results[:-1], channel.shape[-3])
@@ -151,11 +152,22 @@ def rates(
     return found.reshape(*results, model.users)
 
 
+def _bundle_advice(frequencies: int, bundles: int) -> str:
+    length = -(-frequencies // max(bundles, 1))
+    if length < 2 or -(-frequencies // length) != bundles:
+        return ""
+    return f". If P has one matrix for each bundle, give the bundle that precode got, such as bundle={length}"
+
+
 def _count_streams(shape: tuple[int, ...], channel_shape: tuple[int, ...], model: Model) -> int:
     choices = [(model.antennas, model.users * streams) for streams in range(1, model.user_antennas + 1)]
     if shape[-2:] not in choices:
         columns = f"{model.users} × streams, with at most {model.user_antennas} streams" if choices[1:] else model.users
-        raise ValueError(f"P must have shape (..., {model.antennas}, {columns}) for H of {channel_shape}, not {shape}")
+        has_few_columns = shape[-2:-1] == (model.antennas,) and shape[-1] < model.users
+        advice = ". If each user has several rows of H, give user_antennas" if has_few_columns else ""
+        raise ValueError(
+            f"P must have shape (..., {model.antennas}, {columns}) for H of {channel_shape}, not {shape}{advice}"
+        )
     return shape[-1] // model.users
 
 
