@@ -16,6 +16,7 @@ from ._ils import ILSResult, solve_ils
 from ._precode import precode
 from ._rates import noise_for_snr, rates
 from ._result import PrecodingResult
+from ._save import save
 from ._sweep.result import SweepResult
 from ._sweep.run import sweep
 from ._version import __version__
@@ -35,6 +36,7 @@ __all__ = [
     "oran",
     "precode",
     "rates",
+    "save",
     "solve_ils",
     "sweep",
 ]

@@ -138,7 +138,7 @@ def precode(
         if error_power is not None or error_covariance is not None:
             twice = "error_covariance" if error_power is None else "error_power"
             raise ValueError(f"H is an Estimate, which brings its errors. Leave out {twice}, or pass the Estimate's .H")
-        H, error_power, error_covariance = H.H, H.error_power, H.error_covariance
+        error_power, error_covariance, H = H.error_power, H.error_covariance, H.H
     given = {"bits": bits, "quantizer": quantizer, "iterations": iterations, "init": init}
     given |= {"max_nodes": max_nodes, "effort": effort, "time_limit": time_limit}
     chosen = METHODS[_checks.choice("method", method, METHODS)]
@@ -203,7 +203,21 @@ def precode(
         _advice.check_empty_bundles(output.is_empty.reshape(results))
     if chosen.truncation_warning and output.truncated.any():
         warnings.warn(chosen.truncation_warning(options), stacklevel=2)
-    return output.result(results, method, quantizer)
+    settings: dict[str, Any] = {
+        "noise_power": noise_power,
+        "power": power,
+        "weights": weights,
+        "error_power": error_power,
+    }
+    settings |= {"bundle": bundle, "user_antennas": user_antennas, "streams": streams, "power_group": power_group}
+    settings |= {name: given[name] for name in ("iterations", "max_nodes", "effort", "time_limit")}
+    settings |= {"objective": objective, "frequencies": None if bundle is None else batch[-1]}
+    return output.result(results, method, quantizer, {name: _kept(value) for name, value in settings.items()})
+
+
+def _kept(value: Any) -> Any:
+    """A checked argument in a form that can be stored, and that the caller cannot change later."""
+    return value if value is None or isinstance(value, str | int | float) else _checks.numeric("", value).copy()[()]
 
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:
@@ -310,7 +324,9 @@ class _Output:
                 history[rows] = np.take_along_axis(chunk, columns, 1)
         return history
 
-    def result(self, batch: tuple[int, ...], method: str, quantizer: Quantizer | BlockFloat) -> PrecodingResult:
+    def result(
+        self, batch: tuple[int, ...], method: str, quantizer: Quantizer | BlockFloat, settings: dict[str, Any]
+    ) -> PrecodingResult:
         def shaped(array: Array) -> Any:
             return array.reshape(batch + array.shape[1:]) if batch else array[0]
 
@@ -330,4 +346,5 @@ class _Output:
             history=shaped(self.history()),
             truncated=shaped(self.truncated),
             utility=shaped(self.utility),
+            _settings=settings,
         )

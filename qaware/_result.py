@@ -54,6 +54,8 @@ class PrecodingResult:
     history: Array
     truncated: Any
     utility: Any = None
+    # What `precode` was given, for `save`. Pickles from before release 0.4 have none.
+    _settings: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.utility is None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._files.save import PARTIAL_SUFFIX, atomic
+from .._files.atomic import PARTIAL_SUFFIX, atomic
 from .._version import __version__
 from .plan import MEASURES, SUM_RATE, Plan, Task
 

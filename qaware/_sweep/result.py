@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .._extras import optional_import
-from .._files.save import atomic, check_target
+from .._files.atomic import atomic, check_target
 from .plan import SUM_RATE, UTILITY, Plan
 
 # The name of each objective's value in a table, and on an axis.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._alphabet import BlockFloat, Quantizer
-from .._files.save import atomic
+from .._files.atomic import atomic
 from .._result import PrecodingResult
 from . import _extension1, _extension11
 
@@ -50,7 +50,7 @@ class Section(NamedTuple):
 
 def _width(quantizer: Quantizer | BlockFloat | None) -> int:
     if not isinstance(quantizer, BlockFloat):
-        raise ValueError("a .pcap file carries block floating point weights; add --format bfp")
+        raise ValueError("a .pcap file carries block floating point; precode with quantizer=qaware.BlockFloat(bits)")
     return quantizer.bits
 
 
@@ -60,13 +60,18 @@ def check_channels(antennas: int, quantizer: Quantizer | BlockFloat | None) -> N
 
 
 def plan_carrier(
-    band: int, bundle: int, shape: tuple[int, int], quantizer: BlockFloat | None, prbs_per_bundle: int, mtu: int
+    band: int,
+    bundle: int,
+    shape: tuple[int, ...],
+    quantizer: Quantizer | BlockFloat | None,
+    prbs_per_bundle: int,
+    mtu: int,
 ) -> Carrier:
     """The same for Extension 11, on a band of this many channels and with matrices of this shape."""
     (antennas, columns), width = shape, _width(quantizer)
-    bundle = _checks.integer("--bundle", bundle, 1)
-    size = _checks.integer("--prbs-per-bundle", prbs_per_bundle, 1, _extension11.MAX_PRBS_PER_BUNDLE)
-    mtu = _checks.integer("--mtu", mtu, _SHORTEST_FRAME - len(_ETHERNET), _LONGEST_FRAME - len(_ETHERNET))
+    bundle = _checks.integer("bundle", bundle, 1)
+    size = _checks.integer("prbs_per_bundle", prbs_per_bundle, 1, _extension11.MAX_PRBS_PER_BUNDLE)
+    mtu = _checks.integer("mtu", mtu, _SHORTEST_FRAME - len(_ETHERNET), _LONGEST_FRAME - len(_ETHERNET))
     prbs = -(-band * size // bundle)
     if prbs > _MAX_PRBS:
         raise ValueError(f"{band} channels in bundles of {bundle} make {prbs} PRBs; startPrbc can address {_MAX_PRBS}")
@@ -76,7 +81,7 @@ def plan_carrier(
     needs = [_HEADER_BYTES + _extension11.extension_length(n, record) for n in range(1, most + 1)]
     if needs[0] > mtu:
         raise ValueError(
-            f"one bundle of {antennas} antennas at {width} bits needs {needs[0]} bytes, more than --mtu {mtu}, "
+            f"one bundle of {antennas} antennas at {width} bits needs {needs[0]} bytes, more than the mtu of {mtu}, "
             "and the control plane is never fragmented"
         )
     return Carrier(prbs, size, len([need for need in needs if need <= mtu]))
@@ -84,6 +89,7 @@ def plan_carrier(
 
 def write_capture(path: Path, result: PrecodingResult, carrier: Carrier | None) -> None:
     """Successive carriers, or without one successive channels, take successive slots of 30 kHz numerology."""
+    _width(result.quantizer)
     batch, sent = result.rates.shape[: -2 if carrier else -1], [0] * result.matrix.shape[-1]
     with atomic(path) as stream:
         stream.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, 1))
