@@ -10,7 +10,14 @@ _LIGHT = 299_792_458
 
 
 def doppler_turn(age: float = 0, speed: float = WALKING, frequency: float = MID_BAND) -> float:
-    """In radians, of a wave from straight ahead. J₀ of it is the channel's correlation across that age."""
+    """In radians, of a wave from straight ahead."""
     age = _checks.scalar("age (in seconds)", age, 0, MOST_SECONDS)
     speed = _checks.scalar("speed (in metres a second)", speed, 0, 1e4)
     return 2 * math.pi * age * speed * _checks.scalar("frequency (in hertz)", frequency, 0, 1e13) / _LIGHT
+
+
+def correlation_after(age: float = 0, speed: float = WALKING, frequency: float = MID_BAND) -> float:
+    """Of a channel whose waves come from all around the user."""
+    from scipy.special import j0
+
+    return float(j0(doppler_turn(age, speed, frequency)))

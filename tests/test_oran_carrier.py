@@ -4,13 +4,13 @@ import dataclasses
 import os
 import shutil
 import struct
-import subprocess
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from wireshark import read_capture
 
 import qaware
 from qaware import BlockFloat, oran
@@ -168,21 +168,9 @@ def test_sections_tile_the_carrier(capture, tmp_path, band, bundle, prbs, mtu):
 def test_tshark_reads_back_a_whole_carrier(capture, tmp_path, users, side, prbs, width):
     H = multipath(users, side, side, prbs, spacing=360e3, rng=0)
     _, _, saved = capture(H, f"--bundle 2 --prbs-per-bundle 2 --bits {width}")
-    known = subprocess.check_output(["tshark", "-G", "defaultprefs"], text=True, stderr=subprocess.DEVNULL)
-    setting = next(name for name in ("num_weights_per_bundle", "num_bf_antennas") if f"oran.{name}" in known)
-    command = ["tshark", "-n", "-r", tmp_path / "P.pcap", "-o", f"oran_fh_cus.oran.{setting}:{side**2}"]
-    assert subprocess.check_output([*command, "-Y", "_ws.malformed || _ws.expert.severity >= warning"]) == b""
-    fields = [word for name in ("bfwI", "bfwQ", "numPrbc") for word in ("-e", f"oran_fh_cus.{name}")]
-    lines = subprocess.check_output([*command, "-T", "fields", *fields], text=True).splitlines()
-    real, imaginary, counts = (
-        np.array(",".join(part).split(","), float) for part in zip(*map(str.split, lines), strict=True)
-    )
-    assert counts.sum() == users * prbs
-    units = 2.0 ** (saved["exponents"].T - width + 1)[..., None, None]
-    shown = np.stack([real, imaginary], -1).reshape(users, -1, side**2, 2) / units
-    # Versions after 4.0 divide by a further 2^15.
-    mantissas = saved["labels"][saved["codes"]].transpose(2, 0, 1, 3)
-    assert any(np.array_equal(np.rint(shown * factor), mantissas) for factor in (1, 2**15))
+    found, mantissas = read_capture(tmp_path / "P.pcap", saved["exponents"], width, side**2)
+    assert found == users * prbs
+    np.testing.assert_array_equal(mantissas, saved["labels"][saved["codes"]])
 
 
 @pytest.mark.parametrize(
@@ -191,9 +179,9 @@ def test_tshark_reads_back_a_whole_carrier(capture, tmp_path, users, side, prbs,
         ((4, 1, 64), "--bundle 2", "needs --prbs-per-bundle"),
         ((4, 1, 64), "--mtu 9000", "needs --prbs-per-bundle"),
         ((4, 1, 64), "--prbs-per-bundle 2", "needs --bundle"),
-        ((1, 64), "--bundle 2 --prbs-per-bundle 2", "bundle needs H of shape"),
-        ((4, 1, 64), "--bundle 2 --prbs-per-bundle 256", "--prbs-per-bundle must be"),
-        ((4, 1, 64), "--bundle 2 --prbs-per-bundle 2 --bits 9 --mtu 150", "needs 180 bytes, more than --mtu 150"),
+        ((1, 64), "--bundle 2 --prbs-per-bundle 2", "need a frequency axis"),
+        ((4, 1, 64), "--bundle 2 --prbs-per-bundle 256", "prbs_per_bundle must be"),
+        ((4, 1, 64), "--bundle 2 --prbs-per-bundle 2 --bits 9 --mtu 150", "needs 180 bytes, more than the mtu of 150"),
         ((600, 1, 4), "--bundle 1 --prbs-per-bundle 2", "1200 PRBs"),
         ((1000, 40, 40), "--bundle 1 --prbs-per-bundle 1", "beam IDs up to 40000"),
     ],

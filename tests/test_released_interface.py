@@ -208,3 +208,32 @@ def test_commands_that_clean(command, cli, tmp_path, monkeypatch):
     status, out, _ = cli(*command.split())
     assert status == 0
     assert "rate" in out
+
+
+# What release 0.4.0 added.
+
+
+def test_from_soundings_to_fronthaul(tmp_path):
+    H = qaware.as_channel([channels.multipath(2, 2, 4, 24, rng=0, age=t) for t in (0, 0.01)], "tfkm")
+    e = qaware.estimates.predict(H=H, times=[0, 1], at=2, error_power=0.01, fill=True)
+    assert qaware.estimates.clean(H[0], 0.01, fill=True).H.shape == e.H.shape
+    result = qaware.precode(e, 0.1, method="leakage", bundle=2, quantizer=qaware.BlockFloat(3))
+    assert qaware.save(result=result, path=tmp_path / "P.pcap", prbs_per_bundle=2, mtu=1500) is None
+    band = {"users": 2, "antennas": 4, "subcarriers": 8, "snr_db": 10, "drops": 1, "age": 0.01}
+    assert qaware.sweep("multipath", methods="leakage", soundings=2, period=0.01, **band).sum_rates.all()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "precode H.npy --axes tfkm --snr-db 10 --period 0.01 --age 0.01 --method leakage",
+        "precode H.npy --axes bfkm --snr-db 10 --age 0.01 --speed 1 --frequency 3e9",
+        "sweep --model multipath --subcarriers 8 --soundings 2 --period 0.01 --methods leakage --drops 1",
+    ],
+)
+def test_commands_that_predict(command, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("H.npy", BAND)
+    status, out, _ = cli(*command.split())
+    assert status == 0
+    assert "rate" in out

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import precode, sweep
+from . import precode, precode_flags, sweep
+
+_COMMANDS = (("precode", precode, precode_flags.add_arguments), ("sweep", sweep, sweep.add_arguments))
 
 
 def _as_value(argument: str) -> str:
@@ -17,19 +19,23 @@ def _as_value(argument: str) -> str:
     return f" {argument}" if re.fullmatch(r"-\.?\d[\d.,eE+-]*", argument) else argument
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0, or 2 for bad input, or 130 after Ctrl-C."""
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="qaware", description="Fronthaul quantization-aware MU-MIMO precoding.")
     parser.add_argument("--version", action="version", version=f"qaware {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{precode,sweep}")
-    for name, module in (("precode", precode), ("sweep", sweep)):
+    for name, module, add_arguments in _COMMANDS:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        module.add_arguments(command)
+        add_arguments(command)
         command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0, or 2 for bad input, or 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    options = parser.parse_args(map(_as_value, sys.argv[1:] if arguments is None else arguments))
+    options = make_parser().parse_args(map(_as_value, sys.argv[1:] if arguments is None else arguments))
     shown = set()
 
     def show_once(message: Any, *_: Any, **__: Any) -> None:

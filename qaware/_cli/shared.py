@@ -11,9 +11,9 @@ from typing import Any
 from .. import _checks
 from .._alphabet import FORMATS
 from .._checks import Array
+from .._files.atomic import check_target
 from .._files.layout import LETTERS, PARTS
 from .._files.load import Request, read_channel
-from .._files.save import check_target
 from .._methods.effort import EFFORTS
 from .._model import OBJECTIVES
 
@@ -22,37 +22,41 @@ _LARGEST_USUAL_ARRAY = 1024
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading FILE")
-    group.add_argument("--var", metavar="NAME", help="the variable to read, a path like a/0/b/*/c, or two parts: RE,IM")
-    group.add_argument("--axes", help=f"a letter for each axis: {LETTERS} (default: km)")
-    group.add_argument("--parts", choices=PARTS, help="the last antenna axis holds real and imaginary parts")
-    group.add_argument("--conjugate", action="store_true", help="the file's convention is y = h^H x")
-    group.add_argument("--select", type=_users, metavar="USERS", help="users to keep, from 0: 0,5,8-11 or 0:4")
+    add = parser.add_argument_group("reading FILE").add_argument
+    add(
+        "--var",
+        metavar="NAME",
+        help="the variable to read, or a path like a/0/b/*/c, or a real and an imaginary part: RE,IM",
+    )
+    add("--axes", help=f"a letter for each axis of the array: {LETTERS} (default: km)")
+    add("--parts", choices=PARTS, help="the last antenna axis holds both the real and the imaginary parts, in this way")
+    add("--conjugate", action="store_true", help="conjugate the channels, for a file that means y = h^H x")
+    add("--select", type=_users, metavar="ROWS", help="the rows of H to keep, counted from 0: 0,5,8-11 (8:12 is 8-11)")
 
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--format",
         choices=FORMATS,
         default="uniform",
-        help="uniform labels (default), or O-RAN block floating point, with or without its lowest mantissa",
+        help="the alphabet: uniform labels (default), O-RAN block floating point, or that without its lowest mantissa",
     )
-    parser.add_argument("--effort", choices=EFFORTS, help="for pricing (default: balanced)")
-    parser.add_argument("--iterations", type=int, metavar="N", help="limit on WMMSE iterations")
-    parser.add_argument("--max-nodes", type=float, metavar="N", help="budget of each sphere search")
-    parser.add_argument("--workers", type=int, metavar="N", help="threads (default: all cores)")
-    parser.add_argument("--no-progress", action="store_true", help="hide the progress bar, which only a terminal gets")
+    add("--effort", choices=EFFORTS, help="how long the method pricing searches (default: balanced)")
+    add("--iterations", type=int, metavar="N", help="the most WMMSE iterations")
+    add("--max-nodes", type=float, metavar="N", help="the most nodes that one sphere search visits (default: 2e6)")
+    add("--workers", type=int, metavar="N", help="the number of threads (default: all cores)")
+    add("--no-progress", action="store_true", help="show no progress bar on the terminal")
 
 
-def add_condition_arguments(parser: argparse.ArgumentParser) -> Any:
-    """Adds the flags of `CONDITIONS`, and returns their group."""
-    group = parser.add_argument_group("deployed conditions")
-    group.add_argument("--bundle", type=int, metavar="S", help="channels on the last batch axis that share a matrix")
-    group.add_argument("--user-antennas", type=int, default=1, metavar="N", help="rows of H for each user (default: 1)")
-    group.add_argument("--streams", type=int, metavar="D", help="for each user (default: its antennas)")
-    group.add_argument("--power-group", type=int, metavar="G", help="antennas that share a power limit (default: all)")
-    group.add_argument("--objective", choices=OBJECTIVES, default="sum-rate", help="default: sum-rate")
-    return group
+def add_condition_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags of `CONDITIONS`."""
+    add = parser.add_argument_group("deployed conditions").add_argument
+    add("--bundle", type=int, metavar="S", help="the number of frequencies that share one matrix")
+    add("--user-antennas", type=int, default=1, metavar="N", help="the rows of H that belong to one user (default: 1)")
+    add("--streams", type=int, metavar="D", help="the streams of each user (default: as many as its antennas)")
+    add("--power-group", type=int, metavar="G", help="the number of antennas that share a power limit (default: all)")
+    add("--objective", choices=OBJECTIVES, default="sum-rate", help="what to maximise (default: sum-rate)")
 
 
 def add_list(parser: argparse.ArgumentParser, flag: str, kind: Callable[[str], Any], metavar: str, about: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._extras import optional_import
 from .._sweep.result import PLOT_SUFFIXES, SweepResult
-from .._sweep.run import DEFAULT_METHODS, sweep
+from .._sweep.run import DEFAULT_METHODS, DEPLOYED_METHODS, sweep
 from .._sweep.source import MODELS
 from . import shared
 
@@ -30,34 +30,39 @@ def _antennas(text: str) -> tuple[int, ...]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="channels to use in place of a model")
-    shared.add_list(parser, "--snr-db", float, "X", "default: 0 10 20 30 40")
-    shared.add_list(parser, "--bits", int, "B", "default: 3")
-    shared.add_list(parser, "--methods", str, "M", f"default: {' '.join(DEFAULT_METHODS)}")
-    parser.add_argument("--model", choices=MODELS, help="default: rician")
-    parser.add_argument("--users", type=int, metavar="K", help="of the model (default: 4), or drawn from those of FILE")
-    parser.add_argument("--antennas", type=_antennas, metavar="M", help="of the model: 64 or 4x16 (default: 4x4)")
-    parser.add_argument("--drops", type=int, metavar="N", help="channels to average (default: 20, or all of FILE)")
-    parser.add_argument("--csi-error-db", type=float, metavar="X", help="design on estimates with this relative error")
-    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="your own channels, in the place of a model")
+    shared.add_list(parser, "--snr-db", float, "X", "the SNRs (default: 0 10 20 30 40)")
+    shared.add_list(parser, "--bits", int, "B", "the resolutions, in bits for each real part (default: 3)")
+    methods = f"{' '.join(DEFAULT_METHODS)}; under a deployed condition, {' '.join(DEPLOYED_METHODS)}"
+    shared.add_list(parser, "--methods", str, "M", f"the methods to compare (default: {methods})")
+    add("--model", choices=MODELS, help="the channel model (default: rician)")
+    add("--users", type=int, metavar="K", help="the model's users (default: 4), or how many to draw from those of FILE")
+    add("--antennas", type=_antennas, metavar="M", help="the model's array, such as 64 or 4x16 (default: 4x4)")
+    add("--drops", type=int, metavar="N", help="the number of channels to average (default: 20, or all of FILE)")
+    add("--seed", type=int, metavar="N", help="the seed of the channels and their errors (default: 0)")
     shared.add_design_arguments(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
-    parser.add_argument("--csv", metavar="OUT", help="write the table as CSV")
-    parser.add_argument("--plot", metavar="OUT", help="draw it as .png, .pdf or .svg")
-    conditions = shared.add_condition_arguments(parser)
-    conditions.add_argument("--robust", action="store_true", help="design for the error of --csi-error-db")
-    conditions.add_argument("--clean", action="store_true", help="clean the estimates, and design for what is left")
-    band = parser.add_argument_group("--model multipath")
-    band.add_argument("--subcarriers", type=int, metavar="F", help="frequencies of a drop (default: one bundle)")
-    band.add_argument("--delay-spread", type=float, metavar="SECONDS", help="default: 100e-9")
-    band.add_argument("--spacing", type=float, metavar="HERTZ", help="between frequencies (default: 90e3)")
-    band.add_argument("--age", type=float, metavar="SECONDS", help="of the estimates when they are used (default: 0)")
-    band.add_argument("--speed", type=float, metavar="M/S", help="of the users (default: 0.83, which is 3 km/h)")
-    band.add_argument("--frequency", type=float, metavar="HERTZ", help="of the carrier (default: 3.5e9)")
-    band.add_argument("--soundings", type=int, metavar="T", help="predict the channel from this many soundings")
-    band.add_argument("--period", type=float, metavar="SECONDS", help="from one sounding to the next")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster that has this scheduler")
+    add("--checkpoint", metavar="DIR", help="keep finished work in this folder, and resume from it")
+    add("--csv", metavar="OUT", help="write the table to this CSV file")
+    add("--plot", metavar="OUT", help="draw the rates in this .png, .pdf or .svg file")
     shared.add_file_arguments(parser)
+    shared.add_condition_arguments(parser)
+
+    add = parser.add_argument_group("noisy estimates").add_argument
+    add("--csi-error-db", type=float, metavar="X", help="design on estimates with this error, relative to the channel")
+    add("--robust", action="store_true", help="tell the methods how large that error is")
+    add("--clean", action="store_true", help="clean the estimates, and tell the methods what error is left")
+
+    add = parser.add_argument_group("with --model multipath").add_argument
+    add("--subcarriers", type=int, metavar="F", help="the number of frequencies in a drop (default: one bundle)")
+    add("--spacing", type=float, metavar="HERTZ", help="the distance between those frequencies (default: 90e3)")
+    add("--delay-spread", type=float, metavar="SECONDS", help="the channel's delay spread (default: 100e-9)")
+    add("--age", type=float, metavar="SECONDS", help="the time from the last sounding to the use of the weights")
+    add("--speed", type=float, metavar="M/S", help="the users' speed (default: 0.83, which is 3 km/h)")
+    add("--frequency", type=float, metavar="HERTZ", help="the carrier frequency (default: 3.5e9)")
+    add("--soundings", type=int, metavar="T", help="predict the channel from this many soundings")
+    add("--period", type=float, metavar="SECONDS", help="the time from one sounding to the next")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -91,9 +96,9 @@ def _read_file(options: argparse.Namespace) -> Array:
     is_pool = options.users is not None
     channels = shared.read_file(options, needs_frequency=options.bundle is not None, pool=is_pool)
     print("SNR is relative to the file's mean |H|^2, without its rows of zeros.", flush=True)
-    measured = channels.any(-1)
-    if is_pool:  # users with no path are never drawn
-        measured = measured | ~measured.any(-2 if options.bundle else (), keepdims=True)
+    measured: Any = channels.any(-1)
+    if is_pool:  # users with no path are never drawn, so only the gaps in a band count
+        measured |= ~measured.any(-2, keepdims=True) if options.bundle else True
     if not measured.all():
         warnings.warn(
             f"{np.count_nonzero(~measured):,} of the file's {measured.size:,} rows are zero, and count with a rate of "

@@ -12,7 +12,7 @@ from .. import channels, estimates
 from .._alphabet import block_float
 from .._checks import Array
 from .._methods import METHODS
-from .._motion import doppler_turn
+from .._motion import correlation_after
 from .._precode import precode
 from .._rates import abs2, noise_for_snr, rates, utility
 
@@ -103,9 +103,7 @@ class Plan:
     @property
     def correlation(self) -> float:
         """Between the channels when they are estimated and when they are used."""
-        from scipy.special import j0
-
-        return float(j0(doppler_turn(**{name: self.multipath[name] for name in self.multipath.keys() & _MOTION})))
+        return correlation_after(**{name: self.multipath[name] for name in self.multipath.keys() & _MOTION})
 
     @property
     def times(self) -> Array:
