@@ -16,7 +16,7 @@ from ._search.ep import Propagation
 from ._search.exhaustive import Exhaustive
 from ._search.kbest import KBest
 from ._search.precise import MAX_NODES, MAX_PRODUCTS, PreciseSearch
-from ._search.problem import Problem, find_doubtful, to_codes
+from ._search.squares import LeastSquares, find_doubtful, to_codes
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27
@@ -200,7 +200,7 @@ def _run(
         raise ValueError(
             f"exhaustive search would score {levels}^{n} candidates, more than max_nodes={budget:,}; use method='sd'"
         )
-    problem = Problem(rows, n, levels)
+    problem = LeastSquares(rows, n, levels)
     problem.load(matrix)
     if method == "exhaustive":
         Exhaustive(problem).solve(targets, codes, nodes)

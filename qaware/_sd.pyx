@@ -9,7 +9,7 @@ from ._search.ellipsoid cimport Ellipsoid
 from ._search.enumerate cimport LatticeSearch
 from ._search.kbest cimport KBest
 from ._search.lattice cimport LLL_SWAPS, Lattice
-from ._search.problem cimport Problem
+from ._search.squares cimport LeastSquares
 
 # The tests and benchmarks switch these off one at a time.
 INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "scouting", "kbest")
@@ -56,7 +56,7 @@ cdef enum Outcome:
 cdef class Decoder:
     """Solves ‖y − A z‖² over codes 0 ≤ z < levels. One factorisation and one reduced basis serve all targets."""
 
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef BoxSearch in_box
     cdef LatticeSearch in_lattice
     cdef Ellipsoid ellipsoid
@@ -67,7 +67,7 @@ cdef class Decoder:
     cdef bint loaded, invertible, plain
 
     def __init__(self, int rows, int n, int levels, without=()):
-        self.problem = Problem(rows, n, levels)
+        self.problem = LeastSquares(rows, n, levels)
         self.start = vector(n)
         (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, self.guarded,
          self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]

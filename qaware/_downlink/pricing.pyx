@@ -9,7 +9,7 @@ from .._numerics.linalg cimport aligned, clip, copy, dot, matrix, scale
 from .._numerics.lowrank cimport Forms
 from .._numerics.split cimport split
 from .._search.column cimport ColumnSearch, Target
-from .._search.plan cimport Form
+from .._search.plan cimport ErrorCost
 from .objective cimport Softening, set_multipliers, unsoftened
 from .pool cimport Pool
 from .prices cimport Leakage, Prices
@@ -232,8 +232,8 @@ cdef class Pricing:
         for user in range(problem.users):
             slope = max(slope, self.prices.slopes[user])
         exponent = choose_exponent(self.scale, usual, 0.5)
-        self.search.find(Form(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
-                              NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
+        self.search.find(ErrorCost(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
+                                   NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
                          &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
                          self.found)
         for turn in range(self.sizes):

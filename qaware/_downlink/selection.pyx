@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, log, log1p
 
 from .._numerics.linalg cimport clear, copy, matrix, take_largest
 from .._numerics.split cimport abs2
-from .uplink cimport Errors, History, Uplink, record
+from .uplink cimport History, Uplink, UplinkState, record
 
 # A smaller gain is rounding error.
 cdef double MARGIN = 1 + 1e-9
@@ -52,7 +52,7 @@ cdef class Selection:
     """A local search. Neighbour j switches user j off or on; neighbour users + j lets it take its rival's place."""
 
     cdef int users, patience
-    cdef Errors errors, trial_errors        # at the present optimum, and at a neighbour
+    cdef UplinkState state, trial_state     # at the present optimum, and at a neighbour
     cdef double[::1] other, trial           # (users,): the powers from the second start, and at a neighbour
     cdef double[::1] trial_weights          # (users,): with the user whom a neighbour drops held off
     cdef double[::1] alone                  # (users,): each one's rate with all the power
@@ -61,7 +61,8 @@ cdef class Selection:
 
     def __init__(self, int users, int patience):
         """`patience` is the number of neighbours that are climbed in vain before an optimum is accepted."""
-        self.users, self.patience, self.errors, self.trial_errors = users, patience, Errors(users), Errors(users)
+        self.users, self.patience = users, patience
+        self.state, self.trial_state = UplinkState(users), UplinkState(users)
         self.other, self.trial, self.trial_weights, self.alone, self.promise = matrix(5, 2 * users)
         self.rivals = np.zeros(users, np.intc)
 
@@ -118,18 +119,18 @@ cdef class Selection:
         """Fill `rivals`, and `promise` for the neighbours whose rate is at least `least`; the rest get −∞."""
         cdef int j, neighbour, users = self.users
         copy(users, powers, &self.trial[0])
-        uplink.evaluate(weights, &self.trial[0], self.errors)
+        uplink.evaluate(weights, &self.trial[0], self.state)
         self.promise[:] = -INFINITY
         for j in range(users):
             if powers[j] == 0:
-                self.rivals[j] = find_rival(users, self.errors, powers, j)
+                self.rivals[j] = find_rival(users, self.state, powers, j)
             elif powers[j] < 1:
-                self.promise[j] = rate_without(uplink, self.errors, weights, powers, j)
+                self.promise[j] = rate_without(uplink, self.state, weights, powers, j)
         for neighbour in range(2 * users):
             j = neighbour % users
             if powers[j] == 0 and weights[j] > 0 and uplink.gram[j, j].real > 0:
                 self.visit(neighbour, powers, &self.trial[0])
-                self.promise[neighbour] = uplink.evaluate(weights, &self.trial[0], self.trial_errors)
+                self.promise[neighbour] = uplink.evaluate(weights, &self.trial[0], self.trial_state)
             if self.promise[neighbour] < least:
                 self.promise[neighbour] = -INFINITY
         return 0
@@ -146,23 +147,23 @@ cdef class Selection:
         return dropped
 
 
-cdef double rate_without(Uplink uplink, Errors errors, const double *weights, const double *powers,
+cdef double rate_without(Uplink uplink, UplinkState state, const double *weights, const double *powers,
                          int j) noexcept nogil:
     """An estimate from above: dropping user j takes a rank-one term off E, and its power lifts all the others."""
     cdef int i
     cdef double mse, rate = 0
     for i in range(uplink.users):
         if i != j and powers[i] > 0:
-            mse = errors.mse[i] - abs2(errors.matrix[i, j]) / errors.mse[j]
+            mse = state.mse[i] - abs2(state.matrix[i, j]) / state.mse[j]
             rate -= weights[i] * log((1 - powers[j]) * max(mse, 1 / (1 + powers[i] * uplink.gram[i, i].real)))
     return rate
 
 
-cdef int find_rival(int users, Errors errors, const double *powers, int j) noexcept nogil:
+cdef int find_rival(int users, UplinkState state, const double *powers, int j) noexcept nogil:
     cdef int i, rival = 0
     cdef double heard, most = -1
     for i in range(users):
-        heard = abs2(errors.matrix[i, j]) / errors.mse[i]
+        heard = abs2(state.matrix[i, j]) / state.mse[i]
         if powers[i] > 0 and heard > most * MARGIN:
             rival, most = i, heard
     return rival

@@ -15,7 +15,7 @@ cdef inline void record(History *history, double rate) noexcept nogil:
 
 
 @cython.final
-cdef class Errors:
+cdef class UplinkState:
     cdef double complex[:, ::1] matrix          # (users, users): E
     cdef double[::1] root, mse, captured        # (users,): √q, E[k, k] and 1 − E[k, k]
 
@@ -26,7 +26,7 @@ cdef class Uplink:
     cdef double tolerance
     cdef double[:, ::1] channel                 # (users, 2 half): in split form
     cdef double complex[:, ::1] gram            # (users, users): G
-    cdef Errors errors                          # the rest is workspace
+    cdef UplinkState state                      # the rest is workspace
     cdef double[::1] beam                       # (2 half,)
     cdef double complex[:, ::1] system          # (users, users): from uplink to downlink powers
     cdef double[::1] real, imaginary            # (users,), as are those below: one side of a product with `channel`
@@ -36,6 +36,6 @@ cdef class Uplink:
 
     cdef int load(self, const double complex *channel) except -1 nogil
     cdef double climb(self, const double *weights, double *powers, History *history) except? -1 nogil
-    cdef double evaluate(self, const double *weights, double *powers, Errors out) except? -1 nogil
-    cdef bint refill(self, const double *weights, Errors errors) noexcept nogil
+    cdef double evaluate(self, const double *weights, double *powers, UplinkState out) except? -1 nogil
+    cdef bint refill(self, const double *weights, UplinkState state) noexcept nogil
     cdef int downlink(self, const double *weights, double *powers, double complex *beams) except -1 nogil

@@ -47,7 +47,7 @@ cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
 
 
 @cython.final
-cdef class Errors:
+cdef class UplinkState:
     """E at some uplink powers."""
 
     def __init__(self, int users):
@@ -63,7 +63,7 @@ cdef class Uplink:
         self.limit, self.tolerance = limit, tolerance
         self.channel, self.beam = matrix(users, 2 * self.half), vector(2 * self.half)
         self.gram, self.system = aligned((2, users, users), complex)
-        self.errors = Errors(users)
+        self.state = UplinkState(users)
         self.real, self.imaginary, self.trial, self.floor, self.price, self.filled, self.move, self.last_move = (
             matrix(8, users))
 
@@ -82,9 +82,9 @@ cdef class Uplink:
     cdef double climb(self, const double *weights, double *powers, History *history) except? -1 nogil:
         """Move `powers` towards the water-filling, by Barzilai-Borwein steps that never lower the rate."""
         cdef int j, step, users = self.users
-        cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(weights, powers, self.errors)
+        cdef double along, squared, largest, tried, length = 1, rate = self.evaluate(weights, powers, self.state)
         for step in range(self.limit):
-            if not self.refill(weights, self.errors):
+            if not self.refill(weights, self.state):
                 break
             along = squared = largest = 0
             for j in range(users):
@@ -100,7 +100,7 @@ cdef class Uplink:
             while True:
                 for j in range(users):
                     self.trial[j] = max(0, powers[j] + length * self.move[j])
-                tried = self.evaluate(weights, &self.trial[0], self.errors)
+                tried = self.evaluate(weights, &self.trial[0], self.state)
                 if tried > rate:
                     break
                 length = 1 if length > 2 else length / STRETCH
@@ -111,7 +111,7 @@ cdef class Uplink:
             record(history, rate)
         return rate
 
-    cdef double evaluate(self, const double *weights, double *powers, Errors out) except? -1 nogil:
+    cdef double evaluate(self, const double *weights, double *powers, UplinkState out) except? -1 nogil:
         """Scale `powers` to sum to 1 and return their rate in nats."""
         cdef int i, j, users = self.users
         cdef double total = 0, rate = 0, excess = 0, both
@@ -141,40 +141,40 @@ cdef class Uplink:
                 rate, excess = rate + weights[i] * log1p(excess), 0
         return rate
 
-    cdef bint refill(self, const double *weights, Errors errors) noexcept nogil:
-        """Put in `filled` each user's best power, given its gain and its interference's price at these errors."""
+    cdef bint refill(self, const double *weights, UplinkState state) noexcept nogil:
+        """Put in `filled` each user's best power, given its gain and its interference's price in this state."""
         cdef int i, j, users = self.users
         cdef double total
         for j in range(users):
             self.floor[j] = INFINITY
-            if weights[j] > 0 and errors.captured[j] > 1e-200:
-                self.floor[j] = errors.root[j] * errors.root[j] * errors.mse[j] / errors.captured[j]
+            if weights[j] > 0 and state.captured[j] > 1e-200:
+                self.floor[j] = state.root[j] * state.root[j] * state.mse[j] / state.captured[j]
                 total = 0
                 for i in range(users):
                     if i != j:
-                        total += weights[i] * abs2(errors.matrix[i, j]) / errors.mse[i]
-                self.price[j] = total / (errors.root[j] * errors.root[j])
+                        total += weights[i] * abs2(state.matrix[i, j]) / state.mse[i]
+                self.price[j] = total / (state.root[j] * state.root[j])
         return waterfill(users, weights, &self.floor[0], &self.price[0], self.tolerance * FILL_SHARE, &self.filled[0])
 
     cdef int downlink(self, const double *weights, double *powers, double complex *beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
         cdef int i, j, users = self.users
         cdef double power, size, captured
-        self.evaluate(weights, powers, self.errors)
+        self.evaluate(weights, powers, self.state)
         for i in range(users):
             for j in range(users):
-                self.system[i, j] = -abs2(self.errors.matrix[i, j]) if powers[i] > 0 and powers[j] > 0 else 0
-            captured = self.errors.captured[i]
-            self.system[i, i] = self.errors.mse[i] * captured if powers[i] * captured > 1e-100 else 1
+                self.system[i, j] = -abs2(self.state.matrix[i, j]) if powers[i] > 0 and powers[j] > 0 else 0
+            captured = self.state.captured[i]
+            self.system[i, i] = self.state.mse[i] * captured if powers[i] * captured > 1e-100 else 1
         invert(users, self.system, 1e-100)
         for j in range(users):
             power = 0
             for i in range(users):
                 power += self.system[j, i].real * powers[i]
             for i in range(users):
-                size = sqrt(power) * self.errors.root[i] if powers[i] > 0 and 0 < power < 1e200 else 0
-                self.real[i] = size * self.errors.matrix[i, j].real
-                self.imaginary[i] = size * self.errors.matrix[i, j].imag
+                size = sqrt(power) * self.state.root[i] if powers[i] > 0 and 0 < power < 1e200 else 0
+                self.real[i] = size * self.state.matrix[i, j].real
+                self.imaginary[i] = size * self.state.matrix[i, j].imag
             clear(2 * self.half, &self.beam[0])
             split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
                              &self.beam[0])

@@ -13,7 +13,7 @@ PAIR = re.compile(rf"\(\s*([+-]?{_REAL})\s*,\s*([+-]?{_REAL})\s*\)", re.ASCII | 
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z]+[!?/]))")
 _LABEL = re.compile(r"\s*\w[\w ]*?\s*(:|=)\s*(?=[(+−-]*\.?\d|[\s,;|]*$)(?!\d\d:)")
 
-Row = tuple[int, list[str]]
+Line = tuple[int, list[str]]
 
 
 def read(path: Path) -> str:
@@ -57,7 +57,7 @@ def _cells(line: str, separator: str | None, labelled: bool) -> list[str]:
     return cells
 
 
-def split(content: str) -> tuple[list[Row], list[Row], str | None]:
+def split(content: str) -> tuple[list[Line], list[Line], str | None]:
     """The cells of each line that is not blank, the words of each comment, and the separator; None is white space."""
     lines = enumerate(re.split(r"\r\n|\r|\n", content.rstrip("\x1a")), 1)
     kept = [(n, line) for n, line in lines if line.strip(" ") and not re.match(r"\s*\"?sep=.\"?$", line)]

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from .cells import PAIR, Row, number, split
+from .cells import PAIR, Line, number, split
 from .columns import names_parts, part_columns
 from .tree import Contents, Struct, Variable, joined
 
@@ -56,7 +56,7 @@ def _is_word(cell: str) -> bool:
     return not (_LIKE_DATA.match(cell) or _INSIDE.search(cell) or number(cell) is not None)
 
 
-def _is_heading(rows: list[Row], at: int) -> bool:
+def _is_heading(rows: list[Line], at: int) -> bool:
     """A row of numbers with a slip in it is none: that must be reported, not skipped."""
     line, cells = rows[at]
     if len(cells) == 1 < len(rows[-1][1]) and re.sub(r"\d+", "0", cells[0]) == re.sub(r"\d+", "0", rows[-1][1][0]):
@@ -105,7 +105,7 @@ def _doubt_values(written: list[list[complex | float]], first_line: int, columns
         yield f"column {columns[i]} is unlike the others, but was read as an antenna; delete it if it is none"
 
 
-def _numbers(rows: list[Row], kept: list[int], margin: int, *, all_pairs: bool) -> list[list[complex | float]]:
+def _numbers(rows: list[Line], kept: list[int], margin: int, *, all_pairs: bool) -> list[list[complex | float]]:
     if not kept:
         raise ValueError("it has no column of numbers")
     values: list[list[complex | float]] = []

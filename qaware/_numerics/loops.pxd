@@ -12,7 +12,7 @@ cdef extern from "loops.h" nogil:
         bint is_conjugated
         Py_ssize_t row, step, imaginary
 
-    ctypedef struct Plan "qa_plan":
+    ctypedef struct RoundingPlan "qa_plan":
         int antennas, rank, open_loop
         Py_ssize_t half
         float *rows
@@ -30,7 +30,7 @@ cdef extern from "loops.h" nogil:
         float penalty
         const float *excess
 
-    ctypedef struct Beam "qa_beam":
+    ctypedef struct BeamToRound "qa_beam":
         const float *target
         int own, own_end
         int *codes
@@ -39,8 +39,8 @@ cdef extern from "loops.h" nogil:
         void (*product)(const Factor *a, const Matrix *b, int sign, double *out) noexcept nogil
         void (*transpose)(const Matrix *a, double sign, const Matrix *out) noexcept nogil
         void (*invert)(int n, double *a, int half, double least) noexcept nogil
-        void (*make_plan)(Plan plan, const float *penalties, float *work) noexcept nogil
-        void (*round_beams)(Plan plan, Grid grid, Balance balance, const Beam *beams, int count,
+        void (*make_plan)(RoundingPlan plan, const float *penalties, float *work) noexcept nogil
+        void (*round_beams)(RoundingPlan plan, Grid grid, Balance balance, const BeamToRound *beams, int count,
                             float *work) noexcept nogil
 
 

@@ -1,7 +1,7 @@
 cimport cython
 
 from .._downlink.scale cimport Scale
-from .._numerics.loops cimport Balance, Grid, Matrix, Plan
+from .._numerics.loops cimport Balance, Grid, Matrix, RoundingPlan
 from .solution cimport Solution
 
 
@@ -12,7 +12,7 @@ cdef class Rounder:
     cdef bint plan_per_user                 # for the present solution; or else one plan serves all the beams
     cdef double size, shallow_bits
     cdef Scale scale
-    cdef Plan plan
+    cdef RoundingPlan plan
     cdef Grid grid
     cdef int[::1] order, classes            # (antennas,)
     cdef int[::1] plan_firsts               # (users + 1,): where each user's rows begin in the plan

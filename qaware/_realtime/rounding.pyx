@@ -8,7 +8,7 @@ from libc.math cimport ldexp, sqrt
 from .._downlink.scale cimport choose_exponent, scale_to_steps
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded, take_largest
-from .._numerics.loops cimport WIDEST, Beam, loops
+from .._numerics.loops cimport WIDEST, BeamToRound, loops
 from .._numerics.matrices cimport row, rows_of, squared_norm
 from .form cimport PricedRows
 
@@ -78,8 +78,8 @@ cdef class Rounder:
         turns = aligned((2, WIDEST), np.float32)
         turns[:] = np.cos(angles), np.sin(angles)
         self.turns = turns
-        self.plan = Plan(antennas, 0, 0, stride, &self.rows[0, 0], &self.order[0], &self.feedback[0, 0],
-                         &self.weights[0])
+        self.plan = RoundingPlan(antennas, 0, 0, stride, &self.rows[0, 0], &self.order[0], &self.feedback[0, 0],
+                                 &self.weights[0])
         self.grid = Grid(alphabet.zero, alphabet.levels - 1, WIDEST, &self.turns[0, 0])
 
     cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil:
@@ -207,13 +207,13 @@ cdef class Rounder:
         cdef int c, user
         # A shared plan cancels a beam's error at its own user too. Only the least rate minds an error there.
         cdef bint counts_own_error = self.plan_per_user or self.is_max_min
-        cdef Beam[2] beams
+        cdef BeamToRound[2] beams
         cdef Balance balance = Balance(1, 0, NULL)
         for c in range(first, first + count):
             user = c // self.streams
-            beams[c - first] = Beam(&self.targets[c, 0], self.plan_firsts[user],
-                                    self.plan_firsts[user if counts_own_error else user + 1],
-                                    codes + 2 * self.antennas * c)
+            beams[c - first] = BeamToRound(&self.targets[c, 0], self.plan_firsts[user],
+                                           self.plan_firsts[user if counts_own_error else user + 1],
+                                           codes + 2 * self.antennas * c)
         if self.groups > 1:
             balance = self.find_excess(exponents[first])
         loops.round_beams(self.plan, self.grid, balance, beams, count, &self.work[0])

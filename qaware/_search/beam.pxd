@@ -2,7 +2,7 @@ cimport cython
 
 
 @cython.final
-cdef class Beam:
+cdef class BeamSearch:
     cdef int width
     cdef size_t stride                      # of a state matrix
     cdef float[:, ::1] choices              # (depths, width)

@@ -9,7 +9,7 @@ from .lanes cimport EMPTY, LANES, lanes_branch
 
 
 @cython.final
-cdef class Beam:
+cdef class BeamSearch:
     """A path's best child takes over its lane, so only the second children that make the cut are copied."""
 
     def __init__(self, int depth, int width):

@@ -1,7 +1,7 @@
 cimport cython
 from libc.math cimport copysign
 
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 cdef enum:
     NODES_PER_CHECK = 16384
@@ -32,7 +32,7 @@ cdef inline bint next_in_box(double *code, double *step, double top) noexcept no
 
 @cython.final
 cdef class BoxSearch:
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef double[:, ::1] sums                # (n, n + 1): partial sums of each level's centre
     cdef int[::1] stale                     # (n,): the highest level whose change `sums` has not seen
     cdef double[::1] point, centre, step    # (n,): the path, its centres, and each level's next zigzag

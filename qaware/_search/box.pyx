@@ -7,12 +7,12 @@ from libc.math cimport copysign
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clip, matrix, nearest
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
 cdef class BoxSearch:
-    def __init__(self, Problem problem):
+    def __init__(self, LeastSquares problem):
         cdef int n = problem.n
         self.problem = problem
         self.sums = matrix(n, n + 1)

@@ -1,7 +1,7 @@
 cimport cython
 
-from .beam cimport Beam
-from .plan cimport Form, Plan
+from .beam cimport BeamSearch
+from .plan cimport ErrorCost, Plan
 from .tail cimport Tail
 
 
@@ -14,7 +14,7 @@ cdef struct Target:
 @cython.final
 cdef class ColumnSearch:
     cdef Plan plan
-    cdef Beam beam
+    cdef BeamSearch beam
     cdef Tail tail
     cdef int wanted, branching, longest_tail, groups, phases
     cdef bint guided
@@ -24,9 +24,9 @@ cdef class ColumnSearch:
     cdef float[::1] centre          # (width,)
     cdef double[::1] choices        # (n,): one path's choice at each depth
 
-    cdef int find(self, Form form, const double *direction, double usual_size, const Target *targets,
+    cdef int find(self, ErrorCost form, const double *direction, double usual_size, const Target *targets,
                   int[:, :, ::1] leaves, int[::1] found) except -1 nogil
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary) except -1 nogil
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary) except -1 nogil
     cdef void start(self, Target target) noexcept nogil
     cdef void round_block(self, Target target, int first, int depths) noexcept nogil
     cdef int descend(self, Target target, int depths) except -1 nogil

@@ -11,7 +11,7 @@ from libc.string cimport memcmp
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, vector
-from .beam cimport Beam
+from .beam cimport BeamSearch
 from .guided cimport GuidedPlan
 from .lanes cimport (EXTRA_ROWS, LANES, TARGET, TURN_IMAGINARY, TURN_REAL, Balance, Level, lanes_advance, lanes_aim,
                      lanes_round, lanes_round_open_loop)
@@ -37,7 +37,7 @@ cdef class ColumnSearch:
             self.plan = GuidedPlan(antennas, most_rows, groups, alphabet.levels, alphabet.zero, effort.guidance)
         else:
             self.plan = PairedPlan(antennas, most_rows, groups, alphabet.levels, alphabet.zero, effort.fed_back)
-        self.beam = Beam(n, width)
+        self.beam = BeamSearch(n, width)
         if self.longest_tail:
             self.tail = Tail(self.plan, self.longest_tail, self.beam.stride)
         self.state = aligned((2 * most_rows + EXTRA_ROWS, self.beam.stride), np.float32)
@@ -46,7 +46,7 @@ cdef class ColumnSearch:
         self.turns = np.array([np.cos(phases), np.sin(phases)], np.float32)
         self.excesses, self.choices = aligned((groups, LANES), np.float32), vector(n)
 
-    cdef int find(self, Form form, const double *direction, double usual_size, const Target *targets,
+    cdef int find(self, ErrorCost form, const double *direction, double usual_size, const Target *targets,
                   int[:, :, ::1] leaves, int[::1] found) except -1 nogil:
         """For each target, write code vectors to `leaves` (targets, 2 · effort.leaves, n), and how many to `found`.
 
@@ -70,7 +70,7 @@ cdef class ColumnSearch:
                 found[t] = self.collect(False, found[t], &leaves[t, 0, 0])
         return 0
 
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary) except -1 nogil:
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary) except -1 nogil:
         """Make the plan, and reduce its tail if plain rounding would cost noticeably more. Returns whether it did."""
         cdef int tail
         self.plan.arrange(form, direction, real, imaginary, 0)
@@ -166,6 +166,6 @@ def search_once(rows, target, alphabet, effort):
     parts[:, 0, :antennas], parts[:, 1, :antennas] = vectors.real, vectors.imag
     cdef const double[:, :, ::1] split = parts
     leaves = np.zeros((1, 2 * effort.leaves, 2 * antennas), np.intc)
-    search.find(Form(&split[0, 0, 0], count, 1, 0), &split[count, 0, 0], 1, &aim, leaves, np.zeros(1, np.intc))
+    search.find(ErrorCost(&split[0, 0, 0], count, 1, 0), &split[count, 0, 0], 1, &aim, leaves, np.zeros(1, np.intc))
     weights = [search.plan.levels[depth].weight for depth in range(0, 2 * antennas, 2)]
     return np.array(search.plan.order[::2]) // 2, weights, leaves[0, 0]

@@ -1,11 +1,11 @@
 cimport cython
 
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
 cdef class Ellipsoid:
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef int n
     cdef double[:, ::1] upper                   # (n, n): the problem's factor, in the caller's order of unknowns
     cdef double[:, ::1] gram, plain_inverse     # (n, n): the cost's own form, and minus its inverse

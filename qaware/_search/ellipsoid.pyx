@@ -10,7 +10,7 @@ from libc.math cimport exp, fabs, floor, log, sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 # A form with a weight below this share of its largest gets that ridge, so that its inverse keeps a few digits.
 cdef double SINGULAR = 1e-12, RIDGE = 1e-9
@@ -30,7 +30,7 @@ cdef double FORM_ERROR = 1e-15, SUM_ERROR = 1e-12
 cdef class Ellipsoid:
     """Works in the caller's order of unknowns, and relative to a code vector `origin` to keep the numbers small."""
 
-    def __init__(self, Problem problem):
+    def __init__(self, LeastSquares problem):
         cdef int n = problem.n
         self.problem = problem
         self.n = n

@@ -1,7 +1,7 @@
 cimport cython
 
 from .lattice cimport Lattice
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
@@ -20,7 +20,7 @@ cdef class Guard:
 
 @cython.final
 cdef class LatticeSearch:
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef Lattice lattice
     cdef Guard guard
     cdef double[:, ::1] sums                        # (n, n + 1): partial sums of each level's centre

@@ -9,7 +9,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, combine, matrix, nearest, padded, step_within
 from .box cimport NODES_PER_CHECK, centre_below
 from .lattice cimport Lattice
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 # In steps, and relative to the largest number on the way down: more than single precision can lose.
 cdef double ABSOLUTE_SLACK = 0.01, RELATIVE_SLACK = 1e-6
@@ -60,7 +60,7 @@ cdef class Guard:
 
 @cython.final
 cdef class LatticeSearch:
-    def __init__(self, Problem problem, Lattice lattice):
+    def __init__(self, LeastSquares problem, Lattice lattice):
         cdef int n = problem.n
         self.problem, self.lattice, self.guard = problem, lattice, Guard(lattice)
         self.sums = matrix(n, n + 1)

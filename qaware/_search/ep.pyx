@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower, vector
 from .descent cimport Descent
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 cdef enum:
     ITERATIONS = 30
@@ -54,7 +54,7 @@ cdef class Propagation:
                 for j in range(self.n):
                     codes[t, j] = <int>self.best[j]
 
-    def solve_triangular(self, Problem problem, const double[:, ::1] targets, int[:, ::1] codes):
+    def solve_triangular(self, LeastSquares problem, const double[:, ::1] targets, int[:, ::1] codes):
         """The same for a factored problem with no ridge, at the noise det(V)^(1/n) / 12."""
         cdef Py_ssize_t t
         cdef int j

@@ -5,17 +5,17 @@ from libc.math cimport INFINITY
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport copy, matrix, vector
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
 cdef class Exhaustive:
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef double[:, ::1] residuals, columns
     cdef double[::1] codes
     cdef double best
 
-    def __init__(self, Problem problem):
+    def __init__(self, LeastSquares problem):
         self.problem = problem
         self.residuals = matrix(problem.n, problem.n)
         self.columns = problem.upper.T.copy()

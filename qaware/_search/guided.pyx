@@ -7,7 +7,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, clip, combine, dot, matrix, matvec, padded, rank_one, set_identity, vector
 from .ep cimport Propagation, Ridged
 from .lanes cimport Level
-from .plan cimport Form, Plan
+from .plan cimport ErrorCost, Plan
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
 cdef double LEAST_NOISE = 0.3
@@ -37,7 +37,8 @@ cdef class GuidedPlan(Plan):
         self.mean, self.weight, self.overlap, self.penalty = matrix(4, self.n)
         self.image, self.solved = matrix(2, 2 * most_rows)
 
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary,
+                     int tail) except -1 nogil:
         """Place the unknowns from the last to the first."""
         cdef int depth, i, j, n = self.n, rank = 2 * form.count
         cdef int sorted_from = n - max(LEAST_SORTED, 4 * rank)

@@ -1,11 +1,11 @@
 cimport cython
 
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
 cdef class KBest:
-    cdef Problem problem
+    cdef LeastSquares problem
     cdef int width
     cdef double[:, :, ::1] paths            # (2, width, n): the last level's and this one's, in turn
     cdef double[:, ::1] costs               # (2, width)

@@ -8,14 +8,14 @@ from libc.math cimport INFINITY
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clip, copy, dot, matrix, nearest, padded
 from .box cimport next_in_box
-from .problem cimport Problem
+from .squares cimport LeastSquares
 
 
 @cython.final
 cdef class KBest:
     """A heap holds each path's next child, so children are made only as they are needed."""
 
-    def __init__(self, Problem problem, int width):
+    def __init__(self, LeastSquares problem, int width):
         self.problem = problem
         self.width = width
         self.paths = np.zeros((2, width, padded(problem.n)))

@@ -24,7 +24,7 @@ cdef class Lattice:
     """A basis of the integer vectors, one a row, that is nearly orthogonal in the form xᵀ V x.
 
     Row k of `lower` is basis vector k in Gram-Schmidt coordinates. After `reduce` and `aim`, `weight`, `unit` and
-    `centre` describe the search tree as in `Problem`. The basis outlives `load`, so a similar form reduces quickly.
+    `centre` describe the search tree as in `LeastSquares`. `load` keeps the basis, so a similar form reduces quickly.
     """
 
     def __init__(self, int n):

@@ -4,7 +4,7 @@ from .lanes cimport Level
 
 
 # The cost ‖B e‖² + ‖e‖² of an error e.
-cdef struct Form:
+cdef struct ErrorCost:
     const double *rows      # (count, 2 half): B, complex in split form
     int count
     double noise            # the cost of rounding one unknown in a perfect basis
@@ -27,7 +27,8 @@ cdef class Plan:
     cdef float[::1] start                   # (rank,): the state before any decision
     cdef double[::1] variance               # (n,): of each unknown's prior
 
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary,
+                     int tail) except -1 nogil
     cdef void aim(self, const double *direction) noexcept nogil
     cdef void get_column(self, int unknown, double *out) noexcept nogil
     cdef double rounding_cost(self) noexcept nogil

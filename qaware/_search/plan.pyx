@@ -41,7 +41,8 @@ cdef class Plan:
         self.effects, self.feedback = aligned((2, self.n + 1, 2 * most_rows), np.float32)
         self.start, self.variance = np.zeros(2 * most_rows, np.float32), np.ones(self.n)
 
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary,
+                     int tail) except -1 nogil:
         """Plan for the target (real + j imaginary) · direction. The last `tail` unknowns will be reduced."""
         with gil:
             raise NotImplementedError
@@ -93,7 +94,8 @@ cdef class PairedPlan(Plan):
         self.column, self.solved = matrix(2, 2 * padded(most_rows))
         self.overlap, self.weight, self.penalty = matrix(3, 2 * self.half)
 
-    cdef int arrange(self, Form form, const double *direction, double real, double imaginary, int tail) except -1 nogil:
+    cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary,
+                     int tail) except -1 nogil:
         """Place the antennas from the last to the first."""
         cdef int i, place, first, rows = form.count, sorted_from
         cdef double share

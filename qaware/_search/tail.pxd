@@ -1,6 +1,6 @@
 cimport cython
 
-from .beam cimport Beam
+from .beam cimport BeamSearch
 from .lattice cimport Lattice
 from .plan cimport Plan
 
@@ -28,5 +28,5 @@ cdef class Tail:
     cdef int reduce(self, int size) except -1 nogil
     cdef void set_form(self) noexcept nogil
     cdef void set_mixing(self) noexcept nogil
-    cdef void search(self, Beam beam, const float[:, ::1] state) noexcept nogil
+    cdef void search(self, BeamSearch beam, const float[:, ::1] state) noexcept nogil
     cdef bint decode(self, int lane, double *choices) noexcept nogil

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 
 from .._numerics.linalg cimport aligned, cholesky, clear, combine, matrix, padded, vector
-from .beam cimport Beam
+from .beam cimport BeamSearch
 from .lanes cimport TURN_IMAGINARY, TURN_REAL, lanes_advance, lanes_combine, lanes_locate
 from .lattice cimport LLL_SWAPS, Lattice
 from .plan cimport Plan
@@ -79,7 +79,7 @@ cdef class Tail:
                 self.aimed[a, b] -= self.projection[b]
                 self.mixing[a, b] = <float>(self.aimed[a, b] * inverse)
 
-    cdef void search(self, Beam beam, const float[:, ::1] state) noexcept nogil:
+    cdef void search(self, BeamSearch beam, const float[:, ::1] state) noexcept nogil:
         """Take the beam from the end of the head, where its paths have these states, to the leaves."""
         cdef int a, i, lane, depth, size = self.size, rank = self.plan.rank
         for a in range(size):

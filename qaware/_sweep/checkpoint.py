@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._files.atomic import PARTIAL_SUFFIX, atomic
 from .._version import __version__
-from .plan import MEASURES, SUM_RATE, Plan, Task
+from .plan import MEASURES, SUM_RATE, SweepPlan, Task
 
 FORMAT_VERSION = 4
 # What the earlier versions left unsaid.
@@ -26,7 +26,7 @@ _VERSION_1 |= {"subcarriers": 1, "conditions": {}, "multipath": {}, "robust": Fa
 class Checkpoint:
     """A folder keeps `block`, the number of drops in a task, and the plan's `gain` from the run that made it."""
 
-    def __init__(self, folder: str | os.PathLike[str], plan: Plan) -> None:
+    def __init__(self, folder: str | os.PathLike[str], plan: SweepPlan) -> None:
         self.folder, self.curves = Path(folder), len(plan.curves)
         self.block, self.gain = plan.natural_block, plan.gain
         if self.folder.exists() and not self.folder.is_dir():

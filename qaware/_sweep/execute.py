@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .checkpoint import Checkpoint
-from .plan import MEASURES, Plan, Task, run_task
+from .plan import MEASURES, SweepPlan, Task, run_task
 from .source import Given
 
 _POLL_SECONDS = 0.25
@@ -19,7 +19,7 @@ class Workers:
     def __init__(self, executor: Executor, window: int) -> None:
         self.executor, self.window = executor, window
 
-    def submit(self, plan: Plan, task: Task, given: Array | None) -> "Future[Array]":
+    def submit(self, plan: SweepPlan, task: Task, given: Array | None) -> "Future[Array]":
         return self.executor.submit(run_task, plan, task, given)
 
     def outcome(self, future: "Future[Array]") -> Array:
@@ -30,7 +30,7 @@ class Workers:
 
 
 def execute(
-    plan: Plan, given: Given | None, workers: Workers, store: Checkpoint | None, advance: Callable[[int], object]
+    plan: SweepPlan, given: Given | None, workers: Workers, store: Checkpoint | None, advance: Callable[[int], object]
 ) -> Array:
     outcomes = np.empty((len(MEASURES), len(plan.curves), len(plan.snr_db), plan.drops))
     running: dict[Future[Array], Task] = {}

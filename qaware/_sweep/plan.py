@@ -33,7 +33,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """`model` names a channel model, or is a digest of the given channels, whose mean |H|² is `gain`.
 
     A drop is a band of `subcarriers` channels. `conditions` holds the deployed ones that differ from the defaults, and
@@ -122,7 +122,7 @@ class Plan:
         return channels.rayleigh(self.rows, self.antennas, size=1, rng=rng)
 
 
-def run_task(plan: Plan, task: Task, given: Array | None) -> Array:
+def run_task(plan: SweepPlan, task: Task, given: Array | None) -> Array:
     """The outcome: (measures, curves, drops of the task), each a mean over the drop's band."""
     drops = range(task.first, task.stop)
     *past, now = plan.times
@@ -147,7 +147,7 @@ def _seconds() -> float:
     return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
-def _estimate(plan: Plan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
+def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
     """What the methods design on, and its errors. `sounded` is (drops, soundings, band, rows, antennas)."""
     variance = np.zeros(sounded.shape[:-1])
     if plan.csi_error_db is not None:
@@ -164,7 +164,7 @@ def _estimate(plan: Plan, drops: range, sounded: Array) -> tuple[Array, Array | 
     return e.H, e.error_power, e.error_covariance
 
 
-def _score(plan: Plan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
+def _score(plan: SweepPlan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
     """Each drop's sum rate and objective on the true channels. A short last bundle counts for less."""
     shared = {name: plan.conditions[name] for name in plan.conditions.keys() - {"streams", "objective"}}
     user_rates = rates(truth, matrix, noise, **shared)

@@ -10,7 +10,7 @@ from typing import Any
 from .._checks import Array
 from .._version import __version__
 from .execute import Workers
-from .plan import Plan, Task, run_task
+from .plan import SweepPlan, Task, run_task
 
 # Dask restarts a crashed worker within a few seconds, so a cluster may be empty for that long.
 _GRACE_SECONDS = 15.0
@@ -49,7 +49,7 @@ class RemoteWorkers(Workers):
         self.last_seen: float | None = None
         self.said_waiting = False
 
-    def submit(self, plan: Plan, task: Task, given: Array | None) -> "Future[Array]":
+    def submit(self, plan: SweepPlan, task: Task, given: Array | None) -> "Future[Array]":
         self._check_scheduler()
         return self.executor.submit(pickle.loads, pickle.dumps(_Call(plan, task, given)))
 

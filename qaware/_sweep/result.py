@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._extras import optional_import
 from .._files.atomic import atomic, check_target
-from .plan import SUM_RATE, UTILITY, Plan
+from .plan import SUM_RATE, UTILITY, SweepPlan
 
 # The name of each objective's value in a table, and on an axis.
 _NAMES = {
@@ -175,7 +175,7 @@ def _estimate(values: Array) -> dict[str, Any]:
     return {"sum_rate": mean, "ci_low": mean - half, "ci_high": mean + half}
 
 
-def summarise(plan: Plan, outcomes: Array) -> SweepResult:
+def summarise(plan: SweepPlan, outcomes: Array) -> SweepResult:
     """`outcomes` is (measures, curves, SNRs, drops)."""
     points = []
     for i, curve in enumerate(plan.curves):

@@ -21,7 +21,7 @@ from .._precode import precode
 from .._progress import has_viewer, progress_bar
 from .checkpoint import Checkpoint, stored_methods
 from .execute import Workers, execute
-from .plan import Plan
+from .plan import SweepPlan
 from .remote import RemoteWorkers
 from .result import SweepResult, summarise
 from .source import check_given_source, check_model_source, check_pool_source
@@ -156,7 +156,7 @@ def sweep(
         if begun in (list(methods[:-2]), list(methods[:-1])):
             methods = begun
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
-    plan = Plan(
+    plan = SweepPlan(
         **source,
         seed=seed,
         snr_db=_distinct("snr_db", snr_db, lambda value: _checks.scalar("snr_db", value, -300, 300)),
@@ -223,7 +223,7 @@ def _check_soundings(soundings: Any, period: Any, source: dict[str, Any]) -> dic
     return {"soundings": count, "period": seconds}
 
 
-def _check_plan(plan: Plan) -> None:
+def _check_plan(plan: SweepPlan) -> None:
     for name in plan.options:
         if not any(name in METHODS[method].options for method in plan.methods):
             raise ValueError(f"none of the methods uses {name}")

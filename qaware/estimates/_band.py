@@ -25,7 +25,7 @@ _UNKNOWN_ERROR = 1e-3
 _OVERFIT = 1.25
 
 
-class Band(NamedTuple):
+class BandEstimate(NamedTuple):
     values: Array  # (frequencies, antennas)
     error_power: float
     error_rows: Array  # (count, antennas): F, where Fᴴ F is the covariance of the error that is not white
@@ -41,7 +41,7 @@ class _Filtered(NamedTuple):
     white: float  # the variance of the error beside them
 
 
-def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None) -> Band:
+def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None) -> BandEstimate:
     """X is (soundings, frequencies, antennas), and `lags` are its times less the moment that is wanted.
 
     `variances` (soundings, antennas or 1) are those of the error, if they are given.
@@ -59,7 +59,7 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
     power = float(powers.mean())
     least = _LEAST_ERROR * power
     if soundings == 1 and not (noise.is_known and noise.level > least and X.size >= _LEAST_ENTRIES):
-        return Band(X[0], noise.mean, X[0, :0], noise.is_known)
+        return BandEstimate(X[0], noise.mean, X[0, :0], noise.is_known)
 
     # Each sounding's error is to the last one's as its quiet delays are.
     quiet = (powers[:, quiet_delays] if variances is None else variances).mean(-1, float) + least
@@ -80,8 +80,8 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
         answer, error_rows = answer * scales, error_rows * scales
     values = to_frequencies(answer, places) * turns[-1].conj().astype(X.dtype)[:, None]
     if soundings == 1:  # so small an error is not worth the time that a covariance takes
-        return Band(values, filtered.white + energy(error_rows) / antennas, error_rows[:0], True)
-    return Band(values, filtered.white, error_rows, noise.is_known)
+        return BandEstimate(values, filtered.white + energy(error_rows) / antennas, error_rows[:0], True)
+    return BandEstimate(values, filtered.white, error_rows, noise.is_known)
 
 
 def _antenna_scales(quiet: Array, variances: Array | None) -> Array | None:

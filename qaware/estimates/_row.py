@@ -21,7 +21,7 @@ _MOST_SOUNDINGS = 12
 _FADING = 0.56
 
 
-class Row(NamedTuple):
+class RowEstimate(NamedTuple):
     values: Array  # (frequencies, antennas): zero where nothing is known
     error_power: float
     covariance: Array | None  # (antennas, antennas)
@@ -29,7 +29,7 @@ class Row(NamedTuple):
     soundings: int  # the most that were of use at any frequency
 
 
-def estimate_row(X: Array, times: Array, variances: Array | None, correlation: float, fill: bool) -> Row:
+def estimate_row(X: Array, times: Array, variances: Array | None, correlation: float, fill: bool) -> RowEstimate:
     """X is (soundings, frequencies, antennas). `variances` broadcasts against it, with as many axes."""
     # Single precision takes half the time.
     kind = np.dtype(np.complex64 if X.dtype == np.complex64 else complex)
@@ -37,7 +37,7 @@ def estimate_row(X: Array, times: Array, variances: Array | None, correlation: f
     values, measured = np.zeros(X.shape[1:], complex), parts[..., 0] != 0
     measured[~measured] = parts[~measured].any(-1)
     if not measured.any():
-        return Row(values, 0, None, True, 0)
+        return RowEstimate(values, 0, None, True, 0)
     if variances is not None:
         shares = measured / np.maximum(measured.sum(-1, keepdims=True), 1)
         variances = (variances * shares[..., None]).sum(1)
@@ -69,7 +69,7 @@ def estimate_row(X: Array, times: Array, variances: Array | None, correlation: f
         gaps = np.flatnonzero(~measured.any(0))
         values[gaps] = _gaps.interpolate(values[known], known, gaps)
     covariance = None if covariance is None else covariance * unit * unit
-    return Row(values * unit, error_power * unit * unit, covariance, is_measured, most)
+    return RowEstimate(values * unit, error_power * unit * unit, covariance, is_measured, most)
 
 
 def _bands(X: Array, measured: Array, known: Array) -> Iterator[tuple[Array, Array]]:

@@ -1,6 +1,6 @@
 from .._checks import Array
 
-class Problem:
+class LeastSquares:
     def __init__(self, rows: int, n: int, levels: int) -> None: ...
     def load(self, a: Array, sort: bool = True) -> None: ...
 

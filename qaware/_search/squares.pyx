@@ -17,7 +17,7 @@ cdef double SHARE_OF_WEAKEST = 1e-4, SHARE_OF_COST = 1e-8
 
 
 @cython.final
-cdef class Problem:
+cdef class LeastSquares:
     """Minimise ‖y − A z‖² over integer codes 0 ≤ z ≤ top, for one A and many y.
 
     `upper` is the Cholesky factor of AᵀA, found by QR so that the condition number is not squared. Level i of a

@@ -2,7 +2,7 @@ cimport cython
 
 
 @cython.final
-cdef class Problem:
+cdef class LeastSquares:
     cdef readonly int n, rank
     cdef int rows
     cdef readonly double top
