@@ -31,20 +31,19 @@ UTILITY = "qaware._numerics._cyutility"
 # Windows refuses a larger pool of processes.
 MOST_WORKERS = 61
 
-# Without fused multiply-adds every vector width rounds alike, so results do not depend on the dispatch.
+# Without fused multiply-adds every vector width rounds alike, so results do not depend on the processor.
+# loop_bodies.h allows them in the few loops that need their speed.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 # Python passes one of these on from its own build. They keep loops over an int from being vectorised.
 WRAPPING = ("-fwrapv", "-fno-strict-overflow")
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if MODE == "sanitize":
     FLAGS += ["-O1", "-g1", *SANITIZERS]
-OWN_FLAGS = {
-    UTILITY: ["-O1"],  # it only calls Python, and gains nothing from more
-    "qaware._numerics.loops": ["-ffp-contract=fast"],
-}
+OWN_FLAGS = {UTILITY: ["-O1"]}  # it only calls Python, and gains nothing from more
 # C's own complex product calls a library function to sort out infinities.
 MACROS: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
-MACROS += {"release": [], "checked": [("QAWARE_PLAIN_C", "1")], "sanitize": [("QAWARE_NO_CLONES", "1")]}[MODE]
+if MODE == "checked":
+    MACROS.append(("QAWARE_PLAIN_C", "1"))
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": MODE != "release",

@@ -8,8 +8,6 @@
 /* Even a pedantic GCC takes these. */
 #pragma GCC poison __attribute__ __builtin_cpu_supports __extension__ __typeof__ __asm__ __thread __restrict__ _Complex
 
-#include "lanes.h"
 #include "loops_avx2.c"
 #include "loops_avx512.c"
 #include "loops_baseline.c"
-#include "split.h"

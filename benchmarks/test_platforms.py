@@ -11,7 +11,6 @@ from qaware.channels import multipath
 
 BUILDS = {
     "clang on Linux": {"CC": "clang"},
-    "Only realtime's loops dispatch (musl, Intel Macs)": {"CPPFLAGS": "-DQAWARE_NO_CLONES"},
     "Plain C (Windows)": {"CPPFLAGS": "-DQAWARE_PLAIN_C"},
 }
 REALTIME = {"effort": "realtime", "quantizer": qaware.BlockFloat(3)}

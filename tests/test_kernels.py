@@ -12,6 +12,7 @@ from qaware._downlink.pricing import Pricing
 from qaware._methods.effort import Effort
 from qaware._methods.interface import Link
 from qaware._model import Chunk, Model
+from qaware._numerics import loops
 from qaware._search.column import search_once
 from qaware.channels import multipath, rayleigh
 
@@ -147,3 +148,18 @@ def test_no_answer_depends_on_the_call_before(model, options):
     for change in ({"noise_power": 1e-3}, {"weights": np.arange(model.users)}, {"H": 0 * other["H"]}):
         qaware.precode(**other | change)
         np.testing.assert_array_equal(qaware.precode(**arguments).matrix, first)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": name} for name in ("sd", "half-aware", "ep", "heuristic", "unaware")] + [{"bits": 1}, {"bits": 4}],
+    ids=str,
+)
+def test_every_version_of_the_loops_gives_the_same_codes_in_the_paper_s_model(options):
+    H, found = qaware.channels.rician(3, 2, 5, size=3, rng=0), []
+    try:
+        while loops.use_version(len(found)):
+            found.append(qaware.precode(H, 1e-3, **options).codes)
+    finally:
+        loops.use_version(0)
+    np.testing.assert_array_equal(found, [found[-1]] * len(found))

@@ -39,3 +39,12 @@ def test_exactly_the_kernels_that_python_imports_have_stubs():
     imported = {PACKAGE.joinpath(*module) for path in sources(".py") for module in imports(path)}
     kernels, stubs = ({path.with_suffix("") for path in sources(suffix)} for suffix in (".pyx", ".pyi"))
     assert stubs == kernels & imported
+
+
+def test_a_type_s_name_means_one_thing():
+    homes = {}
+    for path in sources(".py", ".pyx", ".pxd"):
+        for name in re.findall(
+            r"^\s*(?:cdef |ctypedef )?(?:class|struct) (\w+)", path.read_text("utf-8"), re.MULTILINE
+        ):
+            assert homes.setdefault(name, path.with_suffix("")) == path.with_suffix(""), name

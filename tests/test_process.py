@@ -77,15 +77,18 @@ print(flush=True)
 )
 @pytest.mark.parametrize("arithmetic", ["sse", "387"])
 def test_the_kernels_round_correctly_in_any_arithmetic(arithmetic, tmp_path):
-    header = Path(__file__).parent.parent / "qaware" / "_numerics" / "simd.h"
+    header = Path(__file__).parent.parent / "qaware" / "_numerics" / "loops_baseline.c"
     if not header.exists():
         pytest.skip("needs the sources")
     (tmp_path / "round.c").write_text(f"""
 #include <stdio.h>
 #include "{header}"
-int main(void) {{ double x; while (scanf("%lf", &x) == 1) printf("%g %g ", qa_nearest(x), qa_nearest_float(x)); }}
+int main(void) {{
+    double x;
+    while (scanf("%lf", &x) == 1) printf("%g %g ", qa_nearest(x), nearest_code(all(x), -9, 9)[0]);
+}}
 """)
-    subprocess.run(["gcc", "-O3", f"-mfpmath={arithmetic}", "round.c", "-lm"], cwd=tmp_path, check=True)
+    subprocess.run(["gcc", "-O1", f"-mfpmath={arithmetic}", "round.c", "-lm"], cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "a.out"], input="0.3 2.7 -1.4999 2.5", text=True)
     assert [float(word) for word in printed.split()] == [0, 0, 3, 3, -1, -1, 2, 2]
 

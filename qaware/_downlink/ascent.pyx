@@ -11,9 +11,10 @@ from libc.math cimport log, sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.lbfgs cimport Curvature
-from .._numerics.linalg cimport aligned, axpy, clear, copy, dot, matrix, scale, unit_power, vector
+from .._numerics.linalg cimport aligned, clear, copy, matrix, scale, unit_power, vector
+from .._numerics.loops cimport loops
 from .._numerics.lowrank cimport Forms
-from .._numerics.split cimport CONJUGATE, PLAIN, interleave, split, split_accumulate, split_matvec
+from .._numerics.split cimport CONJUGATE, PLAIN, interleave
 from .objective cimport Softening, set_multipliers, unsoftened
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, Batch, Problem
@@ -96,7 +97,7 @@ cdef class Ascent:
                 problem.load(batch, b)
                 if warm:
                     for c in range(problem.columns):
-                        split(antennas, half, <double *>&beams[b, c, 0], &self.point[c, 0])
+                        loops.split(antennas, half, <double *>&beams[b, c, 0], &self.point[c, 0])
                 else:
                     self.start(problem)
                 steps[b] = max(self.climb(problem, limit, tolerance, &history[b, 0]), 1)
@@ -123,9 +124,9 @@ cdef class Ascent:
                 self.forms.solve(i, beam)
                 self.orthonormalise(half, i * streams, stream)
                 for _ in range(POWER_ITERATIONS if rank > streams else 0):
-                    split_matvec(rank, half, block, beam, PLAIN, &self.real[0], &self.imaginary[0])
+                    loops.split_matvec(rank, half, block, beam, PLAIN, &self.real[0], &self.imaginary[0])
                     clear(2 * half, beam)
-                    split_accumulate(rank, half, block, &self.real[0], &self.imaginary[0], CONJUGATE, beam)
+                    loops.split_accumulate(rank, half, block, &self.real[0], &self.imaginary[0], CONJUGATE, beam)
                     self.forms.solve(i, beam)
                     self.orthonormalise(half, i * streams, stream)
         for c in range(problem.columns):
@@ -137,11 +138,11 @@ cdef class Ascent:
         cdef int j
         cdef double power
         cdef double *beam = &self.point[first + count, 0]
-        split_matvec(count, half, &self.point[first, 0], beam, CONJUGATE, &self.real[0], &self.imaginary[0])
+        loops.split_matvec(count, half, &self.point[first, 0], beam, CONJUGATE, &self.real[0], &self.imaginary[0])
         for j in range(count):
             self.real[j] = -self.real[j]
-        split_accumulate(count, half, &self.point[first, 0], &self.real[0], &self.imaginary[0], PLAIN, beam)
-        power = dot(2 * half, beam, beam)
+        loops.split_accumulate(count, half, &self.point[first, 0], &self.real[0], &self.imaginary[0], PLAIN, beam)
+        power = loops.dot(2 * half, beam, beam)
         scale(2 * half, 1 / sqrt(power) if power > 0 else 0, beam)
 
     cdef int precondition(self, Problem problem) except -1 nogil:
@@ -198,12 +199,12 @@ cdef class Ascent:
         scale(self.size, self.length / self.prices.noise_price, direction)
         self.curvature.add_known(direction)
         spend(self.size * (32.0 + 4 * self.leakage.most_rows))
-        slope = 2 * dot(self.size, direction, &self.gradient[0, 0])
+        slope = 2 * loops.dot(self.size, direction, &self.gradient[0, 0])
         if not slope > least_gain * value:
             return 0
         while True:
             copy(self.size, &self.point[0, 0], &self.trial[0, 0])
-            axpy(self.size, fraction, direction, &self.trial[0, 0])
+            loops.axpy(self.size, fraction, direction, &self.trial[0, 0])
             if self.evaluate(problem, self.trial) >= value + SUFFICIENT * fraction * slope:
                 break
             fraction /= 3

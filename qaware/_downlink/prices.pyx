@@ -10,9 +10,10 @@ cimport cython
 from libc.math cimport sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, copy, dot, matrix, scale, vector
+from .._numerics.linalg cimport aligned, clear, copy, matrix, scale, vector
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport Factor, Matrix, add_product, conjugate, shaped
-from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled, split_accumulate
+from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled
 from .objective cimport find_slopes, tiny
 from .problem cimport ErrorFactor
 from .scorer cimport score_work
@@ -151,8 +152,8 @@ cdef class Prices:
             self.real[j], self.imaginary[j] = self.receive_filters[column, j].real, self.receive_filters[column, j].imag
             product += self.real[j] * gains[first + j] + self.imaginary[j] * gains[problem.rows_half + first + j]
         clear(2 * problem.half, out)
-        split_accumulate(count, problem.half, &problem.channel[first, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
-                         out)
+        loops.split_accumulate(count, problem.half, &problem.channel[first, 0], &self.real[0], &self.imaginary[0],
+                               CONJUGATE, out)
         return product
 
 
@@ -185,8 +186,8 @@ cdef class Leakage:
                         self.real[n] = factor * prices.leakage_filters[c, s * size + n].real
                         self.imaginary[n] = -factor * prices.leakage_filters[c, s * size + n].imag
                     clear(2 * half, &self.stack[count, 0])
-                    split_accumulate(size, half, &problem.channel[i * problem.user_rows + s * size, 0], &self.real[0],
-                                     &self.imaginary[0], PLAIN, &self.stack[count, 0])
+                    loops.split_accumulate(size, half, &problem.channel[i * problem.user_rows + s * size, 0],
+                                           &self.real[0], &self.imaginary[0], PLAIN, &self.stack[count, 0])
                     count += 1
             for e in range(i * each, (i + 1) * each):
                 if problem.factors[e].rank:
@@ -211,7 +212,7 @@ cdef class Leakage:
     cdef int set_block(self, Problem problem, int user, int count, double tolerance) except -1 nogil:
         """Make the first rows of `stack` a user's block."""
         cdef int length = 2 * problem.half
-        cdef double trace = dot(count * length, &self.stack[0, 0], &self.stack[0, 0])
+        cdef double trace = loops.dot(count * length, &self.stack[0, 0], &self.stack[0, 0])
         if trace > PRICE_RANGE:
             scale(count * length, sqrt(PRICE_RANGE / trace), &self.stack[0, 0])
         if count == 1:

@@ -5,9 +5,9 @@ import numpy as np
 cimport cython
 from libc.math cimport M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
 
-from .._numerics.linalg cimport aligned, clip, copy, dot, matrix, scale
+from .._numerics.linalg cimport aligned, clip, copy, matrix, scale
+from .._numerics.loops cimport Balance, loops
 from .._numerics.lowrank cimport Forms
-from .._numerics.split cimport split
 from .._search.column cimport ColumnSearch, Target
 from .._search.plan cimport ErrorCost
 from .objective cimport Softening, set_multipliers, unsoftened
@@ -120,7 +120,7 @@ cdef class Pricing:
         cdef Problem problem = self.problem
         problem.load(Batch(link.channel, link.weights, link.errors), 0)
         for c in range(problem.columns):
-            split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
+            loops.split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
         problem.measure_all(self.ideal, self.effects)
         set_multipliers(problem.users, NULL, NULL, 0, &self.multipliers[0, 0])
         set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[1, 0])
@@ -137,8 +137,9 @@ cdef class Pricing:
         cdef int c, g, length = 2 * problem.half
         cdef double factor, typical = 0
         for c in range(problem.columns):
-            split(problem.antennas, problem.half, <const double *>(beams + c * problem.antennas), &self.ideal[c, 0])
-            typical += dot(length, &self.ideal[c, 0], &self.ideal[c, 0]) ** 2
+            loops.split(problem.antennas, problem.half, <const double *>(beams + c * problem.antennas),
+                        &self.ideal[c, 0])
+            typical += loops.dot(length, &self.ideal[c, 0], &self.ideal[c, 0]) ** 2
         # Weighting the beams by their power keeps switched-off users out of the average.
         factor = scale_to_steps(self.scale, sqrt(typical / (2 * problem.antennas)))
         scale(problem.columns * length, factor, &self.ideal[0, 0])
@@ -199,9 +200,9 @@ cdef class Pricing:
         else:
             copy(2 * half, gradient, direction)
             self.forms.solve(0, direction)
-        power = dot(2 * half, direction, direction)
+        power = loops.dot(2 * half, direction, direction)
         scale(2 * half, sqrt(2 * problem.antennas / power) if power > 1e-280 else 0, direction)
-        gain, power = dot(2 * half, gradient, direction), product * self.prices.noise_price
+        gain, power = loops.dot(2 * half, gradient, direction), product * self.prices.noise_price
         copy(2 * half, gradient, own_row)
         scale(2 * half, 1 / sqrt(power) if power > 0 else 0, own_row)
         scale(half, -1, own_row + half)
@@ -228,7 +229,7 @@ cdef class Pricing:
             exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
             excess, phase = &self.excesses[turn, 0], M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
             self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase,
-                                        self.balance(problem, size if done else usual, exponent, excess), excess)
+                                        self.balance(problem, size if done else usual, exponent, excess))
         for user in range(problem.users):
             slope = max(slope, self.prices.slopes[user])
         exponent = choose_exponent(self.scale, usual, 0.5)
@@ -243,17 +244,17 @@ cdef class Pricing:
                     self.starts[2 + turn, column] = number
         return 0
 
-    cdef float balance(self, Problem problem, double size, int exponent, float *excess) noexcept nogil:
-        """Write each group's power above its share, were the column `direction` at this size. Returns its penalty."""
+    cdef Balance balance(self, Problem problem, double size, int exponent, float *excess) noexcept nogil:
+        """Write each group's power above its share, were the column `direction` at this size."""
         cdef int g
         cdef double total = 0, unit = ldexp(1, 2 * exponent)
         if problem.groups == 1:
-            return 0
+            return Balance(1, 0, NULL)
         for g in range(problem.groups):
             total += self.others.powers[g] + size * size * self.powers[g]
         for g in range(problem.groups):
             excess[g] = <float>((self.others.powers[g] + size * size * self.powers[g] - self.profile[g] * total) / unit)
-        return <float>(EXCESS_PENALTY * unit / max(total / problem.groups, unit))
+        return Balance(problem.groups, <float>(EXCESS_PENALTY * unit / max(total / problem.groups, unit)), excess)
 
 
 cdef double find_growth(Problem problem, Evaluation evaluation, int user) noexcept nogil:
@@ -269,6 +270,6 @@ cdef const double *measured_row(Problem problem, int column) noexcept nogil:
     cdef const double *entries = NULL
     for s in range(problem.bundle):
         entries = &problem.channel[row + s * problem.user_antennas, 0]
-        if dot(2 * problem.half, entries, entries) > 0:
+        if loops.dot(2 * problem.half, entries, entries) > 0:
             break
     return entries

@@ -5,9 +5,10 @@ import numpy as np
 cimport cython
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, dot, matrix, padded, vector
+from .._numerics.linalg cimport clear, matrix, vector
+from .._numerics.loops cimport loops, padded
 from .._numerics.matrices cimport allocate, multiply, plain, shaped, transpose
-from .._numerics.split cimport PLAIN, split, split_matvec
+from .._numerics.split cimport PLAIN
 
 OBJECTIVES = {"sum-rate": SUM_RATE, "proportional-fair": PROPORTIONAL_FAIR, "max-min": MAX_MIN}
 
@@ -57,8 +58,8 @@ cdef class Problem:
             for s in range(self.bundle):
                 for n in range(self.user_antennas):
                     row, given = i * self.user_rows + s * self.user_antennas + n, i * self.user_antennas + n
-                    split(self.antennas, self.half, <const double *>&batch.channels[b, s, given, 0],
-                          &self.channel[row, 0])
+                    loops.split(self.antennas, self.half, <const double *>&batch.channels[b, s, given, 0],
+                                &self.channel[row, 0])
                     if self.errors:
                         e, table = row if self.errors == self.rows else given, batch.index[b, s, given]
                         self.row_errors[row], self.error_gains[row] = e, batch.error_gains[b, s, given]
@@ -67,7 +68,7 @@ cdef class Problem:
         return spend(4.0 * self.rows * self.half)
 
     cdef void measure(self, const double *beam, double *effect) noexcept nogil:
-        split_matvec(self.rows, self.half, &self.channel[0, 0], beam, PLAIN, effect, effect + self.rows_half)
+        loops.split_matvec(self.rows, self.half, &self.channel[0, 0], beam, PLAIN, effect, effect + self.rows_half)
         self.measure_errors(beam, effect)
         self.measure_powers(beam, effect + self.powers_at)
 
@@ -77,8 +78,8 @@ cdef class Problem:
         for e in range(self.errors):
             out = effect + self.factors[e].at
             clear(2 * self.errors_half, out)
-            split_matvec(self.factors[e].rank, self.half, self.factors[e].rows, beam, PLAIN, out,
-                         out + self.errors_half)
+            loops.split_matvec(self.factors[e].rank, self.half, self.factors[e].rows, beam, PLAIN, out,
+                               out + self.errors_half)
 
     cdef void add_error_noise(self, int column, const double *effect, double *noises) noexcept nogil:
         """Add to each row what this column leaks through that row's error. Its own user measures its own gain."""
@@ -87,7 +88,7 @@ cdef class Problem:
         for e in range(self.errors):
             user = e // each
             if user != column // self.streams:
-                leaked = dot(2 * self.errors_half, effect + self.factors[e].at, effect + self.factors[e].at)
+                leaked = loops.dot(2 * self.errors_half, effect + self.factors[e].at, effect + self.factors[e].at)
                 row = user * self.user_rows + e % each
                 while row < (user + 1) * self.user_rows:
                     noises[row] += self.error_gains[row] * leaked
@@ -96,7 +97,7 @@ cdef class Problem:
     cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil:
         cdef int g, m, size = self.antennas // self.groups
         if self.groups == 1:
-            powers[0] = dot(2 * self.half, beam, beam)
+            powers[0] = loops.dot(2 * self.half, beam, beam)
             return
         for g in range(self.groups):
             powers[g] = 0

@@ -4,7 +4,7 @@ cimport cython
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, copy, matrix, take_largest, vector
-from .._numerics.split cimport split_add_multiple
+from .._numerics.loops cimport loops
 from .objective cimport unsoftened
 from .problem cimport Batch, Problem
 from .scale cimport codes_to_beam
@@ -95,11 +95,12 @@ cdef class Refinement:
         """Work out a beam's effect with antenna m's codes moved."""
         cdef int e, at, part, first = problem.powers_at
         cdef double extra = 0
-        split_add_multiple(problem.rows_half, effect, step * moves[0], step * moves[1], &self.by_antenna[m, 0], out)
+        loops.split_add_multiple(problem.rows_half, effect, step * moves[0], step * moves[1], &self.by_antenna[m, 0],
+                                 out)
         for e in range(problem.errors):
             at = problem.factors[e].at
-            split_add_multiple(problem.errors_half, effect + at, step * moves[0], step * moves[1],
-                               &self.by_antenna[m, at], out + at)
+            loops.split_add_multiple(problem.errors_half, effect + at, step * moves[0], step * moves[1],
+                                     &self.by_antenna[m, at], out + at)
         for part in range(2):
             extra += moves[part] * (2 * (codes[part] - self.zero) + moves[part])
         copy(problem.groups, effect + first, out + first)

@@ -7,7 +7,8 @@ from libc.math cimport log, log1p
 from libc.string cimport memcpy
 
 from .._numerics.linalg cimport aligned, clear, copy, matrix, vector
-from .._numerics.split cimport abs2, pair, scaled, split, split_quotients
+from .._numerics.loops cimport loops
+from .._numerics.split cimport abs2, pair, scaled
 from .objective cimport find_noise, find_value, unsoftened
 from .problem cimport SUM_RATE, Batch
 from .products cimport grown, is_full, log_sum
@@ -170,7 +171,7 @@ cdef class Scorer:
             for i in range(problem.users):
                 out.rates[i] = self.joint_rate(problem, effects, i, out) / bundle
         else:
-            split_quotients(problem.rows_half, &others.signal[0], interference, out.noise, effect, &self.sinrs[0])
+            loops.split_quotients(problem.rows_half, &others.signal[0], interference, out.noise, effect, &self.sinrs[0])
             for row in range(others.column * bundle, (others.column + 1) * bundle):
                 self.sinrs[row] = abs2(pair(effect[row], effect[problem.rows_half + row]))
                 self.sinrs[row] /= interference[row] + out.noise
@@ -245,7 +246,7 @@ cdef class Rates:
             for b in range(batch.count):
                 problem.load(batch, b)
                 for c in range(problem.columns):
-                    split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
+                    loops.split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
                 problem.measure_all(self.beams, self.effects)
                 self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
                 loads[b] = self.evaluation.noise

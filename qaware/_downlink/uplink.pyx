@@ -9,8 +9,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, padded, unit_power, vector
-from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, split, split_accumulate, split_matvec
+from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, unit_power, vector
+from .._numerics.loops cimport loops, padded
+from .._numerics.split cimport CONJUGATE, abs2, interleave, pair
 from .products cimport grown, is_full
 from .waterfill cimport waterfill
 
@@ -70,9 +71,9 @@ cdef class Uplink:
     cdef int load(self, const double complex *channel) except -1 nogil:
         cdef int i, j
         for i in range(self.users):
-            split(self.antennas, self.half, <const double *>(channel + i * self.antennas), &self.channel[i, 0])
-            split_matvec(i + 1, self.half, &self.channel[0, 0], &self.channel[i, 0], CONJUGATE, &self.real[0],
-                         &self.imaginary[0])
+            loops.split(self.antennas, self.half, <const double *>(channel + i * self.antennas), &self.channel[i, 0])
+            loops.split_matvec(i + 1, self.half, &self.channel[0, 0], &self.channel[i, 0], CONJUGATE, &self.real[0],
+                               &self.imaginary[0])
             for j in range(i + 1):
                 self.gram[j, i] = pair(self.real[j], self.imaginary[j])
                 self.gram[i, j] = pair(self.real[j], -self.imaginary[j])
@@ -176,8 +177,8 @@ cdef class Uplink:
                 self.real[i] = size * self.state.matrix[i, j].real
                 self.imaginary[i] = size * self.state.matrix[i, j].imag
             clear(2 * self.half, &self.beam[0])
-            split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
-                             &self.beam[0])
+            loops.split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
+                                   &self.beam[0])
             interleave(self.antennas, self.half, &self.beam[0], <double *>(beams + j * self.antennas))
             spend(4.0 * users * self.half)
         unit_power(users * self.antennas, beams)

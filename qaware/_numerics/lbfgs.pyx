@@ -2,7 +2,8 @@
 
 cimport cython
 
-from .linalg cimport axpy, dot, matrix
+from .linalg cimport matrix
+from .loops cimport loops
 
 cdef enum:
     # With a good preconditioner, more steps than this gain nothing.
@@ -25,7 +26,7 @@ cdef class Curvature:
                     const double *after) noexcept nogil:
         """Remember a step along `direction`, from its two gradients, if the function curved downwards."""
         cdef int j, slot = self.count % MEMORY
-        cdef double product = length * (dot(self.n, direction, before) - dot(self.n, direction, after))
+        cdef double product = length * (loops.dot(self.n, direction, before) - loops.dot(self.n, direction, after))
         if product > 1e-200:
             for j in range(self.n):
                 self.moves[slot, j], self.changes[slot, j] = length * direction[j], before[j] - after[j]
@@ -36,12 +37,13 @@ cdef class Curvature:
         cdef int age, slot
         for age in range(min(self.count, MEMORY)):
             slot = (self.count - 1 - age) % MEMORY
-            self.shares[slot] = dot(self.n, &self.moves[slot, 0], gradient) / self.products[slot]
-            axpy(self.n, -self.shares[slot], &self.changes[slot, 0], gradient)
+            self.shares[slot] = loops.dot(self.n, &self.moves[slot, 0], gradient) / self.products[slot]
+            loops.axpy(self.n, -self.shares[slot], &self.changes[slot, 0], gradient)
 
     cdef void add_known(self, double *direction) noexcept nogil:
         cdef int age, slot
         for age in range(min(self.count, MEMORY) - 1, -1, -1):
             slot = (self.count - 1 - age) % MEMORY
-            axpy(self.n, self.shares[slot] - dot(self.n, &self.changes[slot, 0], direction) / self.products[slot],
-                 &self.moves[slot, 0], direction)
+            loops.axpy(self.n,
+                       self.shares[slot] - loops.dot(self.n, &self.changes[slot, 0], direction) / self.products[slot],
+                       &self.moves[slot, 0], direction)

@@ -1,20 +1,7 @@
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-
-cdef extern from "simd.h" nogil:
-    int padded "qa_padded"(int n)
-    double nearest "qa_nearest"(double x)
-    double dot "qa_dot"(int n, const double *x, const double *y)
-    void axpy "qa_axpy"(int n, double a, const double *x, double *y)
-    bint exceeds "qa_exceeds"(int n, const double *x, double factor, const double *bound)
-    void matvec "qa_matvec"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
-    void combine "qa_combine"(int rows, int n, const double *a, size_t stride, const double *x, double *out)
-    int step_within "qa_step_within"(int n, const float *x, float a, const float *direction, float half, float scale,
-                                     const float *reach, float *out)
-    void least_sums "qa_least_sums"(int n, const double *up, const double *down, const double *row, double *out)
-    void rank_one "qa_rank_one"(int rows, int n, double *a, size_t stride, double factor, const double *u,
-                                const double *v)
+from .loops cimport loops, padded
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
@@ -26,7 +13,7 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
 cdef inline double squared_length(int n, const double *values) noexcept nogil:
     """For values that have no padding."""
     cdef int j, whole = n - n % 8
-    cdef double total = dot(whole, values, values)
+    cdef double total = loops.dot(whole, values, values)
     for j in range(whole, n):
         total += values[j] * values[j]
     return total

@@ -11,6 +11,7 @@ import numpy as np
 from libc.math cimport INFINITY, sqrt
 
 from .interrupt cimport spend
+from .loops cimport loops, padded
 
 from .spares import tally
 
@@ -52,7 +53,7 @@ cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil:
             a[i, j] *= inverse
         if i + 1 < n:
             start = (i + 1) & ~7
-            rank_one(n - i - 1, n - start, &a[i + 1, start], a.shape[1], -1, &a[i, i + 1], &a[i, start])
+            loops.rank_one(n - i - 1, n - start, &a[i + 1, start], a.shape[1], -1, &a[i, i + 1], &a[i, start])
         if i & 15 == 0:
             spend(16.0 * (n - i) * (n - i))
     return raised
@@ -92,7 +93,7 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
     cdef double *overlap = &work[2, 0]
     for i in range(n):
         order[i] = i
-        left[i] = dot(length, &vectors[i, 0], &vectors[i, 0])
+        left[i] = loops.dot(length, &vectors[i, 0], &vectors[i, 0])
         negligible[i] = DEPENDENT * left[i] + 1e-200
         for j in range(n):
             upper[i, j] = 0
@@ -101,7 +102,7 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
         shortest = INFINITY
         for j in range(i, n):
             if left[j] < INEXACT * negligible[j]:
-                left[j] = dot(length, &vectors[j, 0], &vectors[j, 0])
+                left[j] = loops.dot(length, &vectors[j, 0], &vectors[j, 0])
             if negligible[j] < left[j] < shortest and i < length:
                 pick = j
                 shortest = left[j]
@@ -117,13 +118,13 @@ cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1]
                 vectors[i, j], vectors[pick, j] = vectors[pick, j], vectors[i, j]
             for j in range(i):
                 upper[j, i], upper[j, pick] = upper[j, pick], upper[j, i]
-        upper[i, i] = sqrt(dot(length, &vectors[i, 0], &vectors[i, 0]))
+        upper[i, i] = sqrt(loops.dot(length, &vectors[i, 0], &vectors[i, 0]))
         inverse = 1 / upper[i, i]
         for j in range(length):
             vectors[i, j] *= inverse
         if i + 1 < n:
-            matvec(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], &vectors[i, 0], overlap)
-            rank_one(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], -1, overlap, &vectors[i, 0])
+            loops.matvec(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], &vectors[i, 0], overlap)
+            loops.rank_one(n - i - 1, length, &vectors[i + 1, 0], vectors.shape[1], -1, overlap, &vectors[i, 0])
             for j in range(i + 1, n):
                 upper[i, j] = overlap[j - i - 1]
                 left[j] -= upper[i, j] * upper[i, j]

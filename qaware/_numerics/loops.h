@@ -1,20 +1,31 @@
-/* Realtime's inner loops, which are the only code that uses fused multiply-adds.
+/* The vector loops under all the kernels, as a table of functions with one version for each kind of processor.
  *
- * matrix_loops.h and rounding_loops.h define them for any width of vector. Each loops_*.c compiles them for one
- * kind of processor.
- * Complex rows are in split form, as in split.h. Every buffer starts on a cache line.
+ * The files named *_loops.h define them for any width of vector, and each loops_*.c compiles them for one width.
+ * Lengths are rounded up to a multiple of 8, so no loop has a scalar tail: callers pad their rows with zeros.
+ * A complex row is in split form: `half` real parts and then `half` imaginary ones, where `half` is a padded length.
  */
 #ifndef QAWARE_LOOPS_H
 #define QAWARE_LOOPS_H
 
+#include <float.h>
+#include <math.h>
 #include <stddef.h>
 
 #include "compiler.h"
 
 /* Floats in the widest vector. Rows of floats are padded to a multiple of this. */
-#define QA_WIDEST 16
+#define QA_LANES 16
+#define qa_padded(n) (((n) + 7) & ~7)
 
-/* Each row is `half` real parts and then `half` imaginary ones. The padding after its columns is zero. */
+/* The nearest integer, for |x| < 2^51. Adding 1.5 times the next power of two pushes the fraction out, with no call
+ * into libm on CPUs that cannot round. That fails where sums are kept in wider registers, as on the x87. */
+#if FLT_EVAL_METHOD == 0
+static inline double qa_nearest(double x) { return (x + 6755399441055744.0) - 6755399441055744.0; }
+#else
+#define qa_nearest rint
+#endif
+
+/* Complex rows in split form. */
 typedef struct {
     double *entries;
     int rows, columns, half;
@@ -27,7 +38,44 @@ typedef struct {
     ptrdiff_t row, step, imaginary;
 } qa_factor;
 
-/* How to round for the cost |B e|² + |e|² of an error e. A place is an antenna's position in the order. */
+/* With several power groups, rounding also pays penalty · excess² for each one's power above its share. */
+typedef struct {
+    int groups;
+    float penalty;       /* 0 for one group */
+    const float *excess; /* (groups): before the beam's own errors */
+} qa_balance;
+
+/* One unknown of a column search. Its target is shift + along · turn_real + across · turn_imaginary, and its centre is
+ * that plus bias + offset, where offset is linear in the state. Choosing the code x from 0 … top adds to a path's
+ * metric weight (x - centre)² + (curve · offset + slope) offset + constant. */
+typedef struct {
+    float top, weight, shift, along, across, bias, curve, slope, constant;
+    int group;
+} qa_level;
+
+/* The levels of a column search, by depth. */
+typedef struct {
+    qa_level *levels;
+    float *effects, *feedback; /* (depths + 1, stride): of a level on the state, and of the state on its centre */
+    ptrdiff_t stride;
+    int rank;                  /* of the state; it is even */
+    int open_loop;             /* the first levels, a multiple of 4, which are rounded without feedback */
+} qa_route;
+
+/* The paths of that search, one to a column. */
+typedef struct {
+    float *state;   /* (rank, stride): B (z - t) */
+    float *turns;   /* the state's next rows, which are named below */
+    float *metric;  /* (width): QA_EMPTY in a lane that holds no path */
+    float *choices; /* (depths, width) */
+    ptrdiff_t stride, width;
+} qa_paths;
+
+/* The complex factor by which a path turns and scales the direction, and its target at the present level. */
+enum { QA_TURN_REAL, QA_TURN_IMAGINARY, QA_AIM, QA_EXTRA_ROWS };
+#define QA_EMPTY 1e30f
+
+/* How realtime rounds for the cost |B e|² + |e|² of an error e. A place is an antenna's position in the order. */
 typedef struct {
     int antennas, rank;
     int open_loop;   /* the first places, which are rounded without feedback */
@@ -41,16 +89,9 @@ typedef struct {
 /* The alphabet, and the phases at which each beam is rounded to it. */
 typedef struct {
     float zero, top;    /* the code of 0, and the highest code */
-    int phases;         /* QA_WIDEST, or half as many */
-    const float *turns; /* (2, QA_WIDEST): their cosines and sines */
+    int phases;         /* QA_LANES, or half as many */
+    const float *turns; /* (2, QA_LANES): their cosines and sines */
 } qa_grid;
-
-/* With several power groups, rounding also pays for the square of each one's excess power. */
-typedef struct {
-    int groups;
-    float penalty;
-    const float *excess; /* (groups): before the beam's own errors */
-} qa_groups;
 
 typedef struct {
     const float *target; /* (2 half): in steps */
@@ -59,17 +100,74 @@ typedef struct {
 } qa_beam;
 
 typedef struct {
+    /* real_loops.h. A matrix A has `rows` rows of n numbers, which are `stride` apart. */
+    double (*dot)(int n, const double *x, const double *y);
+    /* y += a x */
+    void (*axpy)(int n, double a, const double *x, double *y);
+    /* out = A x */
+    void (*matvec)(int rows, int n, const double *a, size_t stride, const double *x, double *out);
+    /* out = transpose(A) x */
+    void (*combine)(int rows, int n, const double *a, size_t stride, const double *x, double *out);
+    /* A += factor u transpose(v) */
+    void (*rank_one)(int rows, int n, double *a, size_t stride, double factor, const double *u, const double *v);
+    /* out[0] is the least of 0, up[j] + row[j] and down[j] - row[j]; out[1] the same with -row. */
+    void (*least_sums)(int n, const double *up, const double *down, const double *row, double *out);
+    /* Whether any |x[j]| is above factor bound[j]. */
+    int (*exceeds)(int n, const double *x, double factor, const double *bound);
+    /* out = x + a direction. Returns whether every |out[j]| is at most half + scale reach[j], or is NaN. */
+    int (*step_within)(int n, const float *x, float a, const float *direction, float half, float scale,
+                       const float *reach, float *out);
+
+    /* split_loops.h. A `sign` of -1 conjugates what is marked with ±. */
+    /* From n complex numbers with their parts interleaved. The padding is left as it is. */
+    void (*split)(int n, int half, const double *pairs, double *out);
+    /* (re, im) = A ±x */
+    void (*split_matvec)(int rows, int half, const double *a, const double *x, double sign, double *re, double *im);
+    /* out += Σ_i (re[i] + j im[i]) ±A[i] */
+    void (*split_accumulate)(int rows, int half, const double *a, const double *re, const double *im, double sign,
+                             double *out);
+    /* out = x + (re + j im) y */
+    void (*split_add_multiple)(int half, const double *x, double re, double im, const double *y, double *out);
+    /* A += factor x xᴴ */
+    void (*split_rank_one)(int rows, int half, double *a, double factor, const double *x);
+    /* out += factor Σ_i |A[i]|², entry by entry */
+    void (*split_add_squares)(int rows, int half, const double *a, double factor, double *out);
+    /* out = top / (bottom + offset + |x|²), entry by entry */
+    void (*split_quotients)(int half, const double *top, const double *bottom, double offset, const double *x,
+                            double *out);
+    /* Invert in place, by Gauss-Jordan without pivoting. The pivots are known to be real and at least `least`. */
+    void (*invert)(int n, double *a, int half, double least);
+
+    /* path_loops.h */
+    /* Take QA_LANES paths through the first `depths` levels, each by its cheapest choice alone. `excesses` is workspace
+     * of (groups, QA_LANES). */
+    void (*round_paths)(qa_route route, qa_paths paths, qa_balance balance, int depths, float *excesses);
+    /* out = Σ_i factors[i] state[i] */
+    void (*combine_paths)(int rows, int width, const float *state, size_t stride, const float *factors, float *out);
+    /* Find each path's target and centre at a depth, and add to its metric what does not depend on the choice. */
+    void (*aim_paths)(qa_route route, qa_paths paths, int depth, float *centres);
+    /* Split each path's target at a level into the nearest code and what is left. */
+    void (*locate_paths)(qa_level level, qa_paths paths, float *codes, float *offsets);
+    /* state[i] += factors[i] (values - offsets) */
+    void (*advance_paths)(int rows, int width, float *state, size_t stride, const float *factors, const float *values,
+                          const float *offsets);
+    /* Give each path its two best children, in (first, metric) and (second, second_metric). Returns a threshold that
+     * about as many second children pass as first children fail. */
+    float (*branch_paths)(int width, float low, float high, float weight, const float *centres, float *first,
+                          float *second, float *metric, float *second_metric);
+
+    /* matrix_loops.h */
     /* Write a b to the rows at `out`; or, with a `sign` of 1 or -1, add it to them or subtract it. */
     void (*product)(const qa_factor *a, const qa_matrix *b, int sign, double *out);
     /* A `sign` of -1 conjugates too. The padding of `out` is left as it is. */
     void (*transpose)(const qa_matrix *a, double sign, const qa_matrix *out);
-    /* Invert in place, by Gauss-Jordan without pivoting. The pivots are known to be real and at least `least`. */
-    void (*invert)(int n, double *a, int half, double least);
+
+    /* rounding_loops.h */
     /* Reorder the places with feedback, and fill their feedback and weights. `work` has (2 rank + 5) half floats. */
     void (*make_plan)(qa_plan plan, const float *penalties, float *work);
     /* Round one or two beams, each at its cheapest phase.
-     * `work` has 2 QA_WIDEST (2 rank + groups + 2 antennas + 1) floats. */
-    void (*round_beams)(qa_plan plan, qa_grid grid, qa_groups balance, const qa_beam *beams, int count, float *work);
+     * `work` has 2 QA_LANES (2 rank + groups + 2 antennas + 1) floats. */
+    void (*round_beams)(qa_plan plan, qa_grid grid, qa_balance balance, const qa_beam *beams, int count, float *work);
 } qa_loops;
 
 extern const qa_loops qa_loops_avx512, qa_loops_avx2, qa_loops_baseline;

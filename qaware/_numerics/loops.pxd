@@ -1,6 +1,14 @@
 cdef extern from "loops.h" nogil:
+    float EMPTY "QA_EMPTY"
+    int padded "qa_padded"(int n)
+    double nearest "qa_nearest"(double x)
+
     enum:
-        WIDEST "QA_WIDEST"
+        LANES "QA_LANES"
+        TURN_REAL "QA_TURN_REAL"
+        TURN_IMAGINARY "QA_TURN_IMAGINARY"
+        AIM "QA_AIM"
+        EXTRA_ROWS "QA_EXTRA_ROWS"
 
     ctypedef struct Matrix "qa_matrix":
         double *entries
@@ -11,6 +19,24 @@ cdef extern from "loops.h" nogil:
         int rows
         bint is_conjugated
         Py_ssize_t row, step, imaginary
+
+    ctypedef struct Level "qa_level":
+        float top, weight, shift, along, across, bias, curve, slope, constant
+        int group
+
+    ctypedef struct Route "qa_route":
+        Level *levels
+        float *effects
+        float *feedback
+        Py_ssize_t stride
+        int rank, open_loop
+
+    ctypedef struct Paths "qa_paths":
+        float *state
+        float *turns
+        float *metric
+        float *choices
+        Py_ssize_t stride, width
 
     ctypedef struct RoundingPlan "qa_plan":
         int antennas, rank, open_loop
@@ -25,7 +51,7 @@ cdef extern from "loops.h" nogil:
         int phases
         const float *turns
 
-    ctypedef struct Balance "qa_groups":
+    ctypedef struct Balance "qa_balance":
         int groups
         float penalty
         const float *excess
@@ -36,12 +62,43 @@ cdef extern from "loops.h" nogil:
         int *codes
 
     ctypedef struct Loops "qa_loops":
-        void (*product)(const Factor *a, const Matrix *b, int sign, double *out) noexcept nogil
-        void (*transpose)(const Matrix *a, double sign, const Matrix *out) noexcept nogil
-        void (*invert)(int n, double *a, int half, double least) noexcept nogil
-        void (*make_plan)(RoundingPlan plan, const float *penalties, float *work) noexcept nogil
-        void (*round_beams)(RoundingPlan plan, Grid grid, Balance balance, const BeamToRound *beams, int count,
-                            float *work) noexcept nogil
+        double dot(int n, const double *x, const double *y) nogil
+        void axpy(int n, double a, const double *x, double *y) nogil
+        void matvec(int rows, int n, const double *a, size_t stride, const double *x, double *out) nogil
+        void combine(int rows, int n, const double *a, size_t stride, const double *x, double *out) nogil
+        void rank_one(int rows, int n, double *a, size_t stride, double factor, const double *u, const double *v) nogil
+        void least_sums(int n, const double *up, const double *down, const double *row, double *out) nogil
+        bint exceeds(int n, const double *x, double factor, const double *bound) nogil
+        bint step_within(int n, const float *x, float a, const float *direction, float half, float scale,
+                         const float *reach, float *out) nogil
+
+        void split(int n, int half, const double *pairs, double *out) nogil
+        void split_matvec(int rows, int half, const double *a, const double *x, double sign, double *re,
+                          double *im) nogil
+        void split_accumulate(int rows, int half, const double *a, const double *re, const double *im, double sign,
+                              double *out) nogil
+        void split_add_multiple(int half, const double *x, double re, double im, const double *y, double *out) nogil
+        void split_rank_one(int rows, int half, double *a, double factor, const double *x) nogil
+        void split_add_squares(int rows, int half, const double *a, double factor, double *out) nogil
+        void split_quotients(int half, const double *top, const double *bottom, double offset, const double *x,
+                             double *out) nogil
+        void invert(int n, double *a, int half, double least) nogil
+
+        void round_paths(Route route, Paths paths, Balance balance, int depths, float *excesses) nogil
+        void combine_paths(int rows, int width, const float *state, size_t stride, const float *factors,
+                           float *out) nogil
+        void aim_paths(Route route, Paths paths, int depth, float *centres) nogil
+        void locate_paths(Level level, Paths paths, float *codes, float *offsets) nogil
+        void advance_paths(int rows, int width, float *state, size_t stride, const float *factors, const float *values,
+                           const float *offsets) nogil
+        float branch_paths(int width, float low, float high, float weight, const float *centres, float *first,
+                           float *second, float *metric, float *second_metric) nogil
+
+        void product(const Factor *a, const Matrix *b, int sign, double *out) nogil
+        void transpose(const Matrix *a, double sign, const Matrix *out) nogil
+        void make_plan(RoundingPlan plan, const float *penalties, float *work) nogil
+        void round_beams(RoundingPlan plan, Grid grid, Balance balance, const BeamToRound *beams, int count,
+                         float *work) nogil
 
 
 cdef const Loops *loops

@@ -6,8 +6,9 @@ cimport cython
 from libc.math cimport log, sqrt
 
 from .interrupt cimport spend
-from .linalg cimport aligned, clear, matrix, padded, scale
-from .split cimport CONJUGATE, PLAIN, abs2, pair, scaled, split_accumulate, split_add_squares, split_matvec
+from .linalg cimport aligned, clear, matrix, scale
+from .loops cimport loops, padded
+from .split cimport CONJUGATE, PLAIN, abs2, pair, scaled
 
 # What is left of a form below this share of its trace is rounding error.
 cdef double RESOLUTION = 1e-14
@@ -29,7 +30,7 @@ cdef class Compressor:
         cdef double trace
         cdef double *row
         clear(half, &self.left[0])
-        split_add_squares(count, half, rows, 1, &self.left[0])
+        loops.split_add_squares(count, half, rows, 1, &self.left[0])
         for rank in range(min(count, self.n)):
             pivot, trace = 0, 0
             for j in range(self.n):
@@ -45,12 +46,12 @@ cdef class Compressor:
             clear(2 * half, row)
             for i in range(count):
                 self.real[i], self.imaginary[i] = rows[2 * half * i + pivot], -rows[2 * half * i + half + pivot]
-            split_accumulate(count, half, rows, &self.real[0], &self.imaginary[0], PLAIN, row)
+            loops.split_accumulate(count, half, rows, &self.real[0], &self.imaginary[0], PLAIN, row)
             for i in range(rank):
                 self.real[i], self.imaginary[i] = -out[2 * half * i + pivot], out[2 * half * i + half + pivot]
-            split_accumulate(rank, half, out, &self.real[0], &self.imaginary[0], PLAIN, row)
+            loops.split_accumulate(rank, half, out, &self.real[0], &self.imaginary[0], PLAIN, row)
             scale(2 * half, 1 / sqrt(self.left[pivot]), row)
-            split_add_squares(1, half, row, -1, &self.left[0])
+            loops.split_add_squares(1, half, row, -1, &self.left[0])
             spend(4.0 * (count + rank) * half)
         return min(count, self.n)
 
@@ -81,7 +82,7 @@ cdef class Forms:
         self.inverse, self.rows[slot], self.ranks[slot] = inverse, <size_t>rows, rank
         for i in range(rank):
             self.weigh(rows + 2 * self.half * i)
-            split_matvec(i + 1, self.half, rows, &self.weighted[0], CONJUGATE, &self.real[0], &self.imaginary[0])
+            loops.split_matvec(i + 1, self.half, rows, &self.weighted[0], CONJUGATE, &self.real[0], &self.imaginary[0])
             row, pivot = &self.lower[slot, i, 0], 1 + self.real[i]
             for j in range(i):
                 entry, above = pair(self.real[j], -self.imaginary[j]), &self.lower[slot, j, 0]
@@ -100,7 +101,7 @@ cdef class Forms:
         cdef double complex entry
         cdef const double *rows = <const double *>self.rows[slot]
         self.weigh(x)
-        split_matvec(rank, self.half, rows, &self.weighted[0], PLAIN, &self.real[0], &self.imaginary[0])
+        loops.split_matvec(rank, self.half, rows, &self.weighted[0], PLAIN, &self.real[0], &self.imaginary[0])
         for i in range(rank):
             entry = pair(self.real[i], self.imaginary[i])
             for j in range(i):
@@ -112,7 +113,7 @@ cdef class Forms:
             for j in range(i):
                 self.solved[j] = self.solved[j] - self.lower[slot, i, j].conjugate() * entry
         clear(2 * self.half, &self.correction[0])
-        split_accumulate(rank, self.half, rows, &self.real[0], &self.imaginary[0], CONJUGATE, &self.correction[0])
+        loops.split_accumulate(rank, self.half, rows, &self.real[0], &self.imaginary[0], CONJUGATE, &self.correction[0])
         for j in range(2 * self.half):
             x[j] = (x[j] - self.correction[j]) * self.inverse[j]
 

@@ -2,8 +2,8 @@
 
 from libc.string cimport memcpy
 
-from .linalg cimport aligned, clear, dot, padded, scale
-from .loops cimport Factor, Matrix, loops
+from .linalg cimport aligned, clear, scale
+from .loops cimport Factor, Matrix, loops, padded
 from .split cimport pair
 
 
@@ -35,7 +35,7 @@ cdef inline void put(Matrix a, int i, int j, double complex value) noexcept nogi
 
 
 cdef inline double squared_norm(Matrix a) noexcept nogil:
-    return dot(2 * a.half * a.rows, a.entries, a.entries)
+    return loops.dot(2 * a.half * a.rows, a.entries, a.entries)
 
 
 cdef inline void set_zero(int rows, int columns, Matrix *out) noexcept nogil:

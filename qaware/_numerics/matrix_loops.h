@@ -1,4 +1,4 @@
-/* Products and inverses of small complex matrices. loops.h says what each function does. */
+/* Products of small complex matrices. loops.h says what each function does. */
 
 /* Rows of a product that share each load of b. Their sums fit the registers of every processor. */
 #define BLOCK 6
@@ -63,30 +63,7 @@ QA_TARGET static void transpose(const qa_matrix *a, double sign, const qa_matrix
     for (ptrdiff_t j = 0; j < columns; j++) {
         const double *__restrict column = a->entries + j;
         double *__restrict row = out->entries + 2 * to * j;
-        for (ptrdiff_t i = 0; i < rows; i++) row[i] = column[2 * from * i], row[to + i] = sign * column[2 * from * i + from];
-    }
-}
-
-QA_TARGET static void invert(int n, double *a, int half, double least)
-{
-    const ptrdiff_t used = (n + DOUBLES - 1) / DOUBLES, im = half / DOUBLES;
-    for (ptrdiff_t k = 0; k < n; k++) {
-        double *pivot_row = a + 2 * half * k;
-        doubles *pivot = (doubles *)pivot_row;
-        const double inverse = 1 / (pivot_row[k] > least ? pivot_row[k] : least);
-        for (ptrdiff_t j = 0; j < used; j++) pivot[j] *= inverse, pivot[im + j] *= inverse;
-        for (ptrdiff_t i = 0; i < n; i++) {
-            double *entries = a + 2 * half * i;
-            doubles *row = (doubles *)entries;
-            const double fr = entries[k], fi = entries[half + k];
-            if (i == k || (fr == 0 && fi == 0)) continue;
-            for (ptrdiff_t j = 0; j < used; j++) {
-                const doubles pr = pivot[j], pi = pivot[im + j];
-                row[j] = row[j] - fr * pr + fi * pi;
-                row[im + j] = row[im + j] - fr * pi - fi * pr;
-            }
-            entries[k] = -fr * inverse, entries[half + k] = -fi * inverse;
-        }
-        pivot_row[k] = inverse, pivot_row[half + k] = 0;
+        for (ptrdiff_t i = 0; i < rows; i++)
+            row[i] = column[2 * from * i], row[to + i] = sign * column[2 * from * i + from];
     }
 }

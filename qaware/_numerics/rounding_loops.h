@@ -11,7 +11,7 @@
 QA_INLINE int cheapest(int count, const float *costs)
 {
     unsigned least = ~0u;
-    for (unsigned n = 0; n < ((count + QA_WIDEST - 1u) & -QA_WIDEST); n++) {
+    for (unsigned n = 0; n < ((count + QA_LANES - 1u) & -QA_LANES); n++) {
         unsigned key;
         memcpy(&key, costs + n, sizeof key);
         key = (key & ~PLACE_BITS) | n;
@@ -25,7 +25,7 @@ QA_INLINE int cheapest(int count, const float *costs)
 QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, float *work)
 {
     const int rank = plan.rank, count = plan.antennas - plan.open_loop;
-    const ptrdiff_t half = plan.half, stride = (count + QA_WIDEST - 1) / QA_WIDEST * QA_WIDEST, im = stride / FLOATS;
+    const ptrdiff_t half = plan.half, stride = (count + QA_LANES - 1) / QA_LANES * QA_LANES, im = stride / FLOATS;
     float *weights = work, *penalties = work + stride, *solved = work + 5 * stride;
     floats *costs = (floats *)(work + 2 * stride), *overlaps = (floats *)(work + 3 * stride);
     int *order = plan.order + plan.open_loop;
@@ -73,20 +73,6 @@ QA_TARGET static void make_plan(qa_plan plan, const float *antenna_penalties, fl
     }
 }
 
-/* The nearest or the second nearest code, whichever costs less with its group's excess power, which is updated. */
-QA_INLINE floats balanced_code(qa_grid grid, float penalty, float weight, floats target, floats centre,
-                               floats *excess)
-{
-    const floats top = all(grid.top), x = nearest_code(centre, top);
-    const floats y = nearest_code(x + if_less(x, centre, all(1), all(-1)), top);
-    const floats with_x = *excess + (x - target) * (x + target - 2 * grid.zero);
-    const floats with_y = *excess + (y - target) * (y + target - 2 * grid.zero);
-    const floats cost_x = weight * (x - centre) * (x - centre) + penalty * with_x * with_x;
-    const floats cost_y = weight * (y - centre) * (y - centre) + penalty * with_y * with_y;
-    *excess = if_less(cost_y, cost_x, with_y, with_x);
-    return if_less(cost_y, cost_x, y, x);
-}
-
 /* A vector of one beam's phases, and where its codes (antennas, 2) and its cost go. */
 typedef struct {
     const qa_beam *beam;
@@ -95,7 +81,7 @@ typedef struct {
 } lanes;
 
 /* Each lane's state is B e over the antennas that it has rounded. `balanced` is a constant at each call. */
-QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int balanced, const lanes *both,
+QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_balance balance, int balanced, const lanes *both,
                            floats *work)
 {
     const int rank = plan.rank, group = plan.antennas / balance.groups;
@@ -115,10 +101,11 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
             floats re = target_re + shift_re[v], im = target_im + shift_im[v];
             if (balanced) {
                 floats *own = excess + 2 * ((int)antenna / group) + v;
-                re = balanced_code(grid, balance.penalty, plan.weights[place], target_re, re, own);
-                im = balanced_code(grid, balance.penalty, plan.weights[place], target_im, im, own);
+                const float weight = plan.weights[place];
+                re = balanced_code(re, target_re, target_re - grid.zero, grid.top, weight, balance.penalty, own);
+                im = balanced_code(im, target_im, target_im - grid.zero, grid.top, weight, balance.penalty, own);
             } else {
-                re = nearest_code(re, all(grid.top)), im = nearest_code(im, all(grid.top));
+                re = nearest_code(re, 0, grid.top), im = nearest_code(im, 0, grid.top);
             }
             codes[v][2 * antenna] = re, codes[v][2 * antenna + 1] = im;
             er[v] = re - target_re, ei[v] = im - target_im;
@@ -151,7 +138,7 @@ QA_INLINE void round_lanes(qa_plan plan, qa_grid grid, qa_groups balance, int ba
     }
 }
 
-QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_groups balance, const qa_beam *beams, int count,
+QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_balance balance, const qa_beam *beams, int count,
                                   float *work)
 {
     const ptrdiff_t vectors = (grid.phases + FLOATS - 1) / FLOATS, n = 2 * plan.antennas;
@@ -163,7 +150,7 @@ QA_TARGET static void round_beams(qa_plan plan, qa_grid grid, qa_groups balance,
             /* An odd one out is rounded twice. */
             const int i = first + v < count * vectors ? first + v : first, second = i >= vectors;
             const floats *turn = turns + i - second * vectors;
-            const lanes one = {beams + second, turn, turn + QA_WIDEST / FLOATS, codes + i * n, costs + i};
+            const lanes one = {beams + second, turn, turn + QA_LANES / FLOATS, codes + i * n, costs + i};
             both[v] = one;
         }
         if (balance.groups > 1) round_lanes(plan, grid, balance, 1, both, rest);

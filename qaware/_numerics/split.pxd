@@ -1,15 +1,4 @@
-cdef extern from "split.h" nogil:
-    void split_matvec "qa_split_matvec"(int rows, int half, const double *a, const double *x, double sign, double *re,
-                                        double *im)
-    void split_accumulate "qa_split_accumulate"(int rows, int half, const double *a, const double *re,
-                                                const double *im, double sign, double *out)
-    void split_add_multiple "qa_split_add_multiple"(int half, const double *x, double re, double im, const double *y,
-                                                    double *out)
-    void split_rank_one "qa_split_rank_one"(int rows, int half, double *a, double factor, const double *x)
-    void split_add_squares "qa_split_add_squares"(int rows, int half, const double *a, double factor, double *out)
-    void split_quotients "qa_split_quotients"(int half, const double *top, const double *bottom, double offset,
-                                              const double *x, double *out)
-    void split "qa_split"(int n, int half, const double *pairs, double *out)
+# Complex numbers, alone and in split form.
 
 cdef enum:
     PLAIN = 1

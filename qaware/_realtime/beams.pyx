@@ -7,10 +7,11 @@ a user needs only one small inverse, its block. A beam p is kept as the row pᴴ
 cimport cython
 
 from .._numerics.linalg cimport matrix
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport (add_product, allocate, duplicate, entry, from_column, invert, multiply,
                                    orthonormalise, plain, put, row, rows_of, scale_columns, set_zero, shaped,
                                    subtract_product)
-from .._numerics.split cimport CONJUGATE, pair, scaled, split_matvec
+from .._numerics.split cimport CONJUGATE, pair, scaled
 
 # To find a user's eigenvectors, from each stream's strongest row. One step fewer costs 0.1% of the rate.
 cdef int POWER_STEPS = 3
@@ -55,8 +56,8 @@ cdef class OwnForms:
             for i in range(rank, block.rows):
                 for j in range(rank):
                     put_both(block, i, j, entry(self.responses, first_error + i, first + j))
-                split_matvec(i + 1 - rank, self.crossed.half, row(self.crossed, first_error + rank),
-                             row(self.responses, first_error + i), CONJUGATE, &self.real[0], &self.imaginary[0])
+                loops.split_matvec(i + 1 - rank, self.crossed.half, row(self.crossed, first_error + rank),
+                                   row(self.responses, first_error + i), CONJUGATE, &self.real[0], &self.imaginary[0])
                 for j in range(rank, i + 1):
                     put_both(block, i, j, entry(errors.inverse, first_error + i, first_error + j)
                              - pair(self.real[j - rank], -self.imaginary[j - rank]))
@@ -111,9 +112,10 @@ cdef class OwnForms:
             set_zero(self.streams, size, &self.mixes)
             for j in range(self.streams):
                 mix, vector = row(self.mixes, j), row(vectors, k * self.streams + j)
-                split_matvec(rank, vectors.half, row(priced.rows, first), vector, CONJUGATE, mix, mix + self.mixes.half)
-                split_matvec(size - rank, vectors.half, row(errors.rows, errors.firsts[k]), vector, CONJUGATE,
-                             mix + rank, mix + self.mixes.half + rank)
+                loops.split_matvec(rank, vectors.half, row(priced.rows, first), vector, CONJUGATE, mix,
+                                   mix + self.mixes.half)
+                loops.split_matvec(size - rank, vectors.half, row(errors.rows, errors.firsts[k]), vector, CONJUGATE,
+                                   mix + rank, mix + self.mixes.half + rank)
                 for i in range(size):
                     put(self.mixes, j, i, scaled(entry(self.mixes, j, i).conjugate(),
                                                  priced.roots[first + i] if i < rank else 1))

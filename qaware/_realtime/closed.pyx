@@ -3,7 +3,8 @@
 cimport cython
 from libc.math cimport log, sqrt
 
-from .._numerics.linalg cimport copy, dot, matrix, scale, vector
+from .._numerics.linalg cimport copy, matrix, scale, vector
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, row, squared_norm
 
 # The climb ends when a step promises less than this share of the objective, or after this many and one for each stream.
@@ -101,7 +102,7 @@ cdef class ClosedForms:
                 self.shares[dropped] = self.powers[dropped] = 0
                 value, length = self.evaluate(problem, True), 1
                 continue
-            stake = dot(problem.users, &self.couplings.slopes[0], &self.couplings.rates[0])
+            stake = loops.dot(problem.users, &self.couplings.slopes[0], &self.couplings.rates[0])
             if not promise > least_promise * stake:
                 break
             least_promise = CONVERGED

@@ -10,7 +10,8 @@ from libc.math cimport sqrt
 
 from .._downlink.problem cimport ErrorFactor
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, dot, matrix, scale, vector
+from .._numerics.linalg cimport copy, matrix, scale, vector
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport add_identity, allocate, invert, multiply, plain, row, transpose
 from .._numerics.split cimport CONJUGATE
 
@@ -87,15 +88,16 @@ cdef class PricedErrors:
                 copy(length, factor.rows + i * length, row(self.stack, count))
                 scale(length, sqrt(price * gain), row(self.stack, count))
                 # A user's factors have much the same directions, so their costs add up.
-                if not each * dot(length, row(self.stack, count), row(self.stack, count)) > LEAST_COST:
+                if not each * loops.dot(length, row(self.stack, count), row(self.stack, count)) > LEAST_COST:
                     break
                 count += 1
         if each > 1:
             count = self.compressor.compress(self.stack.entries, count, out, LEAST_COST)
-            while count and dot(length, out + (count - 1) * length, out + (count - 1) * length) < LEAST_COST:
+            while count and loops.dot(length, out + (count - 1) * length, out + (count - 1) * length) < LEAST_COST:
                 count -= 1
         else:  # one factor's rows are orthogonal already
             copy(min(count, self.most_rank) * length, self.stack.entries, out)
         count = min(count, self.most_rank)
-        self.white[user] = max(trace - dot(count * length, out, out) / price if count else trace, 0) / problem.antennas
+        self.white[user] = max(trace - loops.dot(count * length, out, out) / price if count else trace,
+                               0) / problem.antennas
         return count

@@ -6,8 +6,8 @@ cimport cython
 
 from .._downlink.objective cimport Softening, set_multipliers
 from .._numerics.linalg cimport copy, matrix, vector
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, conjugate, row, rows_of, shaped
-from .._numerics.split cimport split
 from .form cimport PricedRows
 
 # For each antenna: the trace that the prices may lose to compression. Plain rounding leaks far more.
@@ -45,7 +45,8 @@ cdef class GeneralBeams:
         cdef Softening soft = Softening(1, &self.user_multipliers[0], &self.group_multipliers[0])
         self.problem.load(ideals.batch, b)
         for c in range(self.problem.columns):
-            split(self.problem.antennas, self.problem.half, <const double *>&ideals.beams[b, c, 0], &self.beams[c, 0])
+            loops.split(self.problem.antennas, self.problem.half, <const double *>&ideals.beams[b, c, 0],
+                        &self.beams[c, 0])
         set_multipliers(self.problem.users, &ideals.user_multipliers[b, 0], &ideals.weights[b, 0], 0,
                         &self.user_multipliers[0])
         set_multipliers(self.problem.groups, &ideals.group_multipliers[b, 0], NULL, 0, &self.group_multipliers[0])

@@ -12,9 +12,9 @@ cimport cython
 from libc.math cimport sqrt
 
 from .._downlink.problem cimport Problem
-from .._numerics.linalg cimport axpy, clear, scale, vector
+from .._numerics.linalg cimport clear, scale, vector
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, duplicate, rows_of, scale_columns, set_zero, squared_norm
-from .._numerics.split cimport split_add_squares
 from .form cimport PricedRows
 
 # ρ. Half of it loses 0.5% of the rate.
@@ -59,15 +59,15 @@ cdef class Leveller:
         duplicate(beams, &self.start)
         set_zero(beams.rows, beams.columns, &self.dual)
         for _ in range(SWEEPS):
-            axpy(size, 1, beams.entries, self.dual.entries)
+            loops.axpy(size, 1, beams.entries, self.dual.entries)
             duplicate(self.dual, &self.even)
             even_out(self.even, self.groups, &self.factors[0])
-            axpy(size, -1, self.even.entries, self.dual.entries)
+            loops.axpy(size, -1, self.even.entries, self.dual.entries)
             duplicate(self.even, &beams)
-            axpy(size, -1, self.dual.entries, beams.entries)
-            axpy(size, 1 / PENALTY - 1, self.start.entries, beams.entries)
+            loops.axpy(size, -1, self.dual.entries, beams.entries)
+            loops.axpy(size, 1 / PENALTY - 1, self.start.entries, beams.entries)
             self.form.solve(self.no_errors, self.gram, beams)
-            axpy(size, 1, self.start.entries, beams.entries)
+            loops.axpy(size, 1, self.start.entries, beams.entries)
         scale(size, 1 / sqrt(squared_norm(beams)), beams.entries)
         return 0
 
@@ -77,7 +77,7 @@ cdef void even_out(Matrix beams, int groups, double *factors) noexcept nogil:
     cdef int g, m, size = beams.columns // groups
     cdef double power
     clear(beams.half, factors)
-    split_add_squares(beams.rows, beams.half, beams.entries, groups, factors)
+    loops.split_add_squares(beams.rows, beams.half, beams.entries, groups, factors)
     for g in range(groups):
         power = 1e-30
         for m in range(g * size, (g + 1) * size):

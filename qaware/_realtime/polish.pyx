@@ -10,7 +10,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from .._downlink.objective cimport Softening
-from .._numerics.linalg cimport aligned, axpy, matrix, scale
+from .._numerics.linalg cimport aligned, matrix, scale
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport conjugate, duplicate, shaped, squared_norm
 
 # The steps end when one gains less than this share of the objective, or after this many.
@@ -50,7 +51,7 @@ cdef class Polisher:
                 forms.solve(errors, priced, direction)
                 conjugate(direction)
             duplicate(beams, &trial)
-            axpy(size, length / self.prices.noise_price, direction.entries, trial.entries)
+            loops.axpy(size, length / self.prices.noise_price, direction.entries, trial.entries)
             scale(size, 1 / sqrt(squared_norm(trial)), trial.entries)
             tried = self.evaluate(problem)
             has_moved = tried > value

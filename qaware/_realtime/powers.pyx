@@ -11,10 +11,11 @@ from .._downlink.objective cimport find_value, tiny, unsoftened
 from .._downlink.problem cimport SUM_RATE
 from .._downlink.waterfill cimport waterfill
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, clear, copy, matrix, padded
+from .._numerics.linalg cimport clear, copy, matrix
+from .._numerics.loops cimport loops, padded
 from .._numerics.matrices cimport (add_identity, allocate, invert, multiply, plain, row, rows_of, set_zero,
                                    squared_norm, transpose)
-from .._numerics.split cimport CONJUGATE, split_add_squares
+from .._numerics.split cimport CONJUGATE
 
 # Of the water-filling's total power.
 cdef double FILL_TOLERANCE = 1e-2
@@ -47,8 +48,9 @@ cdef class Couplings:
         multiply(plain(streams.rows), self.by_antenna, &self.heard)
         for i in range(self.columns):
             for r in range(streams.firsts[i], streams.firsts[i + 1]):
-                split_add_squares(1, half, row(self.heard, r), 1, &self.leaks[i, 0])
-                split_add_squares(1, half, row(self.heard, r), 1 / max(row(inverse, r)[r], tiny()), &self.freed[i, 0])
+                loops.split_add_squares(1, half, row(self.heard, r), 1, &self.leaks[i, 0])
+                loops.split_add_squares(1, half, row(self.heard, r), 1 / max(row(inverse, r)[r], tiny()),
+                                        &self.freed[i, 0])
             own = i - i % self.streams
             for c in range(own, own + self.streams):
                 self.gains[c] += self.leaks[i, c]
@@ -59,11 +61,13 @@ cdef class Couplings:
             r = errors.firsts[user]
             if r < errors.firsts[user + 1]:
                 factor = 1 / (errors.prices[user] * streams.noises[i])
-                split_add_squares(errors.firsts[user + 1] - r, half, row(self.heard, r), factor, &self.leaks[i, 0])
-                split_add_squares(errors.firsts[user + 1] - r, half, row(self.heard, r), factor, &self.freed[i, 0])
+                loops.split_add_squares(errors.firsts[user + 1] - r, half, row(self.heard, r), factor,
+                                        &self.leaks[i, 0])
+                loops.split_add_squares(errors.firsts[user + 1] - r, half, row(self.heard, r), factor,
+                                        &self.freed[i, 0])
             for c in range(own, own + self.streams):
                 self.leaks[i, c] = self.freed[i, c] = 0
-            axpy(half, powers[i], &self.leaks[i, 0], &self.costs[0])
+            loops.axpy(half, powers[i], &self.leaks[i, 0], &self.costs[0])
         for c in range(self.columns):
             self.divide(c, self.costs[c])
         return spend(4.0 * self.columns * beams.columns * (streams.rows.rows + errors.rows.rows))

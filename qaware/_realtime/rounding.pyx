@@ -7,8 +7,8 @@ from libc.math cimport ldexp, sqrt
 
 from .._downlink.scale cimport choose_exponent, scale_to_steps
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded, take_largest
-from .._numerics.loops cimport WIDEST, BeamToRound, loops
+from .._numerics.linalg cimport aligned, clear, clip, matrix, take_largest
+from .._numerics.loops cimport LANES, BeamToRound, loops, padded
 from .._numerics.matrices cimport row, rows_of, squared_norm
 from .form cimport PricedRows
 
@@ -55,7 +55,7 @@ cdef class Rounder:
         cdef int antennas = model.antennas
         self.is_level = is_level
         # The extra vector keeps a column of B from falling into one set of the cache.
-        cdef int stride = (antennas + WIDEST - 1) // WIDEST * WIDEST + WIDEST
+        cdef int stride = (antennas + LANES - 1) // LANES * LANES + LANES
         self.antennas, self.half, self.groups = antennas, padded(antennas), model.groups
         self.users, self.streams, self.columns = model.users, model.streams, model.columns
         self.group, self.size = antennas // self.groups, size
@@ -71,16 +71,16 @@ cdef class Rounder:
         self.feedback = aligned((antennas, 2 * most_rows), np.float32)
         self.weights, self.peaks, self.penalties, self.excess = aligned((4, antennas), np.float32)
         self.work = aligned((max((2 * most_rows + 5) * stride,
-                                 2 * WIDEST * (2 * most_rows + self.groups + 2 * antennas + 1)),), np.float32)
+                                 2 * LANES * (2 * most_rows + self.groups + 2 * antennas + 1)),), np.float32)
         self.lengths, self.powers, self.profile = matrix(3, max(self.columns, self.groups))
         # A quarter turn maps the alphabet onto itself. The first half of the phases is evenly spread too.
-        angles = np.pi / 2 * np.arange(WIDEST).reshape(-1, 2).T.ravel() / WIDEST
-        turns = aligned((2, WIDEST), np.float32)
+        angles = np.pi / 2 * np.arange(LANES).reshape(-1, 2).T.ravel() / LANES
+        turns = aligned((2, LANES), np.float32)
         turns[:] = np.cos(angles), np.sin(angles)
         self.turns = turns
         self.plan = RoundingPlan(antennas, 0, 0, stride, &self.rows[0, 0], &self.order[0], &self.feedback[0, 0],
                                  &self.weights[0])
-        self.grid = Grid(alphabet.zero, alphabet.levels - 1, WIDEST, &self.turns[0, 0])
+        self.grid = Grid(alphabet.zero, alphabet.levels - 1, LANES, &self.turns[0, 0])
 
     cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil:
         """Write the codes (columns, antennas, 2) and the exponents (columns,)."""
@@ -115,9 +115,9 @@ cdef class Rounder:
         self.scale.nominal = self.size * (SHARED_LOADING if is_demanding and not self.plan_per_user else 1)
         if is_shallow and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
             self.scale.nominal *= SHALLOW_LOADING
-        self.grid.phases = WIDEST
+        self.grid.phases = LANES
         if is_shallow and not is_demanding and self.antennas >= ROOMY * self.columns:
-            self.grid.phases = WIDEST // 2
+            self.grid.phases = LANES // 2
 
     cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil:
         """Choose the scale and the exponents, and fill `targets`, `powers` and `profile`."""
@@ -125,7 +125,7 @@ cdef class Rounder:
         cdef double factor, size, growth, typical = 0
         cdef const double *beam
         for c in range(self.columns):
-            self.lengths[c] = dot(2 * half, beams + 2 * half * c, beams + 2 * half * c)
+            self.lengths[c] = loops.dot(2 * half, beams + 2 * half * c, beams + 2 * half * c)
             typical += self.lengths[c] * self.lengths[c]
         factor = scale_to_steps(self.scale, sqrt(typical / n))
         clear(self.groups, &self.profile[0])
@@ -158,7 +158,7 @@ cdef class Rounder:
                                      LEAST_ERROR_PRICE * self.streams, rank)
         self.plan_firsts[self.users] = self.plan.rank = rank
         # Only antennas with feedback balance the groups. With few rows, a vector of them is cheap.
-        self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(FED_BACK * rank, WIDEST))
+        self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(FED_BACK * rank, LANES))
 
     cdef int add_rows(self, Matrix rows, const double *roots, double slack, double least, int rank) noexcept nogil:
         """Add one user's rows to the plan's `rank`, and return its new rank. Their price levels off at 1 / `slack`."""

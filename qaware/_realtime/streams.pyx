@@ -6,7 +6,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, dot, matrix, scale
+from .._numerics.linalg cimport copy, matrix, scale
+from .._numerics.loops cimport loops
 from .._numerics.matrices cimport (add_identity, allocate, multiply, orthonormalise, plain, put, row, rows_of,
                                    set_zero, shaped, squared_norm, transpose)
 from .._numerics.split cimport PLAIN
@@ -50,8 +51,8 @@ cdef class Streams:
                 rank = self.compressor.compress(channels.entries, problem.bundle, rows,
                                                 RESIDUE * problem.antennas * measured)
                 rank = min(rank, self.most_rank)
-                kept = dot(rank * length, rows, rows)
-                self.unevenness += (1 - dot(length, rows, rows) / total) / problem.columns if rank else 0
+                kept = loops.dot(rank * length, rows, rows)
+                self.unevenness += (1 - loops.dot(length, rows, rows) / total) / problem.columns if rank else 0
             self.shares[c], measured = measured / <double>problem.bundle, max(measured, 1)
             self.noises[c] = 1 + white[c // problem.streams] + (max(total - kept, 0) + self.distortion * total) / (
                 problem.antennas * measured)

@@ -6,7 +6,8 @@ cimport cython
 from libc.math cimport copysign
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clip, matrix, nearest
+from .._numerics.linalg cimport clip, matrix
+from .._numerics.loops cimport nearest
 from .squares cimport LeastSquares
 
 

@@ -7,7 +7,8 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, combine, dot, least_sums, matrix, matvec, padded
+from .._numerics.linalg cimport matrix
+from .._numerics.loops cimport loops, padded
 
 cdef enum:
     # Pairs are formed within windows of this many unknowns, which keeps the time linear in their number.
@@ -37,8 +38,8 @@ cdef class Descent:
             first = j - j % self.window
             for i in range(self.rank):
                 self.column[i] = 2 * self.rows[i, j]
-            combine(self.rank, min(self.window, self.n - first), &self.rows[0, first], self.rows.shape[1],
-                    &self.column[0], &self.gram[j, 0])
+            loops.combine(self.rank, min(self.window, self.n - first), &self.rows[0, first], self.rows.shape[1],
+                          &self.column[0], &self.gram[j, 0])
             self.gram[j, j - first] += 2 * ridge
             spend(self.rank * self.window)
         return 0
@@ -49,13 +50,13 @@ cdef class Descent:
         for turn in range(MOST_PASSES * windows):
             first = turn % windows * self.window
             size = min(self.window, self.n - first)
-            matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], codes, &self.residual[0])
+            loops.matvec(self.rank, self.n, &self.rows[0, 0], self.rows.shape[1], codes, &self.residual[0])
             for i in range(self.rank):
                 self.residual[i] = 2 * (self.residual[i] - y[i])
-            combine(self.rank, size, &self.rows[0, first], self.rows.shape[1], &self.residual[0], &self.slope[0])
+            loops.combine(self.rank, size, &self.rows[0, first], self.rows.shape[1], &self.residual[0], &self.slope[0])
             for i in range(size):
                 self.slope[i] += 2 * self.ridge * (codes[first + i] - anchor[first + i])
-            least = NOTICEABLE * (self.ridge + dot(self.rank, &self.residual[0], &self.residual[0]))
+            least = NOTICEABLE * (self.ridge + loops.dot(self.rank, &self.residual[0], &self.residual[0]))
             idle += 1
             for _ in range(4 * size):
                 if not self.move(first, size, codes + first, least):
@@ -78,7 +79,7 @@ cdef class Descent:
             start = i & ~7
             own[0] = self.gram[first + i, i] / 2 + self.slope[i] if codes[i] < self.top else INFINITY
             own[1] = self.gram[first + i, i] / 2 - self.slope[i] if codes[i] > 0 else INFINITY
-            least_sums(size - start, &self.up[start], &self.down[start], &self.gram[first + i, start], partner)
+            loops.least_sums(size - start, &self.up[start], &self.down[start], &self.gram[first + i, start], partner)
             for sign in range(2):
                 if own[sign] + partner[sign] < best:
                     best, one, best_sign = own[sign] + partner[sign] - least, i, 1 - 2 * sign
@@ -92,8 +93,8 @@ cdef class Descent:
                 if change < best:
                     best, other, other_sign = change - least, j, sign
         codes[one] += best_sign
-        axpy(size, best_sign, &self.gram[first + one, 0], &self.slope[0])
+        loops.axpy(size, best_sign, &self.gram[first + one, 0], &self.slope[0])
         if other >= 0:
             codes[other] += other_sign
-            axpy(size, other_sign, &self.gram[first + other, 0], &self.slope[0])
+            loops.axpy(size, other_sign, &self.gram[first + other, 0], &self.slope[0])
         return True

@@ -9,7 +9,8 @@ cimport cython
 from libc.math cimport exp, fabs, floor, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, cholesky, clip, combine, copy, dot, matrix, matvec, rank_one
+from .._numerics.linalg cimport cholesky, clip, copy, matrix
+from .._numerics.loops cimport loops
 from .squares cimport LeastSquares
 
 # A form with a weight below this share of its largest gets that ridge, so that its inverse keeps a few digits.
@@ -53,7 +54,7 @@ cdef class Ellipsoid:
         for i in range(n):
             for j in range(n):
                 self.column[j] = self.upper[j, i]
-            combine(n, n, &self.upper[0, 0], stride, &self.column[0], &self.gram[i, 0])
+            loops.combine(n, n, &self.upper[0, 0], stride, &self.column[0], &self.gram[i, 0])
             largest = max(largest, self.gram[i, i])
         self.ridge = 0
         for i in range(n):
@@ -70,7 +71,7 @@ cdef class Ellipsoid:
                 return 0
             self.plain_log_det += log(pivot)
             copy(n, &self.plain_inverse[i, 0], &self.column[0])
-            rank_one(n, n, &self.plain_inverse[0, 0], stride, -1 / pivot, &self.column[0], &self.column[0])
+            loops.rank_one(n, n, &self.plain_inverse[0, 0], stride, -1 / pivot, &self.column[0], &self.column[0])
             pivot = 1 / pivot
             for j in range(n):
                 self.plain_inverse[i, j] = self.plain_inverse[j, i] = self.column[j] * pivot
@@ -82,7 +83,7 @@ cdef class Ellipsoid:
         """Start from the cost itself, around the problem's best answer."""
         cdef int i, j, n = self.n
         cdef size_t stride = self.gram.shape[1]
-        combine(n, n, &self.problem.upper[0, 0], stride, &self.problem.residual[0], &self.sorted_slope[0])
+        loops.combine(n, n, &self.problem.upper[0, 0], stride, &self.problem.residual[0], &self.sorted_slope[0])
         for i in range(n):
             j = self.problem.order[i]
             self.origin[j] = self.problem.best[i]
@@ -95,8 +96,8 @@ cdef class Ellipsoid:
         self.origin_cost = self.problem.cost
         self.log_det = self.plain_log_det
         self.minimum = self.linear_part()
-        matvec(n, n, &self.inverse[0, 0], stride, &self.slope[0], &self.centre[0])
-        self.minimum -= dot(n, &self.slope[0], &self.centre[0])
+        loops.matvec(n, n, &self.inverse[0, 0], stride, &self.slope[0], &self.centre[0])
+        self.minimum -= loops.dot(n, &self.slope[0], &self.centre[0])
 
     cdef int fit(self, double size, int sweeps, bint gaps, bint rough) except -1 nogil:
         """Raise the cost covered by an ellipsoid of squared radius size · det^(1/n), up to the best answer's.
@@ -152,9 +153,9 @@ cdef class Ellipsoid:
         self.minimum += step * (offset * offset / gain - half * half)
         self.log_det += log(gain)
         copy(self.n, &self.inverse[j, 0], &self.column[0])
-        axpy(self.n, -step * offset / gain, &self.column[0], &self.centre[0])
-        rank_one(self.n, self.n, &self.inverse[0, 0], self.inverse.shape[1], -step / gain, &self.column[0],
-                 &self.column[0])
+        loops.axpy(self.n, -step * offset / gain, &self.column[0], &self.centre[0])
+        loops.rank_one(self.n, self.n, &self.inverse[0, 0], self.inverse.shape[1], -step / gain, &self.column[0],
+                       &self.column[0])
         return fabs(gain - 1) * (1 + half * half / (variance * spread))
 
     cdef int factorise(self) except -1 nogil:

@@ -6,7 +6,8 @@ cimport cython
 from libc.math cimport copysign, fabs, sqrt, sqrtf
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, combine, matrix, nearest, padded, step_within
+from .._numerics.linalg cimport aligned, matrix
+from .._numerics.loops cimport loops, nearest, padded
 from .box cimport NODES_PER_CHECK, centre_below
 from .lattice cimport Lattice
 from .squares cimport LeastSquares
@@ -38,14 +39,14 @@ cdef class Guard:
         for i in range(n):
             for j in range(i):
                 self.overlaps[j] = self.lattice.unit[j, i]
-            combine(i, n, &self.exact_directions[0, 0], stride, &self.overlaps[0], &self.projection[0])
+            loops.combine(i, n, &self.exact_directions[0, 0], stride, &self.overlaps[0], &self.projection[0])
             share = radius / self.lattice.weight[i]
             for j in range(n):
                 self.exact_directions[i, j] = self.lattice.basis[i, j] - self.projection[j]
                 self.directions[i, j] = <float>self.exact_directions[i, j]
                 self.reach[i, j] = <float>sqrt(self.squared_reach[j])
                 self.squared_reach[j] += self.exact_directions[i, j] * self.exact_directions[i, j] * share
-        combine(n, n, &self.exact_directions[0, 0], stride, &self.lattice.centre[0], &self.root[0])
+        loops.combine(n, n, &self.exact_directions[0, 0], stride, &self.lattice.centre[0], &self.root[0])
         for j in range(n):
             self.root[j] += origin[j] - top / 2
             self.middle[n, j] = <float>self.root[j]
@@ -54,8 +55,8 @@ cdef class Guard:
 
     cdef inline bint admits(self, int level, double gap, double share) noexcept nogil:
         """Step to a node that is `gap` short of its centre and has this share of the squared radius left."""
-        return step_within(self.lattice.n, &self.middle[level + 1, 0], <float>-gap, &self.directions[level, 0],
-                           self.half, sqrtf(<float>share), &self.reach[level, 0], &self.middle[level, 0])
+        return loops.step_within(self.lattice.n, &self.middle[level + 1, 0], <float>-gap, &self.directions[level, 0],
+                                 self.half, sqrtf(<float>share), &self.reach[level, 0], &self.middle[level, 0])
 
 
 @cython.final
@@ -143,7 +144,7 @@ cdef class LatticeSearch:
 
     cdef bint offer_leaf(self, const double[::1] origin) noexcept nogil:
         cdef int i, j, n = self.problem.n
-        combine(n, n, &self.lattice.basis[0, 0], self.lattice.basis.shape[1], &self.point[0], &self.moves[0])
+        loops.combine(n, n, &self.lattice.basis[0, 0], self.lattice.basis.shape[1], &self.point[0], &self.moves[0])
         for i in range(n):
             j = self.problem.order[i]
             self.codes[i] = origin[j] + self.moves[j]

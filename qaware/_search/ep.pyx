@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport cholesky, clip, combine, copy, dot, matrix, matvec, nearest, solve_lower, vector
+from .._numerics.linalg cimport cholesky, clip, copy, matrix, solve_lower, vector
+from .._numerics.loops cimport loops, nearest
 from .descent cimport Descent
 from .squares cimport LeastSquares
 
@@ -63,7 +64,7 @@ cdef class Propagation:
         for j in range(problem.rank):
             log_det += log(problem.weight[j])
         for j in range(self.n):
-            largest = max(largest, dot(self.n, &problem.upper[j, 0], &problem.upper[j, 0]))
+            largest = max(largest, loops.dot(self.n, &problem.upper[j, 0], &problem.upper[j, 0]))
         noise = max(exp(log_det / max(problem.rank, 1)) / 12, 1e-12 * largest, 1e-200)
         cdef Descent descent = Descent(problem.upper, self.n, <int>self.top + 1)
         with nogil:
@@ -99,7 +100,7 @@ cdef class Propagation:
         for i in range(rank):
             for j in range(n):
                 self.scaled[j] = cost.rows[i * stride + j] * self.variance[j]
-            matvec(rank - i, n, cost.rows + i * stride, stride, &self.scaled[0], &self.system[i, i])
+            loops.matvec(rank - i, n, cost.rows + i * stride, stride, &self.scaled[0], &self.system[i, i])
             self.system[i, i] += cost.noise
             spend(<double>n * (rank - i))
         cholesky(rank, self.system, cost.noise)
@@ -107,17 +108,17 @@ cdef class Propagation:
         for i in range(rank):
             for j in range(i):
                 self.overlaps[j] = self.system[j, i]
-            combine(i, n, &self.whitened[0, 0], stride, &self.overlaps[0], &self.projection[0])
+            loops.combine(i, n, &self.whitened[0, 0], stride, &self.overlaps[0], &self.projection[0])
             inverse = 1 / self.system[i, i]
             for j in range(n):
                 self.whitened[i, j] = (cost.rows[i * stride + j] - self.projection[j]) * inverse
                 self.leverage[j] += self.whitened[i, j] * self.whitened[i, j]
             spend(n * (i + 100.0))
-        matvec(rank, n, cost.rows, stride, &self.mean[0], &self.residual[0])
+        loops.matvec(rank, n, cost.rows, stride, &self.mean[0], &self.residual[0])
         for i in range(rank):
             self.residual[i] = cost.y[i] - self.residual[i]
         solve_lower(rank, self.system, self.residual)
-        combine(rank, n, &self.whitened[0, 0], stride, &self.residual[0], &self.matched[0])
+        loops.combine(rank, n, &self.whitened[0, 0], stride, &self.residual[0], &self.matched[0])
         return 0
 
     cdef void update(self, Ridged cost, int j) noexcept nogil:
@@ -157,7 +158,7 @@ cdef class Propagation:
     cdef void offer(self, Ridged cost) noexcept nogil:
         cdef int i
         cdef double total = 0
-        matvec(cost.rank, self.n, cost.rows, self.whitened.shape[1], &self.codes[0], &self.image[0])
+        loops.matvec(cost.rank, self.n, cost.rows, self.whitened.shape[1], &self.codes[0], &self.image[0])
         for i in range(cost.rank):
             total += (cost.y[i] - self.image[i]) ** 2
         for i in range(self.n):

@@ -4,9 +4,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, clip, combine, dot, matrix, matvec, padded, rank_one, set_identity, vector
+from .._numerics.linalg cimport clear, clip, matrix, set_identity, vector
+from .._numerics.loops cimport Level, loops, padded
 from .ep cimport Propagation, Ridged
-from .lanes cimport Level
 from .plan cimport ErrorCost, Plan
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
@@ -52,7 +52,7 @@ cdef class GuidedPlan(Plan):
             self.set_priors(form.noise)
         for j in range(n):
             self.order[j] = j
-            self.weight[j] = 1 + dot(rank, &self.columns[j, 0], &self.columns[j, 0])
+            self.weight[j] = 1 + loops.dot(rank, &self.columns[j, 0], &self.columns[j, 0])
             crowding = clip(fabs(self.target[j] + self.mean[j] - self.top / 2) - self.top / 2 + ROOM, 0, 100)
             self.penalty[j] = (1 + 2 * crowding * crowding) / self.variance[j]
         for depth in range(n - 1, -1, -1):
@@ -60,13 +60,14 @@ cdef class GuidedPlan(Plan):
                 self.choose(depth)
             share = self.place(depth)
             if depth > sorted_from:
-                combine(rank, n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.solved[0], &self.overlap[0])
+                loops.combine(rank, n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.solved[0],
+                              &self.overlap[0])
                 for j in range(n):
                     self.weight[j] -= share * self.overlap[j] * self.overlap[j]
             if depth % 16 == 0:
                 spend(16.0 * rank * (2 * rank + n))
-        matvec(rank, n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.mean[0], &self.image[0])
-        combine(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.image[0], &self.solved[0])
+        loops.matvec(rank, n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.mean[0], &self.image[0])
+        loops.combine(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.image[0], &self.solved[0])
         self.start_cost = 0
         for i in range(rank):
             self.start[i] = <float>self.image[i]
@@ -86,7 +87,7 @@ cdef class GuidedPlan(Plan):
     cdef int set_priors(self, double noise) except -1 nogil:
         cdef int j
         noise = max(noise, LEAST_NOISE)
-        matvec(self.rank, self.n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.target[0], &self.image[0])
+        loops.matvec(self.rank, self.n, &self.real_rows[0, 0], self.real_rows.shape[1], &self.target[0], &self.image[0])
         self.guide.run(Ridged(&self.real_rows[0, 0], self.rank, &self.image[0], &self.target[0], 1, noise),
                        self.guidance)
         for j in range(self.n):
@@ -109,14 +110,14 @@ cdef class GuidedPlan(Plan):
         cdef int i, j = self.order[depth], rank = self.rank
         cdef double weight, share, mean = self.mean[j]
         cdef Level *level = &self.levels[depth]
-        combine(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.columns[j, 0], &self.solved[0])
-        weight = 1 + max(dot(rank, &self.solved[0], &self.columns[j, 0]), 0)
+        loops.combine(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], &self.columns[j, 0], &self.solved[0])
+        weight = 1 + max(loops.dot(rank, &self.solved[0], &self.columns[j, 0]), 0)
         share = self.variance[j] / (1 + self.variance[j] * (weight - 1))
-        rank_one(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], -share, &self.solved[0], &self.solved[0])
+        loops.rank_one(rank, rank, &self.inverse[0, 0], self.inverse.shape[1], -share, &self.solved[0], &self.solved[0])
         for i in range(rank):
             self.effects[depth, i] = <float>self.columns[j, i]
             self.feedback[depth, i] = <float>(self.solved[i] * (-1 / weight))
-        level.high, level.weight, level.group = <float>self.top, <float>weight, j // self.group_size
+        level.top, level.weight, level.group = <float>self.top, <float>weight, j // self.group_size
         level.shift, level.bias = <float>(self.zero + mean), <float>(-mean / weight)
         # Trading the unknown's Gaussian for its true cost adds a quadratic in the feedback.
         level.curve, level.slope = <float>(share * weight * weight - weight), <float>(2 * mean)

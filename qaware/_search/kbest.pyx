@@ -6,7 +6,8 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clip, copy, dot, matrix, nearest, padded
+from .._numerics.linalg cimport clip, copy, matrix
+from .._numerics.loops cimport loops, nearest, padded
 from .box cimport next_in_box
 from .squares cimport LeastSquares
 
@@ -42,7 +43,7 @@ cdef class KBest:
             weight = self.problem.weight[level]
             start = level & ~7
             for p in range(alive):
-                self.centre[p] = self.problem.centre[level] - dot(
+                self.centre[p] = self.problem.centre[level] - loops.dot(
                     n - start, &self.problem.unit[level, start], &self.paths[old, p, start])
                 self.child[p] = nearest(clip(self.centre[p], 0, top))
                 self.step[p] = 1 if self.centre[p] > self.child[p] else -1

@@ -6,8 +6,8 @@ cimport cython
 from libc.math cimport M_PI, exp, fabs, log, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport (axpy, clear, combine, copy, dot, exceeds, matrix, matvec, nearest, orthogonalise,
-                                 padded, set_identity, vector)
+from .._numerics.linalg cimport clear, copy, matrix, orthogonalise, set_identity, vector
+from .._numerics.loops cimport loops, nearest, padded
 
 # Integers in a basis stay far below 2^53, so sums of their products are exact.
 cdef double LARGEST_ENTRY = 1e6
@@ -59,7 +59,7 @@ cdef class Lattice:
             if self.fresh:
                 copy(padded(n), &self.lower[i, 0], &self.vectors[i, 0])
             else:
-                combine(n, n, &self.lower[0, 0], self.lower.shape[1], &self.basis[i, 0], &self.vectors[i, 0])
+                loops.combine(n, n, &self.lower[0, 0], self.lower.shape[1], &self.basis[i, 0], &self.vectors[i, 0])
         if orthogonalise(n, n, self.vectors, self.upper, self.order, self.work, self.fresh) < n:
             return 0
         for i in range(n):
@@ -86,7 +86,7 @@ cdef class Lattice:
             length = row[k] * row[k] + row[k - 1] * row[k - 1]
             place = k - 1 if length < LOVASZ * self.pivots[k - 1] * self.pivots[k - 1] else k
             # Shortening by the earlier vectors changes no pivot, so it can wait until the numbers have grown.
-            if deep or (place == k and exceeds(k, row, LAZY_BOUND, &self.pivots[0])):
+            if deep or (place == k and loops.exceeds(k, row, LAZY_BOUND, &self.pivots[0])):
                 for j in range(k - 2, -1, -1):
                     self.subtract(k, j)
                     length += row[j] * row[j]
@@ -117,7 +117,7 @@ cdef class Lattice:
         for i in range(n):
             copy(width, self.rows[i], &self.lower[i, 0])
             copy(width, self.rows[i] + width, &self.basis[i, 0])
-            if not dot(n, &self.basis[i, 0], &self.basis[i, 0]) < LARGEST_ENTRY * LARGEST_ENTRY:
+            if not loops.dot(n, &self.basis[i, 0], &self.basis[i, 0]) < LARGEST_ENTRY * LARGEST_ENTRY:
                 self.forget(n)
                 return False
         for i in range(n):
@@ -134,7 +134,7 @@ cdef class Lattice:
         if fabs(self.rows[k][j]) > SIZE_BOUND * self.pivots[j]:
             times = nearest(self.rows[k][j] / self.rows[j][j])
             if fabs(times) < LARGEST_ENTRY:
-                axpy(2 * padded(self.n), -times, self.rows[j], self.rows[k])
+                loops.axpy(2 * padded(self.n), -times, self.rows[j], self.rows[k])
 
     cdef inline void swap(self, int k) noexcept nogil:
         """Exchange vectors k − 1 and k, and rotate back to triangular form."""
@@ -153,7 +153,7 @@ cdef class Lattice:
         """Centre the tree on the minimum of xᵀ V x − 2 slopeᵀ x, and return that minimum."""
         cdef int i, j
         cdef double value, minimum = 0
-        matvec(self.n, self.n, &self.basis[0, 0], self.basis.shape[1], slope, &self.centre[0])
+        loops.matvec(self.n, self.n, &self.basis[0, 0], self.basis.shape[1], slope, &self.centre[0])
         for i in range(self.n):
             value = self.centre[i]
             for j in range(i + 1, self.n):

@@ -1,6 +1,7 @@
 cimport cython
 
-from .lanes cimport Level
+from .._numerics.loops cimport Level, Route
+from .beam cimport BeamSearch
 
 
 # The cost ‖B e‖² + ‖e‖² of an error e.
@@ -31,7 +32,9 @@ cdef class Plan:
                      int tail) except -1 nogil
     cdef void aim(self, const double *direction) noexcept nogil
     cdef void get_column(self, int unknown, double *out) noexcept nogil
-    cdef double rounding_cost(self) noexcept nogil
+    cdef void start_paths(self, BeamSearch beam, double size, double phase) noexcept nogil
+    cdef Route route(self) noexcept nogil
+    cdef int tail_for(self, ErrorCost form, int longest) noexcept nogil
 
 
 @cython.final

@@ -10,9 +10,9 @@ cimport cython
 from libc.math cimport INFINITY, hypot, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, dot, matrix, padded
-from .._numerics.split cimport CONJUGATE, PLAIN, split_accumulate, split_add_squares, split_rank_one
-from .lanes cimport Level
+from .._numerics.linalg cimport aligned, clear, clip, matrix
+from .._numerics.loops cimport loops, padded
+from .._numerics.split cimport CONJUGATE, PLAIN
 
 # Only the last antennas, this many for each row of B, have weights worth sorting. That saves up to a quarter.
 cdef int SORTED = 3
@@ -21,6 +21,8 @@ cdef double ROOM = 1
 # The penalty for each antenna of the array, and for each squared step of room that is lacking. A larger array has more
 # antennas to choose from, so it can afford to be stricter. It gains up to 3%.
 cdef double CROWDING = 0.1
+# Rounding in an LLL-reduced basis costs about this much more than in a perfect one. Allowing for it saves 19%.
+cdef double REDUCED_EXCESS = 1.3
 # Keeps rounding from choosing among antennas that are equally good.
 cdef double TIE_MARGIN = 1 - 1e-6
 
@@ -68,13 +70,21 @@ cdef class Plan:
                 out[i], out[rows + i] = -entry[self.half], entry[0]
             entry += 2 * self.half
 
-    cdef double rounding_cost(self) noexcept nogil:
-        """The mean cost of rounding in this order: a uniform error has variance 1/12."""
+    cdef void start_paths(self, BeamSearch beam, double size, double phase) noexcept nogil:
+        beam.start(self.rank, &self.start[0], <float>self.start_cost, size, phase)
+
+    cdef Route route(self) noexcept nogil:
+        """All that the loops need to follow the plan."""
+        return Route(self.levels, &self.effects[0, 0], &self.feedback[0, 0], self.effects.shape[1], self.rank,
+                     self.open_loop)
+
+    cdef int tail_for(self, ErrorCost form, int longest) noexcept nogil:
+        """How many of the last unknowns to reduce: none, unless rounding in this order would cost noticeably more."""
         cdef int depth
         cdef double cost = 0
         for depth in range(self.n):
-            cost += self.levels[depth].weight / 12
-        return cost
+            cost += self.levels[depth].weight / 12  # the variance of a uniform error
+        return min(longest, self.inside) if cost > REDUCED_EXCESS * form.noise * self.n + form.tolerance else 0
 
 
 @cython.final
@@ -136,7 +146,7 @@ cdef class PairedPlan(Plan):
                 listed[i * half + j] = self.rows[i * self.half + m]
         for j in range(half):
             self.weight[j] = 1
-        split_add_squares(rows, half, listed, 1, &self.weight[0])
+        loops.split_add_squares(rows, half, listed, 1, &self.weight[0])
 
     cdef inline void lighten(self, double share) noexcept nogil:
         """Lower the shortlist's weights by what the antenna just placed can cancel."""
@@ -144,9 +154,9 @@ cdef class PairedPlan(Plan):
         for i in range(rows):
             self.solved[self.rank_half + i] = -self.solved[self.rank_half + i]
         clear(2 * self.listed_half, &self.overlap[0])
-        split_accumulate(rows, self.listed_half, &self.listed[0], &self.solved[0], &self.solved[self.rank_half], PLAIN,
-                         &self.overlap[0])
-        split_add_squares(1, self.listed_half, &self.overlap[0], -share, &self.weight[0])
+        loops.split_accumulate(rows, self.listed_half, &self.listed[0], &self.solved[0], &self.solved[self.rank_half],
+                               PLAIN, &self.overlap[0])
+        loops.split_add_squares(1, self.listed_half, &self.overlap[0], -share, &self.weight[0])
 
     cdef void sort_by_size(self, const double *direction, double size) noexcept nogil:
         """Order the antennas by falling size of their targets, and give those near the box's edge a penalty."""
@@ -194,7 +204,7 @@ cdef class PairedPlan(Plan):
                    &self.effects[2 * place + 1, 0])
         for part in range(2):
             self.order[2 * place + part] = 2 * antenna + part
-            self.levels[2 * place + part].high = <float>self.top
+            self.levels[2 * place + part].top = <float>self.top
             self.levels[2 * place + part].shift = <float>self.zero
             self.levels[2 * place + part].weight = 1
             self.levels[2 * place + part].group = 2 * antenna // self.group_size
@@ -206,9 +216,9 @@ cdef class PairedPlan(Plan):
         cdef double *column = &self.column[0]
         cdef double *solved = &self.solved[0]
         clear(2 * half, solved)
-        split_accumulate(rows, half, &self.inverse[0], column, column + half, CONJUGATE, solved)
-        weight = 1 + max(dot(2 * half, solved, column), 0)
-        split_rank_one(rows, half, &self.inverse[0], -1 / weight, solved)
+        loops.split_accumulate(rows, half, &self.inverse[0], column, column + half, CONJUGATE, solved)
+        weight = 1 + max(loops.dot(2 * half, solved, column), 0)
+        loops.split_rank_one(rows, half, &self.inverse[0], -1 / weight, solved)
         write_pair(rows, -1 / weight, solved, solved + half, &self.feedback[2 * place, 0],
                    &self.feedback[2 * place + 1, 0])
         self.levels[2 * place].weight = self.levels[2 * place + 1].weight = <float>weight

@@ -6,7 +6,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport axpy, copy, dot, matrix, matvec, orthogonalise, vector
+from .._numerics.linalg cimport copy, matrix, orthogonalise, vector
+from .._numerics.loops cimport loops
 
 # Sums of squares stay finite below these: in the user's units, and for a target in units of A.
 cdef double LARGEST_VALUE = 1e140, FARTHEST_TARGET = 1e60
@@ -74,8 +75,8 @@ cdef class LeastSquares:
             self.best[i] = 0
             self.centre[i] = self.top / 2
             if i < self.rank:
-                self.target[i] = dot(self.rows, &self.q[i, 0], left)
-                axpy(self.rows, -self.target[i], &self.q[i, 0], left)
+                self.target[i] = loops.dot(self.rows, &self.q[i, 0], left)
+                loops.axpy(self.rows, -self.target[i], &self.q[i, 0], left)
                 self.centre[i] = self.target[i] / self.upper[i, i]
         self.cost, self.nodes = INFINITY, 0
 
@@ -84,7 +85,7 @@ cdef class LeastSquares:
         cdef int i
         cdef double cost = 0
         cdef double *error = &self.error[0]
-        matvec(self.n, self.n, &self.upper[0, 0], self.upper.shape[1], codes, error)
+        loops.matvec(self.n, self.n, &self.upper[0, 0], self.upper.shape[1], codes, error)
         for i in range(self.n):
             error[i] = self.target[i] - error[i]
             cost += error[i] * error[i]

@@ -28,5 +28,5 @@ cdef class Tail:
     cdef int reduce(self, int size) except -1 nogil
     cdef void set_form(self) noexcept nogil
     cdef void set_mixing(self) noexcept nogil
-    cdef void search(self, BeamSearch beam, const float[:, ::1] state) noexcept nogil
+    cdef void search(self, BeamSearch beam) noexcept nogil
     cdef bint decode(self, int lane, double *choices) noexcept nogil

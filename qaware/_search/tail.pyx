@@ -4,9 +4,9 @@ import numpy as np
 
 cimport cython
 
-from .._numerics.linalg cimport aligned, cholesky, clear, combine, matrix, padded, vector
+from .._numerics.linalg cimport aligned, cholesky, clear, matrix, vector
+from .._numerics.loops cimport loops, padded
 from .beam cimport BeamSearch
-from .lanes cimport TURN_IMAGINARY, TURN_REAL, lanes_advance, lanes_combine, lanes_locate
 from .lattice cimport LLL_SWAPS, Lattice
 from .plan cimport Plan
 
@@ -55,7 +55,7 @@ cdef class Tail:
             for i in range(rank):
                 self.rows[i, a] = self.columns[a, i]
         for a in range(size):
-            combine(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.columns[a, 0], &self.form[a, 0])
+            loops.combine(rank, size, &self.rows[0, 0], self.rows.shape[1], &self.columns[a, 0], &self.form[a, 0])
             self.form[a, a] += 1 / self.plan.variance[self.plan.order[self.head + a]]
             clear(padded(size + rank), &self.slopes[a, 0])
             for b in range(size):
@@ -69,41 +69,41 @@ cdef class Tail:
         cdef size_t stride = self.aimed.shape[1]
         cdef double inverse
         for a in range(size):
-            combine(size, inputs, &self.slopes[0, 0], stride, &self.lattice.basis[a, 0], &self.aimed[a, 0])
+            loops.combine(size, inputs, &self.slopes[0, 0], stride, &self.lattice.basis[a, 0], &self.aimed[a, 0])
             for b in range(a):
                 self.overlaps[b] = self.lattice.unit[b, a]
                 self.couplings[a, b] = <float>-self.overlaps[b]
-            combine(a, inputs, &self.aimed[0, 0], stride, &self.overlaps[0], &self.projection[0])
+            loops.combine(a, inputs, &self.aimed[0, 0], stride, &self.overlaps[0], &self.projection[0])
             inverse = 1 / self.lattice.weight[a]
             for b in range(inputs):
                 self.aimed[a, b] -= self.projection[b]
                 self.mixing[a, b] = <float>(self.aimed[a, b] * inverse)
 
-    cdef void search(self, BeamSearch beam, const float[:, ::1] state) noexcept nogil:
-        """Take the beam from the end of the head, where its paths have these states, to the leaves."""
+    cdef void search(self, BeamSearch beam) noexcept nogil:
+        """Take the beam from the end of the head to the leaves."""
         cdef int a, i, lane, depth, size = self.size, rank = self.plan.rank
         for a in range(size):
-            lanes_locate(beam.width, &self.plan.levels[self.head + a], &state[rank + TURN_REAL, 0],
-                         &state[rank + TURN_IMAGINARY, 0], &self.bases[a, 0], &self.inputs[a, 0])
+            loops.locate_paths(self.plan.levels[self.head + a], beam.paths, &self.bases[a, 0], &self.inputs[a, 0])
         for i in range(rank):
             for lane in range(beam.width):
-                self.inputs[size + i, lane] = state[i, lane]
+                self.inputs[size + i, lane] = beam.state[i, lane]
         for a in range(size):
-            lanes_combine(size + rank, beam.width, &self.inputs[0, 0], beam.stride, &self.mixing[a, 0],
-                          &self.centres[a, 0])
+            loops.combine_paths(size + rank, beam.width, &self.inputs[0, 0], beam.paths.stride, &self.mixing[a, 0],
+                                &self.centres[a, 0])
         for a in range(size - 1, -1, -1):
             depth = self.plan.n - 1 - a
             beam.branch(depth, -UNBOUNDED, UNBOUNDED, <float>self.lattice.weight[a], &self.centres[a, 0],
                         &self.centres[0, 0], a)
-            lanes_advance(a, beam.width, &self.centres[0, 0], beam.stride, &self.couplings[a, 0],
-                          &beam.choices[depth, 0], &self.zeros[0])
+            loops.advance_paths(a, beam.width, &self.centres[0, 0], beam.paths.stride, &self.couplings[a, 0],
+                                &beam.choices[depth, 0], &self.zeros[0])
 
     cdef bint decode(self, int lane, double *choices) noexcept nogil:
         """Turn the tail's choices into codes, for a path that left the head in `lane`. False if they leave the box."""
         cdef int a, size = self.size
         for a in range(size):
             self.point[a] = choices[self.plan.n - 1 - a]
-        combine(size, size, &self.lattice.basis[0, 0], self.lattice.basis.shape[1], &self.point[0], &self.moves[0])
+        loops.combine(size, size, &self.lattice.basis[0, 0], self.lattice.basis.shape[1], &self.point[0],
+                      &self.moves[0])
         for a in range(size):
             choices[self.head + a] = self.bases[a, lane] + self.moves[a]
             if not 0 <= choices[self.head + a] <= self.plan.top:

@@ -5,9 +5,10 @@ import numpy as np
 cimport cython
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clip, combine, matrix, padded
+from .._numerics.linalg cimport clip, matrix
+from .._numerics.loops cimport loops, padded
 from .._numerics.matrices cimport Matrix, allocate, entry, invert, multiply, plain, row
-from .._numerics.split cimport interleave, pair, split
+from .._numerics.split cimport interleave, pair
 
 # Keeps a line alive whatever rounding error says.
 cdef double MOST_GROWTH = 1e6
@@ -68,8 +69,8 @@ cdef class Spectra:
         with nogil:
             for g in range(spectra.shape[0]):
                 self.invert_covariance(&spectra[g, 0], &levels[0])
-                combine(self.lines, 2 * self.soundings, &self.ahead[0, 0], self.ahead.shape[1], &spectra[g, 0],
-                        &self.flat[0])
+                loops.combine(self.lines, 2 * self.soundings, &self.ahead[0, 0], self.ahead.shape[1], &spectra[g, 0],
+                              &self.flat[0])
                 for t in range(self.soundings):
                     weight = pair(0, 0)
                     for s in range(self.soundings):
@@ -82,7 +83,7 @@ cdef class Spectra:
         """Fill `inverse` for the soundings of a coefficient that has this spectrum."""
         cdef int t
         cdef double least = levels[0]
-        combine(self.lines, self.size, &self.between[0, 0], padded(self.size), spectrum, &self.flat[0])
+        loops.combine(self.lines, self.size, &self.between[0, 0], padded(self.size), spectrum, &self.flat[0])
         to_matrix(&self.flat[0], self.inverse)
         for t in range(self.soundings):
             row(self.inverse, t)[t] += levels[t]
@@ -94,10 +95,10 @@ cdef class Spectra:
         cdef int t
         for t in range(a.rows):
             interleave(a.columns, a.half, row(a, t), &self.flat[2 * t * a.columns])
-        combine(self.size, self.lines, &self.by_entry[0, 0], padded(self.lines), &self.flat[0], out)
+        loops.combine(self.size, self.lines, &self.by_entry[0, 0], padded(self.lines), &self.flat[0], out)
 
 
 cdef inline void to_matrix(const double *pairs, Matrix out) noexcept nogil:
     cdef int t
     for t in range(out.rows):
-        split(out.columns, out.half, pairs + 2 * t * out.columns, row(out, t))
+        loops.split(out.columns, out.half, pairs + 2 * t * out.columns, row(out, t))
