@@ -8,6 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, log, log1p
 
 from .._numerics.linalg cimport clear, copy, matrix, take_largest
+from .._numerics.matrices cimport entry
 from .._numerics.split cimport abs2
 from .uplink cimport History, Uplink, UplinkState, record
 
@@ -74,8 +75,8 @@ cdef class Selection:
         cdef double *other = &self.other[0]
         rate = self.explore(uplink, weights, rate, powers, history)
         for j in range(users):
-            contested = contested or (powers[j] == 0 and weights[j] > 0 and uplink.gram[j, j].real > 0)
-            self.alone[j] = weights[j] * log1p(uplink.gram[j, j].real)
+            contested = contested or (powers[j] == 0 and weights[j] > 0 and uplink.gains[j] > 0)
+            self.alone[j] = weights[j] * log1p(uplink.gains[j])
         if contested:
             clear(users, other)
             other[take_largest(users, &self.alone[0])] = 1
@@ -128,7 +129,7 @@ cdef class Selection:
                 self.promise[j] = rate_without(uplink, self.state, weights, powers, j)
         for neighbour in range(2 * users):
             j = neighbour % users
-            if powers[j] == 0 and weights[j] > 0 and uplink.gram[j, j].real > 0:
+            if powers[j] == 0 and weights[j] > 0 and uplink.gains[j] > 0:
                 self.visit(neighbour, powers, &self.trial[0])
                 self.promise[neighbour] = uplink.evaluate(weights, &self.trial[0], self.trial_state)
             if self.promise[neighbour] < least:
@@ -154,8 +155,8 @@ cdef double rate_without(Uplink uplink, UplinkState state, const double *weights
     cdef double mse, rate = 0
     for i in range(uplink.users):
         if i != j and powers[i] > 0:
-            mse = state.mse[i] - abs2(state.matrix[i, j]) / state.mse[j]
-            rate -= weights[i] * log((1 - powers[j]) * max(mse, 1 / (1 + powers[i] * uplink.gram[i, i].real)))
+            mse = state.mse[i] - abs2(entry(state.matrix, i, j)) / state.mse[j]
+            rate -= weights[i] * log((1 - powers[j]) * max(mse, 1 / (1 + powers[i] * uplink.gains[i])))
     return rate
 
 
@@ -163,7 +164,7 @@ cdef int find_rival(int users, UplinkState state, const double *powers, int j) n
     cdef int i, rival = 0
     cdef double heard, most = -1
     for i in range(users):
-        heard = abs2(state.matrix[i, j]) / state.mse[i]
+        heard = abs2(entry(state.matrix, i, j)) / state.mse[i]
         if powers[i] > 0 and heard > most * MARGIN:
             rival, most = i, heard
     return rival

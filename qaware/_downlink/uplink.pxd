@@ -1,6 +1,8 @@
 cimport cython
 from libc.math cimport log
 
+from .._numerics.matrices cimport Matrix
+
 
 # The highest rate in bits after each step. When it is full, the last is replaced.
 cdef struct History:
@@ -16,7 +18,8 @@ cdef inline void record(History *history, double rate) noexcept nogil:
 
 @cython.final
 cdef class UplinkState:
-    cdef double complex[:, ::1] matrix          # (users, users): E
+    cdef list memory
+    cdef Matrix matrix                          # (users, users): E
     cdef double[::1] root, mse, captured        # (users,): √q, E[k, k] and 1 − E[k, k]
 
 
@@ -25,10 +28,12 @@ cdef class Uplink:
     cdef int users, antennas, half, limit
     cdef double tolerance
     cdef double[:, ::1] channel                 # (users, 2 half): in split form
-    cdef double complex[:, ::1] gram            # (users, users): G
+    cdef Matrix gram                            # (users, users): G
+    cdef double[::1] gains                      # (users,): its diagonal
+    cdef list memory
     cdef UplinkState state                      # the rest is workspace
     cdef double[::1] beam                       # (2 half,)
-    cdef double complex[:, ::1] system          # (users, users): from uplink to downlink powers
+    cdef Matrix system                          # (users, users): from uplink to downlink powers
     cdef double[::1] real, imaginary            # (users,), as are those below: one side of a product with `channel`
     cdef double[::1] trial                      # powers being tried
     cdef double[::1] floor, price, filled       # of the water-filling

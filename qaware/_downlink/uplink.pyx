@@ -9,11 +9,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, copy, matrix, unit_power, vector
+from .._numerics.linalg cimport clear, clip, copy, matrix, unit_power, vector
 from .._numerics.loops cimport loops, padded
-from .._numerics.split cimport CONJUGATE, abs2, interleave, pair
+from .._numerics.matrices cimport allocate, entry, put, row, set_zero
+from .._numerics.split cimport CONJUGATE, abs2, interleave, pair, scaled
+from .dual cimport find_mse_matrix, solve_downlink, waterfill
 from .products cimport grown, is_full
-from .waterfill cimport waterfill
 
 # A user who is off keeps this much power, so that one formula gives the gain and price of switching it on.
 cdef double OFF = 1e-60
@@ -27,32 +28,13 @@ cdef double SHORTEST_FIRST_TRY = 0.1, LONGEST = 1e3, SHORTEST = 1e-3, STRETCH = 
 cdef double WEAK_MSE = 0.99
 
 
-cdef int invert(int n, double complex[:, ::1] a, double least) except -1 nogil:
-    """Gauss-Jordan on a positive definite matrix whose pivots are known to be at least `least`."""
-    cdef int i, j, k
-    cdef double inverse
-    cdef double complex factor
-    for k in range(n):
-        inverse = 1 / max(a[k, k].real, least)
-        a[k, k] = 1
-        for j in range(n):
-            a[k, j].real *= inverse
-            a[k, j].imag *= inverse
-        for i in range(n):
-            if i != k:
-                factor = a[i, k]
-                a[i, k] = 0
-                for j in range(n):
-                    a[i, j] = a[i, j] - factor * a[k, j]
-    return spend(8.0 * n * n * n)
-
-
 @cython.final
 cdef class UplinkState:
     """E at some uplink powers."""
 
     def __init__(self, int users):
-        self.matrix = aligned((users, users), complex)
+        self.memory = []
+        self.matrix = allocate(self.memory, users, users)
         self.root, self.mse, self.captured = matrix(3, users)
 
 
@@ -63,8 +45,8 @@ cdef class Uplink:
         self.users, self.antennas, self.half = users, antennas, padded(antennas)
         self.limit, self.tolerance = limit, tolerance
         self.channel, self.beam = matrix(users, 2 * self.half), vector(2 * self.half)
-        self.gram, self.system = aligned((2, users, users), complex)
-        self.state = UplinkState(users)
+        self.state, self.gains, self.memory = UplinkState(users), vector(users), []
+        self.gram, self.system = allocate(self.memory, users, users), allocate(self.memory, users, users)
         self.real, self.imaginary, self.trial, self.floor, self.price, self.filled, self.move, self.last_move = (
             matrix(8, users))
 
@@ -75,8 +57,9 @@ cdef class Uplink:
             loops.split_matvec(i + 1, self.half, &self.channel[0, 0], &self.channel[i, 0], CONJUGATE, &self.real[0],
                                &self.imaginary[0])
             for j in range(i + 1):
-                self.gram[j, i] = pair(self.real[j], self.imaginary[j])
-                self.gram[i, j] = pair(self.real[j], -self.imaginary[j])
+                put(self.gram, j, i, pair(self.real[j], self.imaginary[j]))
+                put(self.gram, i, j, pair(self.real[j], -self.imaginary[j]))
+            self.gains[i] = self.real[i]
             spend(4.0 * i * self.half)
         return 0
 
@@ -115,26 +98,21 @@ cdef class Uplink:
     cdef double evaluate(self, const double *weights, double *powers, UplinkState out) except? -1 nogil:
         """Scale `powers` to sum to 1 and return their rate in nats."""
         cdef int i, j, users = self.users
-        cdef double total = 0, rate = 0, excess = 0, both
+        cdef double total = 0, rate = 0, excess = 0
         for i in range(users):
             total += powers[i]
         for i in range(users):
             powers[i] = powers[i] / total if total > 0 else 1.0 / users
             out.root[i] = sqrt(max(powers[i], OFF))
+        find_mse_matrix(self.gram, &out.root[0], &out.matrix)
+        spend(4.0 * users * users * users)
         for i in range(users):
-            for j in range(users):
-                both = out.root[i] * out.root[j]
-                out.matrix[i, j].real = self.gram[i, j].real * both
-                out.matrix[i, j].imag = self.gram[i, j].imag * both
-            out.matrix[i, i].real += 1
-        invert(users, out.matrix, 1)
-        for i in range(users):
-            out.mse[i] = clip(out.matrix[i, i].real, 1 / (1 + powers[i] * self.gram[i, i].real), 1)
+            out.mse[i] = clip(row(out.matrix, i)[i], 1 / (1 + powers[i] * self.gains[i]), 1)
             out.captured[i] = 1 - out.mse[i]
             if out.mse[i] > WEAK_MSE:
                 total = 0
                 for j in range(users):
-                    total += (out.matrix[i, j] * self.gram[j, i]).real * out.root[j]
+                    total += (entry(out.matrix, i, j) * entry(self.gram, j, i)).real * out.root[j]
                 out.captured[i] = clip(total * out.root[i], 0, 1)
             # Users of equal weight share a logarithm.
             excess = grown(excess, out.captured[i] / out.mse[i])
@@ -153,29 +131,29 @@ cdef class Uplink:
                 total = 0
                 for i in range(users):
                     if i != j:
-                        total += weights[i] * abs2(state.matrix[i, j]) / state.mse[i]
+                        total += weights[i] * abs2(entry(state.matrix, i, j)) / state.mse[i]
                 self.price[j] = total / (state.root[j] * state.root[j])
         return waterfill(users, weights, &self.floor[0], &self.price[0], self.tolerance * FILL_SHARE, &self.filled[0])
 
     cdef int downlink(self, const double *weights, double *powers, double complex *beams) except -1 nogil:
         """The uplink receivers as beams, at the powers that give every user its uplink SINR."""
         cdef int i, j, users = self.users
-        cdef double power, size, captured
+        cdef double size, captured
+        cdef double complex share
         self.evaluate(weights, powers, self.state)
+        set_zero(users, users, &self.system)
         for i in range(users):
             for j in range(users):
-                self.system[i, j] = -abs2(self.state.matrix[i, j]) if powers[i] > 0 and powers[j] > 0 else 0
+                if powers[i] > 0 and powers[j] > 0:
+                    row(self.system, i)[j] = -abs2(entry(self.state.matrix, i, j))
             captured = self.state.captured[i]
-            self.system[i, i] = self.state.mse[i] * captured if powers[i] * captured > 1e-100 else 1
-        invert(users, self.system, 1e-100)
+            row(self.system, i)[i] = self.state.mse[i] * captured if powers[i] * captured > 1e-100 else 1
+        solve_downlink(self.system, 1e-100, powers, &self.trial[0])
         for j in range(users):
-            power = 0
             for i in range(users):
-                power += self.system[j, i].real * powers[i]
-            for i in range(users):
-                size = sqrt(power) * self.state.root[i] if powers[i] > 0 and 0 < power < 1e200 else 0
-                self.real[i] = size * self.state.matrix[i, j].real
-                self.imaginary[i] = size * self.state.matrix[i, j].imag
+                size = sqrt(self.trial[j]) * self.state.root[i] if powers[i] > 0 else 0
+                share = scaled(entry(self.state.matrix, i, j), size)
+                self.real[i], self.imaginary[i] = share.real, share.imag
             clear(2 * self.half, &self.beam[0])
             loops.split_accumulate(users, self.half, &self.channel[0, 0], &self.real[0], &self.imaginary[0], CONJUGATE,
                                    &self.beam[0])

@@ -5,10 +5,10 @@ B is the errors' part, and q holds each row's price. A vector v is kept as the r
 
 cimport cython
 
+from .._downlink.dual cimport find_mse_matrix
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport scale
-from .._numerics.matrices cimport (add_identity, adjoint, allocate, duplicate, invert, multiply, plain, row,
-                                   scale_columns, subtract_product, transpose)
+from .._numerics.matrices cimport adjoint, allocate, duplicate, multiply, plain, row, subtract_product, transpose
 from .._numerics.split cimport CONJUGATE
 
 
@@ -45,11 +45,7 @@ cdef class SharedForm:
     cdef int factor(self, Gram gram, const double *roots) except -1 nogil:
         """The roots of the prices are not copied."""
         self.roots = roots
-        duplicate(gram.matrix, &self.inverse)
-        scale_columns(self.inverse, roots)
-        scale_rows(self.inverse, roots)
-        add_identity(self.inverse)
-        invert(self.inverse, 1)
+        find_mse_matrix(gram.matrix, roots, &self.inverse)
         return spend(4.0 * self.inverse.rows * self.inverse.rows * self.inverse.rows)
 
     cdef int solve(self, PricedErrors errors, Gram gram, Matrix vectors) except -1 nogil:

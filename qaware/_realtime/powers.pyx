@@ -7,14 +7,14 @@ beam p costs ‖p‖² + Σ q · leak. Its SINR is its own q times its gain over
 cimport cython
 from libc.math cimport INFINITY, log, log1p
 
+from .._downlink.dual cimport solve_downlink, waterfill
 from .._downlink.objective cimport find_value, tiny, unsoftened
 from .._downlink.problem cimport SUM_RATE
-from .._downlink.waterfill cimport waterfill
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, copy, matrix
 from .._numerics.loops cimport loops, padded
-from .._numerics.matrices cimport (add_identity, allocate, invert, multiply, plain, row, rows_of, set_zero,
-                                   squared_norm, transpose)
+from .._numerics.matrices cimport (add_identity, allocate, multiply, plain, row, rows_of, set_zero, squared_norm,
+                                   transpose)
 from .._numerics.split cimport CONJUGATE
 
 # Of the water-filling's total power.
@@ -181,18 +181,14 @@ cdef class Couplings:
     cdef void find_downlink(self, const double *powers, double *out) noexcept nogil:
         """The factor on each beam's power at which every stream gets its uplink SINR in the downlink."""
         cdef int c, i
-        cdef double disturbance
         set_zero(self.columns, self.columns, &self.system)
         for i in range(self.columns):
             for c in range(self.columns if powers[i] > 0 else 0):
                 row(self.system, i)[c] = -self.leaks[i, c] * powers[c]
         add_identity(self.system)
-        invert(self.system, 1e-15)
+        solve_downlink(self.system, 1e-15, NULL, out)
         for c in range(self.columns):
-            disturbance = 0
-            for i in range(self.columns):
-                disturbance += row(self.system, c)[i]
-            out[c] = powers[c] * disturbance / self.costs[c] if self.gains[c] > 0 and 0 < disturbance < 1e100 else 0
+            out[c] = powers[c] * out[c] / self.costs[c] if self.gains[c] > 0 and out[c] < 1e100 else 0
 
 
 cdef void keep_everybody(int columns, int streams, const double *powers, double *filled) noexcept nogil:
