@@ -14,12 +14,12 @@ cdef class Rounder:
     cdef Scale scale
     cdef RoundingPlan plan
     cdef Grid grid
-    cdef int[::1] order, classes            # (antennas,)
+    cdef int[::1] order                     # (antennas,)
     cdef int[::1] plan_firsts               # (users + 1,): where each user's rows begin in the plan
     cdef float[:, ::1] targets              # (columns, 2 plan.half): in steps of each column's exponent
     cdef float[:, ::1] rows, feedback       # those of the plan
     cdef float[::1] weights
-    cdef float[::1] peaks, penalties        # (antennas,): the largest squared target, and what that costs a late place
+    cdef float[::1] peaks, penalties        # (antennas,): the largest target, and what that costs a late place
     cdef float[::1] work
     cdef float[:, ::1] turns                # (2, phases)
     cdef float[::1] excess                  # (groups,): in squared steps of the present column

@@ -3,13 +3,14 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport ldexp, sqrt
+from libc.math cimport ldexp, sqrt, sqrtf
 
 from .._downlink.scale cimport choose_exponent, scale_to_steps
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, matrix, take_largest
+from .._numerics.linalg cimport aligned, clear, matrix, take_largest
 from .._numerics.loops cimport LANES, BeamToRound, loops, padded
 from .._numerics.matrices cimport row, rows_of, squared_norm
+from .._search.antennas cimport sort_antennas
 from .form cimport PricedRows
 
 # Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
@@ -25,9 +26,8 @@ cdef double PRICE_PER_SQUARED_SIZE = 40
 cdef double HIGHEST_PRICE = 3e3
 # In a user's own plan, its own price levels off here: that holds its gain, which the least rate needs.
 cdef double OWN_PRICE = 1
-# A late antenna needs about a step of room in the box. Its penalty is this for each antenna of the array, times the
-# square of what it lacks. Some phase turns its largest target away from the axes, so only a share of that counts.
-cdef double CROWDING = 0.1, PEAK_SHARE = 0.8
+# Some phase turns an antenna's largest target away from the axes, so only this share of it counts against the box.
+cdef float PEAK_SHARE = 0.8
 # Below this many bits for each stream the feedback is small, so the beams can be this much larger: up to 1% of rate.
 cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
 # One plan for many streams, or with power groups, needs more room in the box: 0.5% of rate.
@@ -38,8 +38,6 @@ cdef double LEAST_FAIR_SIZE = 0.5
 cdef double EXCESS_PENALTY = 5
 
 cdef enum:
-    # Antennas are sorted into this many classes by the size of their targets, which takes linear time.
-    CLASSES = 16
     # Alphabets of up to this many levels have no room for larger beams.
     COARSE_LEVELS = 4
     # Up to this many antennas, a plan takes little time.
@@ -64,8 +62,7 @@ cdef class Rounder:
         self.has_zero, self.fair = alphabet.has_zero, model.objective != "sum-rate"
         self.shallow_bits = SHALLOW_BITS * (model.streams if self.fair else model.columns)
         self.scale = Scale(size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
-        self.order, self.classes = np.zeros((2, antennas), np.intc)
-        self.plan_firsts = np.zeros(self.users + 1, np.intc)
+        self.order, self.plan_firsts = np.zeros(antennas, np.intc), np.zeros(self.users + 1, np.intc)
         self.targets = aligned((self.columns, 2 * stride), np.float32)
         self.rows = aligned((most_rows, 2 * stride), np.float32)
         self.feedback = aligned((antennas, 2 * most_rows), np.float32)
@@ -175,10 +172,9 @@ cdef class Rounder:
         return rank
 
     cdef void list_antennas(self, int first_column, int stop) noexcept nogil:
-        """Order the antennas by their falling targets in these columns, so that others can make up for clipping."""
-        cdef int c, m, kind, antennas = self.antennas
-        cdef int[CLASSES + 1] starts
-        cdef float reach, lack, edge = self.grid.top / 2, crowding = CROWDING * antennas, share = PEAK_SHARE
+        """Order the antennas by their largest targets in these columns."""
+        cdef int c, m, antennas = self.antennas
+        cdef float share = PEAK_SHARE
         cdef float *peaks = &self.peaks[0]
         cdef const float *real
         cdef const float *imaginary
@@ -188,20 +184,9 @@ cdef class Rounder:
             real, imaginary = &self.targets[c, 0], &self.targets[c, self.plan.half]
             for m in range(antennas):
                 peaks[m] = max(peaks[m], real[m] * real[m] + imaginary[m] * imaginary[m])
-        for kind in range(CLASSES + 1):
-            starts[kind] = 0
         for m in range(antennas):
-            reach = share * sqrt(peaks[m])
-            lack = clip(reach - edge + 1, 0, 100)
-            self.penalties[m] = 1 + crowding * lack * lack
-            self.classes[m] = CLASSES - 1 - <int>clip(CLASSES / (2 * edge) * reach, 0, CLASSES - 1)
-        for m in range(antennas):
-            starts[self.classes[m] + 1] += 1
-        for kind in range(CLASSES):
-            starts[kind + 1] += starts[kind]
-        for m in range(antennas):
-            self.order[starts[self.classes[m]]] = m
-            starts[self.classes[m]] += 1
+            peaks[m] = share * sqrtf(peaks[m])
+        sort_antennas(antennas, peaks, self.grid.top / 2, &self.order[0], &self.penalties[0])
 
     cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil:
         cdef int c, user

@@ -40,10 +40,10 @@ cdef class Plan:
 @cython.final
 cdef class PairedPlan(Plan):
     cdef int rank_half, fed_back
-    cdef int[::1] antenna_order, classes    # (antennas,)
+    cdef int[::1] antenna_order             # (antennas,)
     cdef double[::1] inverse                # (rank / 2, 2 rank_half): (I + Σ b bᴴ)⁻¹ over those placed so far
     cdef double[::1] column, solved         # (2 rank_half,): an antenna's b, and the inverse times it
-    cdef double[::1] penalty                # (antennas,): for being near the edge of the box
+    cdef float[::1] reaches, penalty        # (antennas,): each target's size, and the cost of being near the box's edge
     cdef int listed_half
     cdef int[::1] slots                     # (antennas,): where each is in the shortlist
     cdef double[::1] listed                 # (rank / 2, 2 listed_half): the shortlist's columns of B

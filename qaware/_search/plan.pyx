@@ -10,25 +10,17 @@ cimport cython
 from libc.math cimport INFINITY, hypot, sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport aligned, clear, clip, matrix
+from .._numerics.linalg cimport aligned, clear, matrix
 from .._numerics.loops cimport loops, padded
 from .._numerics.split cimport CONJUGATE, PLAIN
+from .antennas cimport sort_antennas
 
 # Only the last antennas, this many for each row of B, have weights worth sorting. That saves up to a quarter.
 cdef int SORTED = 3
-# An antenna needs about this many steps of room to cancel the errors of the others.
-cdef double ROOM = 1
-# The penalty for each antenna of the array, and for each squared step of room that is lacking. A larger array has more
-# antennas to choose from, so it can afford to be stricter. It gains up to 3%.
-cdef double CROWDING = 0.1
 # Rounding in an LLL-reduced basis costs about this much more than in a perfect one. Allowing for it saves 19%.
 cdef double REDUCED_EXCESS = 1.3
 # Keeps rounding from choosing among antennas that are equally good.
 cdef double TIE_MARGIN = 1 - 1e-6
-
-cdef enum:
-    # Antennas are sorted into this many classes by the size of their target, which takes linear time.
-    CLASSES = 16
 
 
 cdef class Plan:
@@ -91,18 +83,19 @@ cdef class Plan:
 cdef class PairedPlan(Plan):
     """Decides an antenna's two parts one after the other, so that the plan is complex, and suits every phase.
 
-    Antennas whose targets are large go first, where the others can make up for their clipping.
+    Realtime's `make_plan` does the same in single precision, which cannot hold the deep nulls that this one follows.
     """
 
     def __init__(self, int antennas, int most_rows, int groups, int levels, double zero, int fed_back):
         """Early feedback gains little, so only `fed_back` antennas for each row of B get it; 0 means all."""
         super().__init__(antennas, most_rows, groups, levels, zero)
         self.fed_back = fed_back
-        self.antenna_order, self.classes, self.slots = np.zeros((3, antennas), np.intc)
+        self.antenna_order, self.slots = np.zeros((2, antennas), np.intc)
+        self.reaches, self.penalty = np.zeros((2, antennas), np.float32)
         self.listed = matrix(1, most_rows * 2 * self.half)[0]
         self.inverse = matrix(1, most_rows * 2 * padded(most_rows))[0]
         self.column, self.solved = matrix(2, 2 * padded(most_rows))
-        self.overlap, self.weight, self.penalty = matrix(3, 2 * self.half)
+        self.overlap, self.weight = matrix(2, 2 * self.half)
 
     cdef int arrange(self, ErrorCost form, const double *direction, double real, double imaginary,
                      int tail) except -1 nogil:
@@ -159,25 +152,12 @@ cdef class PairedPlan(Plan):
         loops.split_add_squares(1, self.listed_half, &self.overlap[0], -share, &self.weight[0])
 
     cdef void sort_by_size(self, const double *direction, double size) noexcept nogil:
-        """Order the antennas by falling size of their targets, and give those near the box's edge a penalty."""
-        cdef int m, kind
-        cdef int[CLASSES + 1] first
-        cdef double reach, crowding, edge = self.top / 2
+        cdef int m
         self.inside = 0
-        for kind in range(CLASSES + 1):
-            first[kind] = 0
         for m in range(self.antennas):
-            reach = size * sqrt(direction[m] ** 2 + direction[self.half + m] ** 2)
-            crowding = clip(reach - edge + ROOM, 0, 100)
-            self.penalty[m] = 1 + CROWDING * self.antennas * crowding * crowding
-            self.classes[m] = CLASSES - 1 - <int>clip(CLASSES * reach / (2 * edge), 0, CLASSES - 1)
-            first[self.classes[m] + 1] += 1
-            self.inside += 2 if reach < edge else 0
-        for kind in range(CLASSES):
-            first[kind + 1] += first[kind]
-        for m in range(self.antennas):
-            self.antenna_order[first[self.classes[m]]] = m
-            first[self.classes[m]] += 1
+            self.reaches[m] = <float>(size * sqrt(direction[m] ** 2 + direction[self.half + m] ** 2))
+            self.inside += 2 if self.reaches[m] < self.top / 2 else 0
+        sort_antennas(self.antennas, &self.reaches[0], <float>self.top / 2, &self.antenna_order[0], &self.penalty[0])
 
     cdef inline void choose(self, int first, int place) noexcept nogil:
         """Move to `place` the antenna of least weight, unless it is too near the edge of the box to be of use."""
