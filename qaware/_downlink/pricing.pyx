@@ -14,7 +14,7 @@ from .objective cimport Softening, set_multipliers, unsoftened
 from .pool cimport Pool
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, SUM_RATE, Batch, Problem
-from .scale cimport Scale, choose_exponent, scale_to_steps
+from .scale cimport Scale, choose_exponent, find_balance, scale_to_steps
 from .scorer cimport Evaluation, Others, Scorer
 
 # Multiples of these, modulo 1, are evenly spread however many are taken. Dithered exponents gain 0.4%.
@@ -27,8 +27,8 @@ cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
 cdef double LARGEST_SIZE = 1e6
 # For each antenna: the trace that a form may lose to compression. What it loses is leakage that no feedback cancels.
 cdef double FINE = 0.05
-# An excess of the mean group's power costs this many times that power: up to 2%. Much more would leak.
-cdef double EXCESS_PENALTY = 2
+# Of `find_balance`. It gains up to 2%, and much more would leak.
+cdef double STRICTNESS = 2
 # Exponents of the soft extremes: for the prices, and for choosing, where helping the second worst gains up to 1%.
 cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
 # The most by which a round changes a beam's power to even out the rates, which gains up to 5%.
@@ -59,7 +59,7 @@ cdef class Pricing:
     cdef double[:, ::1] rows            # (most rows + 1, 2 half): B, which is the other users' rows and then its own
     cdef double[::1] own_gradient       # (2 half,): g
     cdef double[::1] direction          # (2 half,): the cheapest beam, at unit size
-    cdef double[::1] powers             # (groups,): of that
+    cdef double[::1] powers, loads      # (groups,): of that, and of all the beams with it
     cdef object target_memory
     cdef Target *targets                # (sizes,)
     cdef int[::1] target_exponents, found
@@ -81,7 +81,7 @@ cdef class Pricing:
         self.ideal, self.rows = matrix(problem.columns, 2 * problem.half), matrix(self.leakage.most_rows + 1,
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
-        self.profile, self.powers = matrix(2, problem.groups)
+        self.profile, self.powers, self.loads = matrix(3, problem.groups)
         self.multipliers = matrix(4, max(problem.users, problem.groups))
         self.own_gradient, self.direction = matrix(2, 2 * problem.half)
         self.target_memory, self.targets = memory, <Target *>&memory[0]
@@ -210,8 +210,8 @@ cdef class Pricing:
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
-        cdef int user, number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
-        cdef float *excess
+        cdef int g, user, number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
+        cdef Balance balance
         cdef double size, phase, dither, slope = 0
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
@@ -227,9 +227,12 @@ cdef class Pricing:
             if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or problem.objective != SUM_RATE):
                 size = REVIVED_SIZE * (dither if turn > 0 else 1)
             exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
-            excess, phase = &self.excesses[turn, 0], M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
-            self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase,
-                                        self.balance(problem, size if done else usual, exponent, excess))
+            for g in range(problem.groups):
+                self.loads[g] = self.others.powers[g] + (size if done else usual) ** 2 * self.powers[g]
+            balance = find_balance(problem.groups, &self.loads[0], &self.profile[0], exponent, STRICTNESS,
+                                   &self.excesses[turn, 0])
+            phase = M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
+            self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase, balance)
         for user in range(problem.users):
             slope = max(slope, self.prices.slopes[user])
         exponent = choose_exponent(self.scale, usual, 0.5)
@@ -243,18 +246,6 @@ cdef class Pricing:
                 if leaf == 0:
                     self.starts[2 + turn, column] = number
         return 0
-
-    cdef Balance balance(self, Problem problem, double size, int exponent, float *excess) noexcept nogil:
-        """Write each group's power above its share, were the column `direction` at this size."""
-        cdef int g
-        cdef double total = 0, unit = ldexp(1, 2 * exponent)
-        if problem.groups == 1:
-            return Balance(1, 0, NULL)
-        for g in range(problem.groups):
-            total += self.others.powers[g] + size * size * self.powers[g]
-        for g in range(problem.groups):
-            excess[g] = <float>((self.others.powers[g] + size * size * self.powers[g] - self.profile[g] * total) / unit)
-        return Balance(problem.groups, <float>(EXCESS_PENALTY * unit / max(total / problem.groups, unit)), excess)
 
 
 cdef double find_growth(Problem problem, Evaluation evaluation, int user) noexcept nogil:

@@ -3,6 +3,7 @@
 from libc.math cimport floor, ldexp, log2
 
 from .._numerics.linalg cimport clip
+from .._numerics.loops cimport Balance
 
 
 cdef struct Scale:
@@ -26,6 +27,23 @@ cdef inline int choose_exponent(Scale scale, double size, double dither) noexcep
     if scale.max_exponent == 0:
         return 0
     return <int>clip(log2(size / scale.nominal) + 0.3 + 0.4 * dither, 0, scale.max_exponent)
+
+
+cdef inline Balance find_balance(int groups, const double *powers, const double *shares, int exponent,
+                                 double strictness, float *excess) noexcept nogil:
+    """Each group's power above its share, in the squared steps of a beam with this exponent.
+
+    An excess of the mean group's power costs `strictness` times that power.
+    """
+    cdef int g
+    cdef double total = 0, unit = ldexp(1, 2 * exponent)
+    if groups == 1:
+        return Balance(1, 0, NULL)
+    for g in range(groups):
+        total += powers[g]
+    for g in range(groups):
+        excess[g] = <float>((powers[g] - shares[g] * total) / unit)
+    return Balance(groups, <float>(strictness * unit / max(total / groups, unit)), excess)
 
 
 cdef inline void codes_to_beam(int antennas, int half, const int *codes, double zero, double unit,

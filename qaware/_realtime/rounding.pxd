@@ -1,7 +1,7 @@
 cimport cython
 
 from .._downlink.scale cimport Scale
-from .._numerics.loops cimport Balance, Grid, Matrix, RoundingPlan
+from .._numerics.loops cimport Grid, Matrix, RoundingPlan
 from .solution cimport Solution
 
 
@@ -33,5 +33,4 @@ cdef class Rounder:
     cdef int add_rows(self, Matrix rows, const double *roots, double slack, double least, int rank) noexcept nogil
     cdef void list_antennas(self, int first_column, int stop) noexcept nogil
     cdef int round_columns(self, int first, int count, const int *exponents, int *codes) except -1 nogil
-    cdef Balance find_excess(self, int exponent) noexcept nogil
     cdef void count_powers(self, int column, int exponent, const int *codes) noexcept nogil

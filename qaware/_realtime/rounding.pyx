@@ -5,10 +5,10 @@ import numpy as np
 cimport cython
 from libc.math cimport ldexp, sqrt, sqrtf
 
-from .._downlink.scale cimport choose_exponent, scale_to_steps
+from .._downlink.scale cimport choose_exponent, find_balance, scale_to_steps
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, clear, matrix, take_largest
-from .._numerics.loops cimport LANES, BeamToRound, loops, padded
+from .._numerics.loops cimport LANES, Balance, BeamToRound, loops, padded
 from .._numerics.matrices cimport row, rows_of, squared_norm
 from .._search.antennas cimport sort_antennas
 from .form cimport PricedRows
@@ -34,8 +34,8 @@ cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
 cdef double SHARED_LOADING = 0.92
 # In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
 cdef double LEAST_FAIR_SIZE = 0.5
-# An excess of the mean group's power costs this many times that power.
-cdef double EXCESS_PENALTY = 5
+# Of `find_balance`.
+cdef double STRICTNESS = 5
 
 cdef enum:
     # Alphabets of up to this many levels have no room for larger beams.
@@ -193,28 +193,17 @@ cdef class Rounder:
         # A shared plan cancels a beam's error at its own user too. Only the least rate minds an error there.
         cdef bint counts_own_error = self.plan_per_user or self.is_max_min
         cdef BeamToRound[2] beams
-        cdef Balance balance = Balance(1, 0, NULL)
+        cdef Balance balance = find_balance(self.groups, &self.powers[0], &self.profile[0], exponents[first],
+                                            STRICTNESS, &self.excess[0])
         for c in range(first, first + count):
             user = c // self.streams
             beams[c - first] = BeamToRound(&self.targets[c, 0], self.plan_firsts[user],
                                            self.plan_firsts[user if counts_own_error else user + 1],
                                            codes + 2 * self.antennas * c)
-        if self.groups > 1:
-            balance = self.find_excess(exponents[first])
         loops.round_beams(self.plan, self.grid, balance, beams, count, &self.work[0])
         if self.groups > 1:
             self.count_powers(first, exponents[first], beams[0].codes)
         return spend(self.antennas * (self.plan.rank + 2.0) * self.grid.phases)
-
-    cdef Balance find_excess(self, int exponent) noexcept nogil:
-        """Each group's power above its share, in the squared steps of a column with this exponent."""
-        cdef int g
-        cdef double total = 0, unit = ldexp(1, 2 * exponent)
-        for g in range(self.groups):
-            total += self.powers[g]
-        for g in range(self.groups):
-            self.excess[g] = <float>((self.powers[g] - self.profile[g] * total) / unit)
-        return Balance(self.groups, <float>(EXCESS_PENALTY * unit / max(total / self.groups, unit)), &self.excess[0])
 
     cdef void count_powers(self, int column, int exponent, const int *codes) noexcept nogil:
         """Replace a column's target by its codes in `powers`."""
