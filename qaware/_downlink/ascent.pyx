@@ -11,11 +11,11 @@ from libc.math cimport log, sqrt
 
 from .._numerics.interrupt cimport spend
 from .._numerics.lbfgs cimport Curvature
-from .._numerics.linalg cimport aligned, clear, copy, matrix, scale, unit_power, vector
+from .._numerics.linalg cimport aligned, clear, copy, matrix, scale, unit_power
 from .._numerics.loops cimport loops
 from .._numerics.lowrank cimport Forms
 from .._numerics.split cimport CONJUGATE, PLAIN, interleave
-from .objective cimport Softening, set_multipliers, unsoftened
+from .objective cimport Multipliers, unsoftened
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, Batch, Problem
 from .scorer cimport Evaluation, Scorer
@@ -52,8 +52,7 @@ cdef class Ascent:
     cdef Curvature curvature
     cdef int size                                   # of a precoder, in doubles
     cdef bint is_smooth                             # whether the objective has no extreme to soften
-    cdef Softening soft
-    cdef double[::1] user_multipliers, group_multipliers
+    cdef Multipliers multipliers
     cdef double length                              # the factor on the preconditioner
     cdef double utility                             # the true objective at `best`
     cdef double[:, ::1] point, trial, best          # (columns, 2 half)
@@ -70,9 +69,7 @@ cdef class Ascent:
         self.forms = Forms(problem.users, self.leakage.most_rows, problem.antennas)
         self.size = problem.columns * 2 * problem.half
         self.is_smooth = problem.groups == 1 and problem.objective != MAX_MIN
-        self.curvature = Curvature(self.size)
-        self.user_multipliers, self.group_multipliers = vector(problem.users), vector(problem.groups)
-        self.soft = Softening(0, &self.user_multipliers[0], &self.group_multipliers[0])
+        self.curvature, self.multipliers = Curvature(self.size), Multipliers(problem, FIRST_EXPONENT)
         self.point, self.trial, self.best, self.gradient, self.last_gradient, self.direction = aligned(
             (6, problem.columns, 2 * problem.half), np.float64)
         self.effects = matrix(problem.columns, problem.effect_size)
@@ -104,8 +101,8 @@ cdef class Ascent:
                 for c in range(problem.columns):
                     interleave(antennas, half, &self.best[c, 0], <double *>&beams[b, c, 0])
                 unit_power(problem.columns * antennas, &beams[b, 0, 0])
-                copy(problem.users, &self.user_multipliers[0], &users[b, 0])
-                copy(problem.groups, &self.group_multipliers[0], &groups[b, 0])
+                copy(problem.users, &self.multipliers.users[0], &users[b, 0])
+                copy(problem.groups, &self.multipliers.groups[0], &groups[b, 0])
 
     cdef int start(self, Problem problem) except -1 nogil:
         """Give each user the directions in which its signal is largest against its leakage and the noise."""
@@ -157,15 +154,14 @@ cdef class Ascent:
         cdef int stop, steps = 0
         cdef bint settled
         cdef double gap, least_gain = tolerance
-        self.utility, self.length, self.soft.exponent = -1, NATURAL_LENGTH, FIRST_EXPONENT
-        set_multipliers(problem.users, NULL, &problem.weights[0], 0, &self.user_multipliers[0])
-        set_multipliers(problem.groups, NULL, NULL, 0, &self.group_multipliers[0])
+        self.utility, self.length, self.multipliers.soft.exponent = -1, NATURAL_LENGTH, FIRST_EXPONENT
+        self.multipliers.set(problem, NULL, NULL, 0)
         self.curvature.forget()
         problem.measure_all(self.point, self.effects)
         self.keep_if_best(self.scorer.evaluate(problem, unsoftened(), self.effects, self.hard))
         history[0] = self.utility / log(2)
         while steps < limit:
-            self.scorer.evaluate(problem, self.soft, self.effects, self.evaluation)
+            self.scorer.evaluate(problem, self.multipliers.soft, self.effects, self.evaluation)
             self.prices.update(problem, self.effects, self.evaluation)
             self.prices.find_gradient(problem, self.point, self.effects, self.gradient)
             self.leakage.price(problem, self.prices, ROUGH * problem.antennas)
@@ -177,12 +173,10 @@ cdef class Ascent:
             # The soft objective lies above the true one, so at its top it bounds what is left to gain.
             gap = 1 - self.utility / self.evaluation.value if self.evaluation.value > 0 and not self.is_smooth else 0
             if not self.is_smooth:
-                set_multipliers(problem.users, &self.evaluation.user_shares[0], &problem.weights[0], LEAST_MULTIPLIER,
-                                &self.user_multipliers[0])
-                set_multipliers(problem.groups, &self.evaluation.group_shares[0], NULL, LEAST_MULTIPLIER,
-                                &self.group_multipliers[0])
+                self.multipliers.set(problem, &self.evaluation.user_shares[0], &self.evaluation.group_shares[0],
+                                     LEAST_MULTIPLIER)
                 # It is flat at its top, so it sees such a gap only as its square.
-                least_gain, self.soft.exponent = min(tolerance, gap * gap), LAST_EXPONENT
+                least_gain, self.multipliers.soft.exponent = min(tolerance, gap * gap), LAST_EXPONENT
             if settled and gap <= GAPS_PER_TOLERANCE * tolerance:
                 break
         return steps
@@ -225,7 +219,7 @@ cdef class Ascent:
 
     cdef double evaluate(self, Problem problem, const double[:, ::1] beams) except? -1 nogil:
         problem.measure_all(beams, self.effects)
-        return self.scorer.evaluate(problem, self.soft, self.effects, self.evaluation)
+        return self.scorer.evaluate(problem, self.multipliers.soft, self.effects, self.evaluation)
 
     cdef void keep_if_best(self, double utility) noexcept nogil:
         if utility > self.utility:

@@ -1,5 +1,6 @@
 # What is maximised: one number from the users' rates in nats, under the limit of the hottest power group.
 
+cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, pow
 
 from .problem cimport MAX_MIN, PROPORTIONAL_FAIR, SUM_RATE, Problem
@@ -13,6 +14,14 @@ cdef struct Softening:
     const double *group_multipliers
 
 
+@cython.final
+cdef class Multipliers:
+    cdef double[::1] users, groups
+    cdef Softening soft                 # it points at those
+
+    cdef void set(self, Problem problem, const double *users, const double *groups, double least) noexcept nogil
+
+
 cdef inline Softening unsoftened() noexcept nogil:
     return Softening(INFINITY, NULL, NULL)
 
@@ -20,18 +29,6 @@ cdef inline Softening unsoftened() noexcept nogil:
 cdef inline double tiny() noexcept nogil:
     """Stands in for a rate or power of zero, so that two precoders which both leave a user out can be compared."""
     return 1e-60
-
-
-cdef inline void set_multipliers(int n, const double *values, const double *weights, double least,
-                                 double *out) noexcept nogil:
-    """From `values` raised to `least` times their mean, or equal if that is NULL. Zero where a weight is."""
-    cdef int j
-    cdef double total = 0
-    for j in range(n):
-        out[j] = max(values[j] if values else 1.0 / n, least / n) if weights == NULL or weights[j] > 0 else 0
-        total += out[j]
-    for j in range(n):
-        out[j] /= max(total, tiny())
 
 
 cdef inline double whole_power(double x, int exponent) noexcept nogil:

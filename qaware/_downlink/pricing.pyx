@@ -10,7 +10,7 @@ from .._numerics.loops cimport Balance, loops
 from .._numerics.lowrank cimport Forms
 from .._search.column cimport ColumnSearch, Target
 from .._search.plan cimport ErrorCost
-from .objective cimport Softening, set_multipliers, unsoftened
+from .objective cimport Multipliers, unsoftened
 from .pool cimport Pool
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, SUM_RATE, Batch, Problem
@@ -34,6 +34,10 @@ cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
 # The most by which a round changes a beam's power to even out the rates, which gains up to 5%.
 cdef double MOST_GROWTH = 4
 
+# The rows of `starts`. From the last one on, there is one for each size of target.
+cdef enum:
+    PRESENT, LAST_ROUND, FIRST_SIZE
+
 
 @cython.final
 cdef class Pricing:
@@ -54,7 +58,7 @@ cdef class Pricing:
     cdef double[:, ::1] effects         # (columns, effect_size)
     cdef Evaluation evaluation
     cdef Others others
-    cdef double[:, ::1] multipliers     # those of the users and of the groups: for the prices, then for choosing
+    cdef Multipliers for_prices, for_choosing
     # One column's search.
     cdef double[:, ::1] rows            # (most rows + 1, 2 half): B, which is the other users' rows and then its own
     cdef double[::1] own_gradient       # (2 half,): g
@@ -65,7 +69,7 @@ cdef class Pricing:
     cdef int[::1] target_exponents, found
     cdef float[:, ::1] excesses         # (sizes, groups)
     cdef int[:, :, ::1] leaves          # (sizes, most leaves, 2 antennas)
-    cdef int[:, ::1] starts             # (2 + sizes, columns): the present choice, the last round's, and each size's
+    cdef int[:, ::1] starts             # (FIRST_SIZE + sizes, columns): the choices that selection starts from
 
     def __init__(self, model, alphabet, effort):
         cdef Problem problem = Problem(model)
@@ -82,14 +86,14 @@ cdef class Pricing:
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
         self.profile, self.powers, self.loads = matrix(3, problem.groups)
-        self.multipliers = matrix(4, max(problem.users, problem.groups))
+        self.for_prices, self.for_choosing = Multipliers(problem, PRICE_EXPONENT), Multipliers(problem, CHOICE_EXPONENT)
         self.own_gradient, self.direction = matrix(2, 2 * problem.half)
         self.target_memory, self.targets = memory, <Target *>&memory[0]
         self.target_exponents, self.found = np.zeros((2, self.sizes), np.intc)
         self.excesses = aligned((self.sizes, problem.groups), np.float32)
         self.leaves = aligned((self.sizes, 2 * effort.leaves, 2 * problem.antennas), np.intc)
         self.choice = np.zeros(problem.columns, np.intc)
-        self.starts = np.zeros((2 + self.sizes, problem.columns), np.intc)
+        self.starts = np.zeros((FIRST_SIZE + self.sizes, problem.columns), np.intc)
 
     def solve(self, link, ideal, int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
         """Quantize each continuous solution in `ideal`. `history` gets the objective after each round."""
@@ -99,19 +103,15 @@ cdef class Pricing:
         cdef Problem problem = self.problem
         cdef const double complex[:, :, ::1] beams = ideal.beams
         cdef const double[:, ::1] users = ideal.user_multipliers, groups = ideal.group_multipliers
-        cdef Softening pricing = Softening(PRICE_EXPONENT, &self.multipliers[0, 0], &self.multipliers[1, 0])
-        cdef Softening choosing = Softening(CHOICE_EXPONENT, &self.multipliers[2, 0], &self.multipliers[3, 0])
         with nogil:
             for b in range(batch.count):
                 problem.load(batch, b)
-                set_multipliers(problem.users, &users[b, 0], &problem.weights[0], 0, &self.multipliers[0, 0])
-                set_multipliers(problem.groups, &groups[b, 0], NULL, 0, &self.multipliers[1, 0])
+                self.for_prices.set(problem, &users[b, 0], &groups[b, 0], 0)
                 # Any user or group may turn out the worst once the beams are rounded, so in choosing they count alike.
-                set_multipliers(problem.users, NULL, &problem.weights[0], 0, &self.multipliers[2, 0])
-                set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[3, 0])
+                self.for_choosing.set(problem, NULL, NULL, 0)
                 self.start(problem, &beams[b, 0, 0])
                 for done in range(self.rounds):
-                    history[b, done] = self.run_round(problem, pricing, choosing, done) / log(2)
+                    history[b, done] = self.run_round(problem, done) / log(2)
                 self.pool.answer(problem, &self.choice[0], &codes[b, 0, 0], &exponents[b, 0])
 
     def model_of(self, link, const double complex[:, ::1] beams, int column):
@@ -122,9 +122,8 @@ cdef class Pricing:
         for c in range(problem.columns):
             loops.split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
         problem.measure_all(self.ideal, self.effects)
-        set_multipliers(problem.users, NULL, NULL, 0, &self.multipliers[0, 0])
-        set_multipliers(problem.groups, NULL, NULL, 0, &self.multipliers[1, 0])
-        self.set_prices(problem, Softening(PRICE_EXPONENT, &self.multipliers[0, 0], &self.multipliers[1, 0]), 0)
+        self.for_prices.set(problem, NULL, NULL, 0)
+        self.set_prices(problem, 0)
         rank = self.set_form(problem, column // problem.streams, 0)
         size = self.aim(problem, column, True, &self.rows[rank, 0])
         parts = np.vstack([self.rows[:rank + 1], self.direction]).reshape(rank + 2, 2, -1)[..., :problem.antennas]
@@ -151,25 +150,25 @@ cdef class Pricing:
         self.pool.clear()
         return 0
 
-    cdef double run_round(self, Problem problem, Softening pricing, Softening choosing, int done) except? -1 nogil:
+    cdef double run_round(self, Problem problem, int done) except? -1 nogil:
         """Price, propose and choose, after `done` rounds. Returns the true objective."""
         cdef int c, rank = 0
-        self.set_prices(problem, pricing, FINE * problem.antennas)
-        self.starts[1, :] = self.choice
+        self.set_prices(problem, FINE * problem.antennas)
+        self.starts[LAST_ROUND, :] = self.choice
         for c in range(problem.columns):
             if c % problem.streams == 0:
                 rank = self.set_form(problem, c // problem.streams, FINE * problem.antennas)
             self.propose(problem, c, rank, done)
             if done:
-                self.pool.improve(problem, choosing, c, &self.choice[0], self.effects)
-        self.starts[0, :] = self.choice
-        self.pool.select(problem, unsoftened() if done == self.rounds - 1 else choosing, self.starts[0 if done else 2:],
-                         &self.choice[0])
+                self.pool.improve(problem, self.for_choosing.soft, c, &self.choice[0], self.effects)
+        self.starts[PRESENT, :] = self.choice
+        self.pool.select(problem, unsoftened() if done == self.rounds - 1 else self.for_choosing.soft,
+                         self.starts[PRESENT if done else FIRST_SIZE:], &self.choice[0])
         self.pool.lay_out(problem, &self.choice[0], self.effects)
         return self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
 
-    cdef int set_prices(self, Problem problem, Softening soft, double tolerance) except -1 nogil:
-        self.scorer.evaluate(problem, soft, self.effects, self.evaluation)
+    cdef int set_prices(self, Problem problem, double tolerance) except -1 nogil:
+        self.scorer.evaluate(problem, self.for_prices.soft, self.effects, self.evaluation)
         self.prices.update(problem, self.effects, self.evaluation)
         return self.leakage.price(problem, self.prices, tolerance)
 
@@ -244,7 +243,7 @@ cdef class Pricing:
             for leaf in range(self.found[turn]):
                 number = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
                 if leaf == 0:
-                    self.starts[2 + turn, column] = number
+                    self.starts[FIRST_SIZE + turn, column] = number
         return 0
 
 

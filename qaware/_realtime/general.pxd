@@ -1,5 +1,6 @@
 cimport cython
 
+from .._downlink.objective cimport Multipliers
 from .._downlink.prices cimport Leakage, Prices
 from .._downlink.problem cimport Batch, Problem
 from .._downlink.scorer cimport Evaluation, Scorer
@@ -25,7 +26,7 @@ cdef class GeneralBeams:
     cdef int most_rank, most_rows
     cdef double[:, ::1] beams           # (columns, 2 half)
     cdef double[:, ::1] effects         # (columns, effect_size)
-    cdef double[::1] user_multipliers, group_multipliers
+    cdef Multipliers multipliers
     cdef Matrix rows                    # each user's priced rows, one user after another
     cdef int[::1] firsts                # (columns + 1,): a user's first stream has all of them
     cdef double[::1] ones               # those rows hold their prices already

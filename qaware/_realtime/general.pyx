@@ -4,8 +4,7 @@ import numpy as np
 
 cimport cython
 
-from .._downlink.objective cimport Softening, set_multipliers
-from .._numerics.linalg cimport copy, matrix, vector
+from .._numerics.linalg cimport copy, matrix
 from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, conjugate, row, rows_of, shaped
 from .form cimport PricedRows
@@ -34,7 +33,7 @@ cdef class GeneralBeams:
         self.prices, self.leakage, self.memory = Prices(problem), Leakage(problem), []
         self.most_rank = min(self.leakage.blocks.shape[1], max(FEW_ROWS * model.streams, MOST_ROWS // model.users))
         self.most_rows = model.users * self.most_rank
-        self.user_multipliers, self.group_multipliers = vector(model.users), vector(model.groups)
+        self.multipliers = Multipliers(problem, 1)
         self.beams, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
         self.rows = allocate(self.memory, self.most_rows, model.antennas)
         self.firsts, self.ones = np.zeros(model.columns + 1, np.intc), np.ones(self.most_rows)
@@ -42,16 +41,13 @@ cdef class GeneralBeams:
     cdef int load(self, Ideals ideals, Py_ssize_t b, Solution *solution) except -1 nogil:
         """The solution points into this object, until the next call."""
         cdef int c, k, rank
-        cdef Softening soft = Softening(1, &self.user_multipliers[0], &self.group_multipliers[0])
         self.problem.load(ideals.batch, b)
         for c in range(self.problem.columns):
             loops.split(self.problem.antennas, self.problem.half, <const double *>&ideals.beams[b, c, 0],
                         &self.beams[c, 0])
-        set_multipliers(self.problem.users, &ideals.user_multipliers[b, 0], &ideals.weights[b, 0], 0,
-                        &self.user_multipliers[0])
-        set_multipliers(self.problem.groups, &ideals.group_multipliers[b, 0], NULL, 0, &self.group_multipliers[0])
+        self.multipliers.set(self.problem, &ideals.user_multipliers[b, 0], &ideals.group_multipliers[b, 0], 0)
         self.problem.measure_all(self.beams, self.effects)
-        self.scorer.evaluate(self.problem, soft, self.effects, self.evaluation)
+        self.scorer.evaluate(self.problem, self.multipliers.soft, self.effects, self.evaluation)
         self.prices.update(self.problem, self.effects, self.evaluation)
         self.leakage.price(self.problem, self.prices, ROUGH * self.problem.antennas)
         for c in range(self.problem.columns):

@@ -16,7 +16,7 @@ cdef inline void sort_antennas(int antennas, const float *reaches, float edge, i
                                float *penalties) noexcept nogil:
     """By falling `reaches`, the sizes of their targets in steps. `edge` is the size of the highest label.
 
-    An antenna needs about a step of room to cancel the others' errors, so one with less gets a penalty for a late place.
+    An antenna needs about a step of room to cancel the others' errors, so less gets a penalty for a late place.
     """
     cdef int m, kind
     cdef int[CLASSES + 1] starts
