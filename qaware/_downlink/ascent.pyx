@@ -7,13 +7,14 @@ the least rate are softened, and the method of multipliers makes up for that. do
 import numpy as np
 
 cimport cython
-from libc.math cimport log, sqrt
+from libc.math cimport log
 
 from .._numerics.interrupt cimport spend
 from .._numerics.lbfgs cimport Curvature
 from .._numerics.linalg cimport aligned, clear, copy, matrix, scale, unit_power
 from .._numerics.loops cimport loops
 from .._numerics.lowrank cimport Forms
+from .._numerics.matrices cimport Matrix, orthonormalise, row, shaped
 from .._numerics.split cimport CONJUGATE, PLAIN, interleave
 from .objective cimport Multipliers, unsoftened
 from .prices cimport Leakage, Prices
@@ -93,8 +94,7 @@ cdef class Ascent:
             for b in range(batch.count):
                 problem.load(batch, b)
                 if warm:
-                    for c in range(problem.columns):
-                        loops.split(antennas, half, <double *>&beams[b, c, 0], &self.point[c, 0])
+                    problem.split_beams(&beams[b, 0, 0], self.point)
                 else:
                     self.start(problem)
                 steps[b] = max(self.climb(problem, limit, tolerance, &history[b, 0]), 1)
@@ -109,38 +109,28 @@ cdef class Ascent:
         cdef int i, c, stream, rank, half = problem.half, streams = problem.streams
         cdef double *beam
         cdef const double *block
+        cdef Matrix own
         self.leakage.price_evenly(problem, ROUGH * problem.antennas)
         self.precondition(problem)
         clear(self.size, &self.point[0, 0])
         for i in range(problem.users):
             rank, block = self.leakage.ranks[i], &self.leakage.blocks[i, 0, 0]
             for stream in range(min(streams, rank)):
-                beam = &self.point[i * streams + stream, 0]
+                own = shaped(&self.point[i * streams, 0], stream + 1, problem.antennas)
+                beam = row(own, stream)
                 copy(2 * half, block + 2 * half * stream, beam)
                 scale(half, -1, beam + half)
                 self.forms.solve(i, beam)
-                self.orthonormalise(half, i * streams, stream)
+                orthonormalise(own, stream)
                 for _ in range(POWER_ITERATIONS if rank > streams else 0):
                     loops.split_matvec(rank, half, block, beam, PLAIN, &self.real[0], &self.imaginary[0])
                     clear(2 * half, beam)
                     loops.split_accumulate(rank, half, block, &self.real[0], &self.imaginary[0], CONJUGATE, beam)
                     self.forms.solve(i, beam)
-                    self.orthonormalise(half, i * streams, stream)
+                    orthonormalise(own, stream)
         for c in range(problem.columns):
             scale(2 * half, (1 - TILT) ** (c // streams), &self.point[c, 0])
         return 0
-
-    cdef void orthonormalise(self, int half, int first, int count) noexcept nogil:
-        """Make the beam after `count` orthonormal ones orthonormal to them."""
-        cdef int j
-        cdef double power
-        cdef double *beam = &self.point[first + count, 0]
-        loops.split_matvec(count, half, &self.point[first, 0], beam, CONJUGATE, &self.real[0], &self.imaginary[0])
-        for j in range(count):
-            self.real[j] = -self.real[j]
-        loops.split_accumulate(count, half, &self.point[first, 0], &self.real[0], &self.imaginary[0], PLAIN, beam)
-        power = loops.dot(2 * half, beam, beam)
-        scale(2 * half, 1 / sqrt(power) if power > 0 else 0, beam)
 
     cdef int precondition(self, Problem problem) except -1 nogil:
         cdef int i, rank

@@ -116,11 +116,10 @@ cdef class Pricing:
 
     def model_of(self, link, const double complex[:, ::1] beams, int column):
         """For tests: c, λ, and a column's B and t, around any beams, at equal multipliers and with no compression."""
-        cdef int c, rank
+        cdef int rank
         cdef Problem problem = self.problem
         problem.load(Batch(link.channel, link.weights, link.errors), 0)
-        for c in range(problem.columns):
-            loops.split(problem.antennas, problem.half, <const double *>&beams[c, 0], &self.ideal[c, 0])
+        problem.split_beams(&beams[0, 0], self.ideal)
         problem.measure_all(self.ideal, self.effects)
         self.for_prices.set(problem, NULL, NULL, 0)
         self.set_prices(problem, 0)
@@ -135,9 +134,8 @@ cdef class Pricing:
         """Make a continuous solution of unit power the present precoder, scaled to the nominal size."""
         cdef int c, g, length = 2 * problem.half
         cdef double factor, typical = 0
+        problem.split_beams(beams, self.ideal)
         for c in range(problem.columns):
-            loops.split(problem.antennas, problem.half, <const double *>(beams + c * problem.antennas),
-                        &self.ideal[c, 0])
             typical += loops.dot(length, &self.ideal[c, 0], &self.ideal[c, 0]) ** 2
         # Weighting the beams by their power keeps switched-off users out of the average.
         factor = scale_to_steps(self.scale, sqrt(typical / (2 * problem.antennas)))

@@ -45,6 +45,7 @@ cdef class Problem:
     cdef list memory
 
     cdef int load(self, Batch batch, Py_ssize_t b) except -1 nogil
+    cdef void split_beams(self, const double complex *beams, double[:, ::1] out) noexcept nogil
     cdef void measure_errors(self, const double *beam, double *effect) noexcept nogil
     cdef void add_error_noise(self, int column, const double *effect, double *noises) noexcept nogil
     cdef void measure(self, const double *beam, double *effect) noexcept nogil

@@ -67,6 +67,11 @@ cdef class Problem:
                                                       2 * self.rows_half + 2 * e * self.errors_half)
         return spend(4.0 * self.rows * self.half)
 
+    cdef void split_beams(self, const double complex *beams, double[:, ::1] out) noexcept nogil:
+        cdef int c
+        for c in range(self.columns):
+            loops.split(self.antennas, self.half, <const double *>(beams + c * self.antennas), &out[c, 0])
+
     cdef void measure(self, const double *beam, double *effect) noexcept nogil:
         loops.split_matvec(self.rows, self.half, &self.channel[0, 0], beam, PLAIN, effect, effect + self.rows_half)
         self.measure_errors(beam, effect)

@@ -236,7 +236,7 @@ cdef class Rates:
     def find(self, channels, errors, const double complex[:, :, ::1] beams):
         """Each user's rate in bits, and the power that the array would have with every group as hot as the hottest."""
         cdef Py_ssize_t b
-        cdef int c, i
+        cdef int i
         cdef Problem problem = self.problem
         cdef Batch batch = Batch(channels, np.ones((len(channels), problem.users)), errors)
         found = np.empty((batch.count, problem.users)), np.empty(batch.count)
@@ -245,8 +245,7 @@ cdef class Rates:
         with nogil:
             for b in range(batch.count):
                 problem.load(batch, b)
-                for c in range(problem.columns):
-                    loops.split(problem.antennas, problem.half, <const double *>&beams[b, c, 0], &self.beams[c, 0])
+                problem.split_beams(&beams[b, 0, 0], self.beams)
                 problem.measure_all(self.beams, self.effects)
                 self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
                 loads[b] = self.evaluation.noise

@@ -61,7 +61,6 @@ cdef object vector(int n)
 cdef object matrix(int rows, int n)
 cdef int cholesky(int n, double[:, ::1] a, double least) except -1 nogil
 cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
-cdef void solve_upper(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil
 cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
                        double[:, ::1] work, bint sort) except -1 nogil
 cdef void unit_power(int n, double complex *values) noexcept nogil

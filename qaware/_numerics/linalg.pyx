@@ -70,15 +70,6 @@ cdef void solve_lower(int n, const double[:, ::1] upper, double[::1] x) noexcept
             x[j] -= value * upper[i, j]
 
 
-cdef void solve_upper(int n, const double[:, ::1] upper, double[::1] x) noexcept nogil:
-    """Overwrite `x` with the solution of upper u = x."""
-    cdef int i, j
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            x[i] -= upper[i, j] * x[j]
-        x[i] /= upper[i, i]
-
-
 cdef int orthogonalise(int n, int length, double[:, ::1] vectors, double[:, ::1] upper, int[::1] order,
                        double[:, ::1] work, bint sort) except -1 nogil:
     """Modified Gram-Schmidt on the rows of `vectors`, in place; returns the rank. `work` has three rows.

@@ -109,4 +109,4 @@ cdef inline void invert(Matrix a, double least) noexcept nogil:
     loops.invert(a.rows, a.entries, a.half, least)
 
 
-cdef void orthonormalise(Matrix a) noexcept nogil
+cdef void orthonormalise(Matrix a, int done) noexcept nogil

@@ -6,12 +6,12 @@ from libc.math cimport sqrt
 cdef double DEPENDENT = 1e-20
 
 
-cdef void orthonormalise(Matrix a) noexcept nogil:
-    """Gram-Schmidt on a few short rows. A row that adds no direction becomes zero."""
+cdef void orthonormalise(Matrix a, int done) noexcept nogil:
+    """Gram-Schmidt on a few rows, of which the first `done` are orthonormal. A row that adds no direction becomes zero."""
     cdef int i, j, n
     cdef double before, after
     cdef double complex overlap
-    for i in range(a.rows):
+    for i in range(done, a.rows):
         before = after = squared_norm(rows_of(a, i, i + 1))
         for j in range(i):
             overlap = pair(0, 0)

@@ -1,4 +1,7 @@
-/* The plan of the feedback, and rounding along it. docs/pricing.md derives both. */
+/* The plan of the feedback, and rounding along it. docs/pricing.md derives both.
+ *
+ * `round_paths` could round too, but it takes 1.8 times as long with AVX2, because it keeps every path for a search.
+ */
 
 /* A cost's last bits make way for a place's number, which also keeps rounding error from breaking ties. */
 #define PLACE_BITS 0xFFF

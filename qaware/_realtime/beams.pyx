@@ -93,7 +93,7 @@ cdef class OwnForms:
             for _ in range(POWER_STEPS):
                 multiply(plain(self.grown), self.gains, &self.mixes)
                 duplicate(self.mixes, &self.grown)
-                orthonormalise(self.grown)
+                orthonormalise(self.grown, 0)
         set_zero(self.streams, block.rows, &self.mixes)
         for j in range(self.streams):
             for i in range(rank):

@@ -5,7 +5,6 @@ import numpy as np
 cimport cython
 
 from .._numerics.linalg cimport copy, matrix
-from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, conjugate, row, rows_of, shaped
 from .form cimport PricedRows
 
@@ -42,9 +41,7 @@ cdef class GeneralBeams:
         """The solution points into this object, until the next call."""
         cdef int c, k, rank
         self.problem.load(ideals.batch, b)
-        for c in range(self.problem.columns):
-            loops.split(self.problem.antennas, self.problem.half, <const double *>&ideals.beams[b, c, 0],
-                        &self.beams[c, 0])
+        self.problem.split_beams(&ideals.beams[b, 0, 0], self.beams)
         self.multipliers.set(self.problem, &ideals.user_multipliers[b, 0], &ideals.group_multipliers[b, 0], 0)
         self.problem.measure_all(self.beams, self.effects)
         self.scorer.evaluate(self.problem, self.multipliers.soft, self.effects, self.evaluation)

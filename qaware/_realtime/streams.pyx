@@ -117,6 +117,6 @@ cdef class Receivers:
                 self.covariance.solve(signal, signal + self.heard.half, &self.solved[0])
                 for n in range(size):
                     put(self.combiners, first + c, n, self.solved[n].conjugate())
-            orthonormalise(rows_of(self.combiners, first, first + size))
+            orthonormalise(rows_of(self.combiners, first, first + size), 0)
             spend(4.0 * size * problem.columns * (problem.antennas + 4 * size))
         return 0
