@@ -19,37 +19,60 @@ _FILLS = {"i2": -32767, "i4": -2147483647, "i8": 2 - 2**63, "u2": 2**16 - 1, "u4
 _FILLS |= {"f4": 15 << 119, "f8": 15 << 119, "i1": -127, "u1": 255, "complex": 0}
 # Real data takes the last three too, so they only get a warning.
 _DOUBTFUL, _DOUBT = ("i1", "u1", "complex"), "what NetCDF leaves where nothing was written, so it may be missing data"
+# The attributes that mark missing data, in the type of the values; and with them those of the packing.
+_MARKS = ("valid_range", "valid_min", "valid_max", "_FillValue", "missing_value")
+_ATTRIBUTES = (*_MARKS, "scale_factor", "add_offset")
 
 
 def unpacked(values: Array, attributes: Mapping[str, Any], index: Index, *, default_fill: bool) -> Array:
     """The values read at `index`, with scale and offset applied. Missing data is an error."""
-    kind, stored = "complex" if values.dtype.kind in "cV" else values.dtype.str[1:], from_records(values)
-    unsigned = kind[0] == "i" and "true" in str(attributes.get("_Unsigned")).lower()
-    values = stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
+    kind = "complex" if values.dtype.kind in "cV" else values.dtype.str[1:]
+    values = stored = from_records(values)
+    numbers = {name: _numbers(attributes.get(name, [])) for name in _ATTRIBUTES}
+    if kind[0] == "i" and "true" in str(attributes.get("_Unsigned")).lower():
+        values = stored.view(stored.dtype.str.replace("i", "u"))
+        numbers |= {name: [np.array(x).astype(values.dtype) for x in numbers[name]] for name in _MARKS}
 
-    def given(*names: str) -> list[Any]:
-        """The numbers in these attributes, also if they are written as text."""
-        found = [x for name in names for x in from_records(np.ravel(attributes.get(name, [])))]
-        found = [number(os.fsdecode(x).strip()) if isinstance(x, str | bytes) else x for x in found]
-        return [np.array(x).astype(values.dtype) if unsigned else x for x in found if x is not None]
-
-    parts, valid = np.stack([values.real, values.imag] if kind == "complex" else [values]), given("valid_range")
-    tests = [(parts < x, f"below the valid range, from {x:g}") for x in valid[:1] + given("valid_min")]
-    tests += [(parts > x, f"above the valid range, to {x:g}") for x in valid[1:] + given("valid_max")]
-    for x in given("_FillValue", "missing_value"):
-        tests.append((np.isnan(parts) if np.isnan(x) else (parts == x) | (values == x), f"the fill value {x:g}"))
+    for missing, cause in _find_missing(values, numbers):
+        if missing.any():
+            raise ValueError(f"data is missing: {_first_entry(missing, index)} is {cause}")
     if default_fill and "_FillValue" not in attributes and kind in _FILLS:
-        tests.append((stored[None] == stored.dtype.type(_FILLS[kind]), _DOUBT if kind in _DOUBTFUL else "a fill value"))
-    for missing, cause in ((missing.any(0), cause) for missing, cause in tests if missing.any()):
-        within = iter(np.unravel_index(np.argmax(missing), missing.shape))
-        message = f"the entry at {[part if isinstance(part, int) else int(next(within)) for part in index]} is {cause}"
-        if cause != _DOUBT:
-            raise ValueError(f"data is missing: {message}")
-        warnings.warn(message, stacklevel=2)
-    if not given("scale_factor", "add_offset"):
+        unwritten = stored == stored.dtype.type(_FILLS[kind])
+        if unwritten.any() and kind not in _DOUBTFUL:
+            raise ValueError(f"data is missing: {_first_entry(unwritten, index)} is a fill value")
+        if unwritten.any():
+            warnings.warn(f"{_first_entry(unwritten, index)} is {_DOUBT}", stacklevel=2)
+
+    if not (numbers["scale_factor"] or numbers["add_offset"]):
         return values
-    scale, offset = float((given("scale_factor") or [1])[0]), float((given("add_offset") or [0])[0])
+    scale, offset = float((numbers["scale_factor"] or [1])[0]), float((numbers["add_offset"] or [0])[0])
     return values.astype(np.result_type(values, float)) * scale + offset * (1 + 1j if kind == "complex" else 1)
+
+
+def _numbers(attribute: Any) -> list[Any]:
+    """Those in an attribute, also if they are written as text."""
+    found = [
+        number(os.fsdecode(x).strip()) if isinstance(x, str | bytes) else x for x in from_records(np.ravel(attribute))
+    ]
+    return [x for x in found if x is not None]
+
+
+def _find_missing(values: Array, numbers: dict[str, list[Any]]) -> Iterator[tuple[Array, str]]:
+    """For each way in which the attributes mark missing data: the entries that are so marked, and the cause."""
+    parts = np.stack([values.real, values.imag] if np.iscomplexobj(values) else [values])
+    for least in numbers["valid_range"][:1] + numbers["valid_min"]:
+        yield (parts < least).any(0), f"below the valid range, from {least:g}"
+    for most in numbers["valid_range"][1:] + numbers["valid_max"]:
+        yield (parts > most).any(0), f"above the valid range, to {most:g}"
+    for fill in numbers["_FillValue"] + numbers["missing_value"]:
+        is_fill = np.isnan(parts) if np.isnan(fill) else (parts == fill) | (values == fill)
+        yield is_fill.any(0), f"the fill value {fill:g}"
+
+
+def _first_entry(marked: Array, index: Index) -> str:
+    """Its place in the whole variable, of which `index` picked a part."""
+    within = iter(np.unravel_index(np.argmax(marked), marked.shape))
+    return f"the entry at {[part if isinstance(part, int) else int(next(within)) for part in index]}"
 
 
 class _CappedReader(io.BufferedReader):

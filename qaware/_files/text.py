@@ -18,33 +18,48 @@ _INTEGER = re.compile(r"[+-]?\d+")
 
 def parse_table(content: str) -> Contents:
     lines, comments, separator = split(PAIR.sub(r"(\1+\2j)", content))
-    margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in lines if cells), default=0)
-    rows = [(line, cells[margin:]) for line, cells in lines if cells]
-    start = next((at for at in range(len(rows)) if not _is_heading(rows, at)), len(rows))
-    headings, rows = rows[:start], rows[start:]
-    if not rows:
-        raise ValueError("it is neither a NumPy, MATLAB, Octave, HDF5 or NetCDF file nor text with rows of numbers")
+    margin, headings, rows = _find_body(lines)
     columns = [list(column) for column in zip_longest(*(cells for _, cells in rows), fillvalue="")]
-    # NumPy writes its header as a comment, a row of units may follow a header, and R leaves the labels' name out.
-    above = [row for row in headings + comments if row[0] < rows[0][0] and len(row[1]) == len(rows[0][1])]
-    names = max([row for row in above if names_parts(row[1])] or headings, default=(0, []))[1]
-    if len(names) == len(columns) - 1 and (_is_word(columns[0][0]) or (names[1:] and _counts(columns[0]))):
-        names = ["", *names]
+    names = _column_names(headings, comments, rows[0], columns)
+
     has_complex = any(isinstance(number(cell), complex) for _, cells in rows[-20:] for cell in cells)
     kept = [i for i, cells in enumerate(columns) if not (columns[1:] and _is_label(cells, names[i:], has_complex))]
     labels = {margin + i + 1: cells for i, cells in enumerate(columns) if i not in kept}
-    pairs = {f"({real}+{imaginary}j)" for real, imaginary in PAIR.findall(content)}
-    written = _numbers(rows, kept, margin, all_pairs=any(map(pairs.intersection, columns)))
     notes = ["text", *(f"line {line} skipped as a heading" for line, _ in headings)]
     notes += [f"column {column} skipped as labels" for column in labels]
-    H, parts = np.array(written), part_columns(names, kept, has_complex)
-    if parts is not None:
-        H, notes = joined(H[:, parts[0]], H[:, parts[1]]), [*notes, "real and imaginary columns joined"]
-    empty = [f"line {n}" for n, cells in lines if not cells and n > max(headings, default=(0,))[0]]
-    empty += [f"column {margin + i + 1} ({name})" for i, name in enumerate(names) if separator and i >= len(columns)]
-    doubts = [f"{place} has no values, and was left out; delete it or fill it in" for place in empty[:1]]
-    doubts += [*_doubt_labels(labels, H.shape[1]), *_doubt_values(written, rows[0][0], [margin + i + 1 for i in kept])]
+
+    pairs = {f"({real}+{imaginary}j)" for real, imaginary in PAIR.findall(content)}
+    written = _numbers(rows, kept, margin, all_pairs=any(map(pairs.intersection, columns)))
+    H = np.array(written)
+    if parts := part_columns(names, kept, has_complex):
+        H = joined(H[:, parts[0]], H[:, parts[1]])
+        notes.append("real and imaginary columns joined")
+
+    unfilled = {margin + i + 1: names[i] for i in range(len(columns), len(names))} if separator else {}
+    doubts = [*_doubt_empty(lines, headings, unfilled), *_doubt_labels(labels, H.shape[1])]
+    doubts += _doubt_values(written, rows[0][0], [margin + i + 1 for i in kept])
     return Contents(", ".join(notes), Struct.of({"": Variable(H.shape, H.__getitem__)}), doubts=doubts)
+
+
+def _find_body(lines: list[Line]) -> tuple[int, list[Line], list[Line]]:
+    """The number of empty columns on the left; and without those, the headings and the rows of numbers."""
+    margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in lines if cells), default=0)
+    rows = [(line, cells[margin:]) for line, cells in lines if cells]
+    for start in range(len(rows)):
+        if not _is_heading(rows, start):
+            return margin, rows[:start], rows[start:]
+    raise ValueError("it is neither a NumPy, MATLAB, Octave, HDF5 or NetCDF file nor text with rows of numbers")
+
+
+def _column_names(headings: list[Line], comments: list[Line], first_row: Line, columns: list[list[str]]) -> list[str]:
+    """The last header that names real and imaginary parts, or else the last heading."""
+    line, cells = first_row
+    # NumPy writes its header as a comment, and a row of units may follow a header.
+    fitting = [(at, names) for at, names in headings + comments if at < line and len(names) == len(cells)]
+    _, names = max([header for header in fitting if names_parts(header[1])] or headings, default=(0, []))
+    # R leaves out the name of the labels' column.
+    starts_with_labels = _is_word(columns[0][0]) or (len(names) > 1 and _counts(columns[0]))
+    return ["", *names] if len(names) == len(columns) - 1 and starts_with_labels else names
 
 
 def _counts(cells: list[str]) -> bool:
@@ -82,6 +97,14 @@ def _is_label(cells: list[str], names: list[str], beside_complex: bool) -> bool:
     if all(map(_INTEGER.fullmatch, cells)):
         return beside_complex or any(map(_IDENTIFIER.fullmatch, names[:1]))
     return any(cells) and all(map(_is_word, cells)) and bool(cells[1:] or names or cells[0].startswith("label "))
+
+
+def _doubt_empty(lines: list[Line], headings: list[Line], unfilled: dict[int, str]) -> list[str]:
+    """The first line below the headings, or else the first named column, that has no values."""
+    last_heading = headings[-1][0] if headings else 0
+    places = [f"line {line}" for line, cells in lines if not cells and line > last_heading]
+    places += [f"column {column} ({name})" for column, name in unfilled.items()]
+    return [f"{place} has no values, and was left out; delete it or fill it in" for place in places[:1]]
 
 
 def _doubt_labels(labels: dict[int, list[str]], antennas: int) -> list[str]:

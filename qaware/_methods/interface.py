@@ -41,19 +41,15 @@ class Link:
         largest = weights.max(-1, keepdims=True)
         if _is_ordinary(gains, weights, largest, model.antennas):
             return cls(model, channel, weights / largest, channel, weights, _capped(errors, 1), errors)
-        relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
         by_user = channel.view(float).reshape(len(channel), model.bundle, model.users, model.user_antennas, -1)
-        parts = np.where(relative[:, None, :, None, None] >= _NEGLIGIBLE_WEIGHT, by_user, 0)
-        peak = np.abs(parts).max((1, 2, 3, 4), keepdims=True)
-        parts /= np.where(peak > 0, np.minimum(peak / np.sqrt(_LEAST_GAIN), 1), 1)
-        strongest = np.square(parts).sum(-1, keepdims=True).max((1, 3), keepdims=True)
-        served = strongest > _NEGLIGIBLE_GAIN
-        lowering = np.where(served, 1 / np.sqrt(np.maximum(strongest / _LARGEST_GAIN, 1)), 0)
-        designed = (parts * lowering).view(complex).reshape(channel.shape)
-        relative = np.where(served.reshape(relative.shape), relative, 0)
-        # A channel that is raised to the least gain is raised against its errors too.
-        lowered = _capped(errors, np.repeat(lowering[..., 0, 0] ** 2, model.user_antennas, -1))
-        return cls(model, designed, relative, channel, np.where(by_user.any((1, 3, 4)), weights, 0), lowered, errors)
+        relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
+        parts = _raised(np.where(relative[:, None, :, None, None] >= _NEGLIGIBLE_WEIGHT, by_user, 0))
+        factors = _lowering(parts)
+        designed = (parts * factors[:, None, :, None, None]).view(complex).reshape(channel.shape)
+        # The errors are lowered with their channel, but not raised with it.
+        lowered = _capped(errors, np.repeat(factors[:, None] ** 2, model.user_antennas, -1))
+        true_weights = np.where(by_user.any((1, 3, 4)), weights, 0)
+        return cls(model, designed, np.where(factors > 0, relative, 0), channel, true_weights, lowered, errors)
 
     def __getitem__(self, rows: Array) -> "Link":
         errors, true_errors = (part and part.of(rows) for part in (self.errors, self.true_errors))
@@ -133,6 +129,18 @@ class Link:
         history = np.minimum(history, final[:, None])
         history[np.arange(len(steps)), steps - 1] = final
         return history
+
+
+def _raised(parts: Array) -> Array:
+    """For channels (B, bundle, users, user antennas, 2 M): each too weak a problem, raised to the least gain."""
+    peaks = np.abs(parts).max((1, 2, 3, 4), keepdims=True)
+    return parts / np.where(peaks > 0, np.minimum(peaks / np.sqrt(_LEAST_GAIN), 1), 1)
+
+
+def _lowering(parts: Array) -> Array:
+    """(B, users): the factor that keeps a user within the largest gain, or 0 if its gain is negligible."""
+    gains = np.square(parts).sum(-1).max((1, 3))
+    return np.where(gains > _NEGLIGIBLE_GAIN, 1 / np.sqrt(np.maximum(gains / _LARGEST_GAIN, 1)), 0)
 
 
 def _capped(errors: Errors | None, factor: Any) -> Errors | None:
