@@ -7,7 +7,7 @@ cdef double DEPENDENT = 1e-20
 
 
 cdef void orthonormalise(Matrix a, int done) noexcept nogil:
-    """Gram-Schmidt on a few rows, of which the first `done` are orthonormal. A row that adds no direction becomes zero."""
+    """Gram-Schmidt on a few rows, of which the first `done` are orthonormal. A dependent row becomes zero."""
     cdef int i, j, n
     cdef double before, after
     cdef double complex overlap
