@@ -9,6 +9,7 @@ import tarfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ def serve() -> None:
     assert Path(qaware.__file__).is_relative_to(os.environ["PYTHONPATH"]), qaware.__file__
     while sys.stdin.buffer.peek(1):
         name, arguments, keywords = pickle.load(sys.stdin.buffer)
-        pickle.dump(timed(getattr(qaware, name), *arguments, **keywords), sys.stdout.buffer)
+        pickle.dump(timed(attrgetter(name)(qaware), *arguments, **keywords), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 

@@ -24,7 +24,7 @@ def cell(value: Any) -> str:
         return f"> {cell(value['at least'])}"
     if isinstance(value, float):
         return f"{float(f'{value:.3g}'):,.0f}" if value >= 99.95 else f"{value:.{1 if value >= 9.995 else 2}f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,}".replace("-", "−") if isinstance(value, int) else str(value)
 
 
 def milliseconds(value: float) -> str:
@@ -59,6 +59,13 @@ def method_tables(rows: list[Row]) -> dict[str, list[Row]]:
     for name in ("rate-size", "cost-size"):
         tables[name] = {m: {k: v for k, v in row.items() if k != "16×4"} for m, row in tables[name].items()}
     return {name: [row for row in table.values() if len(row) > 1] for name, table in tables.items()}
+
+
+def headline(carrier: list[Row]) -> list[Row]:
+    """The README's part of the carrier's table."""
+    columns = ("Weights", "Bits", "8 walking users", "4 still users, flat channel", "Design (ms)")
+    shown = [row for row in carrier if row["Estimates"] == "predicted" and not re.search("Ideal|paper", row["Weights"])]
+    return [{name: row[name] for name in columns} for row in shown]
 
 
 def plot_rate_against_time(rows: list[Row], path: Path) -> None:
@@ -104,12 +111,12 @@ def plot_age(rows: list[Row], path: Path) -> None:
     figure = Figure((5.8, 3.7), layout="constrained")
     axes = figure.add_subplot()
     (ages, *curves), names = zip(*(row.values() for row in rows), strict=True), list(rows[0])[1:]
-    colours = ("#44AA99", "#44AA99", "#E69F00", "#E69F00", "#D55E00")
-    for name, rates, colour, style in zip(names, curves, colours, ("d:", "d-", "s:", "s-", "o-"), strict=True):
-        axes.plot(ages, rates, style, color=colour, ms=4, label=name)
-    axes.set(xlabel="Age of the estimates at 3 km/h (ms)", ylabel="Sum rate (bit/s/Hz)", ylim=0)
+    for number, (name, rates) in enumerate(zip(names, curves, strict=True)):
+        colour, marker = (("#44AA99", "d"), ("#0072B2", "s"), ("#D55E00", "o"))[number // 2]
+        axes.plot(ages, rates, "-" if "predicted" in name else ":", marker=marker, color=colour, ms=4, label=name)
+    axes.set(xlabel="Time since the last sounding, at 3 km/h (ms)", ylabel="Sum rate (bit/s/Hz)", ylim=0)
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower left")
+    axes.legend(frameon=False, loc="lower left", fontsize=8)
     figure.savefig(path, dpi=130)
 
 
@@ -126,6 +133,7 @@ def main() -> None:
         if "table" in info:
             tables[info["table"]] += map(dict, info["rows"])
     tables.update(method_tables(tables["methods"]))
+    tables["headline"] = headline(tables["carrier"])
     machine = runs[-1]["machine_info"]
     flags = machine["cpu"].get("flags", ())
     tables["machine"] = [
@@ -136,7 +144,7 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
-    for page in [*options.docs.glob("*.md"), *options.docs.parent.glob("README.md")]:
+    for page in [*options.docs.rglob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
             lambda found: f"{found[1]}\n{markdown(rows)}\n\n{found[3]}" if (rows := tables[found[2]]) else found[0],
