@@ -1,9 +1,9 @@
-"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against eigen zero-forcing's 9.
+"""Delivered throughput of a coded OFDM downlink in Sionna: qaware's 3-bit weights against its rivals' 9 bits.
 
 A 32-antenna base station serves 4 walking handsets of 4 antennas with 2 streams each, on 3GPP urban micro channels
-with path loss. It sounds a carrier with one noisy estimate a PRB, cleans the estimates, and designs one matrix for each
-bundle of 2 PRBs, which it uses 5 ms later for pilots and data alike. The handsets are Sionna's: its channel estimator,
-LMMSE equaliser, demapper and 5G LDPC decoder.
+with path loss. It sounds a carrier four times, 10 ms apart, with one noisy estimate for each PRB. It predicts the
+channel 5 ms after the last sounding, and designs one matrix for each bundle of 2 PRBs, for pilots and data alike.
+The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and 5G LDPC decoder.
 
 Needs torch, sionna-no-rt and matplotlib.
 """
@@ -27,50 +27,61 @@ import qaware
 
 CARRIER, SPACING, SYMBOLS, PILOTS = 3.5e9, 30e3, 14, [2, 11]
 USERS, USER_ANTENNAS, STREAMS = 4, 4, 2
-SPEED, AGE = 3 / 3.6, 5e-3
-# The whole carrier is sounded and cleaned. Data is sent on a few bundles in its middle.
+SPEED, STEP = 3 / 3.6, 5e-3
+# In steps: when the carrier is sounded, and when the weights are used.
+SOUNDED, USED = [0, 2, 4, 6], 7
+# The whole carrier is sounded. Data is sent on a few bundles in its middle.
 PRB, PRBS, PRBS_PER_BUNDLE, BUNDLES, FIRST_PRB = 12, 52, 2, 2, 24
 WIDTH = PRB * PRBS_PER_BUNDLE
 DROPS_AT_ONCE = 20
 # Bits a symbol and code rate, roughly evenly spaced in 5G's table.
 CODINGS = ((2, 0.3), (2, 0.6), (4, 0.48), (4, 0.64), (6, 0.55), (6, 0.7), (8, 0.63), (8, 0.74), (8, 0.85))
 FAIR = {"objective": "proportional-fair", "quantizer": qaware.BlockFloat(3)}
-BASELINE, OURS = "eigen zero-forcing, 9 bits", "qaware, 3 bits"
+ZERO_FORCING = {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)}
+BASELINE, RIVAL, OURS = "zero-forcing, 9 bits", "leakage, 9 bits", "qaware, 3 bits"
+# The estimates of each scheme, and its options.
 SCHEMES = {
-    BASELINE: {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
-    OURS: FAIR,
-    "qaware realtime, 3 bits": FAIR | {"effort": "realtime"},
+    BASELINE: ("predicted", ZERO_FORCING),
+    RIVAL: ("predicted", {"method": "leakage", "quantizer": qaware.BlockFloat(9)}),
+    OURS: ("predicted", FAIR),
+    "qaware realtime, 3 bits": ("predicted", FAIR | {"effort": "realtime"}),
+    "zero-forcing, 9 bits, last sounding": ("cleaned", ZERO_FORCING),
+    "qaware, 3 bits, last sounding": ("cleaned", FAIR),
 }
 
 
 def draw_channels(drops: int) -> tuple[np.ndarray, np.ndarray]:
-    """(drops, frequencies, rows, antennas): at each PRB when sounded, and at the data's subcarriers when used."""
+    """(drops, soundings, PRBs, rows, antennas), and (drops, the data's subcarriers, rows, antennas) when used."""
     handset = AntennaArray(1, USER_ANTENNAS // 2, "dual", "cross", "omni", CARRIER)
     panel = AntennaArray(4, 4, "dual", "cross", "38.901", CARRIER)
     model = UMi(CARRIER, "low", handset, panel, "downlink")
     model.set_topology(*gen_single_sector_topology(drops, USERS, "umi", min_ut_velocity=SPEED, max_ut_velocity=SPEED))
-    gains, delays = model(2, 1 / AGE)
+    gains, delays = model(USED + 1, 1 / STEP)
     sounded, used = (
-        qaware.as_channel(cir_to_ofdm_channel(SPACING * subcarriers, gains, delays), "bkkmmbb")
+        qaware.as_channel(cir_to_ofdm_channel(SPACING * subcarriers, gains, delays), "bkkmmtf")
         for subcarriers in (PRB * (torch.arange(PRBS) + 0.5), PRB * FIRST_PRB + 0.5 + torch.arange(BUNDLES * WIDTH))
     )
-    return sounded[:, 0], used[:, 1]
+    return sounded[:, SOUNDED], used[:, USED]
 
 
-def draw_cells(drops: int, error_db: float) -> tuple[qaware.estimates.Estimate, np.ndarray]:
-    """Cleaned estimates and true channels. Each drop is scaled so that its users' mean gain in decibels is 0."""
+def draw_cells(drops: int, error_db: float) -> tuple[dict[str, qaware.estimates.Estimate], np.ndarray]:
+    """Estimates and true channels. Each drop is scaled so that its users' mean gain in decibels is 0."""
     parts = [draw_channels(min(DROPS_AT_ONCE, drops - done)) for done in range(0, drops, DROPS_AT_ONCE)]
     sounded, used = (np.concatenate(part).astype(complex) for part in zip(*parts, strict=True))
-    gains = np.square(abs(sounded)).reshape(drops, PRBS, USERS, -1).mean((1, 3))
+    gains = np.square(abs(sounded)).reshape(drops, len(SOUNDED) * PRBS, USERS, -1).mean((1, 3))
     level = np.exp(np.log(gains).mean(-1, keepdims=True))
     print(f"In the median drop, the users' gains span {np.median(np.ptp(10 * np.log10(gains), -1)):.0f} dB.")
     # The uplink's power control gives every user the same error relative to its gain.
     error_power = np.repeat(gains / level, USER_ANTENNAS, -1) * 10 ** (error_db / 10)
-    errors = qaware.channels.rayleigh(*sounded.shape[2:], size=sounded.shape[:2], rng=1)
+    errors = qaware.channels.rayleigh(*sounded.shape[3:], size=sounded.shape[:3], rng=1)
     scale = 1 / np.sqrt(level)[..., None, None]
-    correlation = special.j0(2 * np.pi * SPEED * AGE * CARRIER / 3e8)
-    estimates = scale * sounded + np.sqrt(error_power)[:, None, :, None] * errors
-    return qaware.estimates.clean(estimates, error_power, correlation=correlation), scale * used
+    soundings = scale[:, None] * sounded + np.sqrt(error_power)[:, None, None, :, None] * errors
+    correlation = special.j0(2 * np.pi * SPEED * STEP * (USED - SOUNDED[-1]) * CARRIER / 3e8)
+    estimates = {
+        "predicted": qaware.estimates.predict(soundings, SOUNDED, USED, error_power),
+        "cleaned": qaware.estimates.clean(soundings[:, -1], error_power, correlation=correlation),
+    }
+    return estimates, scale * used
 
 
 def design(e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
@@ -166,17 +177,19 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default="link.png")
     options = parser.parse_args()
     config.seed = 1
-    estimate, H = draw_cells(options.drops, options.csi_error_db)
+    estimates, H = draw_cells(options.drops, options.csi_error_db)
     noise, links = qaware.noise_for_snr(options.snr_db), [Link(*CODINGS[i]) for i in options.codings]
 
     delivered, steps = {}, {}
-    for name, scheme in SCHEMES.items():
-        P = design(estimate, noise, scheme)
+    for name, (kind, scheme) in SCHEMES.items():
+        P = design(estimates[kind], noise, scheme)
         gains = H.reshape(len(H), BUNDLES, WIDTH, USERS, USER_ANTENNAS, -1) @ P[:, :, None, None]
         by_user = deliver(links, gains, noise)
         delivered[name] = by_user.sum(-1)
-        print(f"{name}: {delivered[name].mean():.1f} bit/s/Hz, {lead(delivered[name], delivered[BASELINE])}", end="")
-        print(f"; {np.mean(by_user == 0):.1%} of users get nothing", flush=True)
+        print(f"{name}: {delivered[name].mean():.1f} bit/s/Hz; {np.mean(by_user == 0):.1%} of users get nothing")
+        for other in (BASELINE, RIVAL):
+            if other in delivered and other != name:
+                print(f"  {lead(delivered[name], delivered[other])} over {other}", flush=True)
         if name in (BASELINE, OURS):
             without_pilots = SYMBOLS / (SYMBOLS - len(PILOTS))
             joint = qaware.rates(H, P, noise, bundle=WIDTH, user_antennas=USER_ANTENNAS)
