@@ -212,12 +212,13 @@ def precode(
     settings |= {"bundle": bundle, "user_antennas": user_antennas, "streams": streams, "power_group": power_group}
     settings |= {name: given[name] for name in ("iterations", "max_nodes", "effort", "time_limit")}
     settings |= {"objective": objective, "frequencies": None if bundle is None else batch[-1]}
-    return output.result(results, method, quantizer, {name: _kept(value) for name, value in settings.items()})
+    settings = {name: _kept(value) for name, value in settings.items() if value is not None}
+    return output.result(results, method, quantizer, settings)
 
 
 def _kept(value: Any) -> Any:
     """A checked argument in a form that can be stored, and that the caller cannot change later."""
-    return value if value is None or isinstance(value, str | int | float) else _checks.numeric("", value).copy()[()]
+    return value if isinstance(value, (str, int, float)) else _checks.numeric("", value).copy()[()]
 
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:
