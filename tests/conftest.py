@@ -9,9 +9,11 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config):
-    """Run the whole suite on all cores, if pytest-xdist is there and -n does not say otherwise."""
-    whole_suite = not config.option.file_or_dir and not hasattr(config, "workerinput")
-    if whole_suite and getattr(config.option, "numprocesses", 0) is None:
+    """With no files named, leave out the slow tests and use all cores, unless -m or -n says otherwise."""
+    if config.option.file_or_dir:
+        return
+    config.option.markexpr = config.option.markexpr or "not slow"
+    if not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", 0) is None:
         config.option.numprocesses, config.option.dist = "auto", "worksteal"
 
 

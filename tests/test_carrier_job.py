@@ -125,6 +125,7 @@ def test_precode_names_the_bundles_that_have_no_channel(effort):
         qaware.precode(H, 0.01, bundle=2, effort=effort, workers=2)
 
 
+@pytest.mark.filterwarnings("always:H has no channel")
 def test_the_command_fills_the_last_prb_when_it_cleans(precode):
     H, flags = SOUNDINGS[0, :47] * (np.arange(47) < 46)[:, None, None], "--axes fkm --noise-power 0.01 --bundle 2"
     assert "no channel in bundle 23 " in precode(H, flags)[1]

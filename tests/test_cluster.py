@@ -12,6 +12,7 @@ from waiting import wait_until
 import qaware
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 DROPS = 80
 FLAGS = f"sweep --snr-db=20 --methods=half-aware --drops={DROPS} --checkpoint=work --csv=out.csv".split()
@@ -94,3 +95,12 @@ def test_a_worker_without_this_release_is_reported(cluster, setup, cause):
     assert f"a worker cannot import qaware {qaware.__version__}" in before
     assert cause in after
     assert cluster.finished() == 0
+
+
+def test_a_sweep_that_predicts_gives_the_same_rates_on_dask():
+    settings = {"subcarriers": 24, "bundle": 2, "csi_error_db": -15, "soundings": 3, "period": 0.01, "age": 0.005}
+    settings |= {"snr_db": 20, "drops": 2, "effort": "realtime"}
+    local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**local) as workers, distributed.Client(workers) as client:
+        found = qaware.sweep("multipath", **settings, executor=client.get_executor())
+    np.testing.assert_allclose(found.sum_rates, qaware.sweep("multipath", **settings).sum_rates)

@@ -22,6 +22,7 @@ def stale(**options):
     return qaware.rates(later, result.matrix, 1e-3, bundle=2).sum(-1).mean(), result.sum_rate.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"method": "infinite"}, {"method": "unaware", "bits": 8}, {"method": "heuristic", "bits": 6}]
     + [{"effort": effort} for effort in ("realtime", "fast", "balanced", "best")], ids=str

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qaware
 from qaware.channels import multipath
 
-EFFORTS = ["realtime", "fast", "balanced", "best"]
+EFFORTS = ["realtime", "fast", "balanced", pytest.param("best", marks=pytest.mark.slow)]
 
 
 def cell(seed, objective):

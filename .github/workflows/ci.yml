@@ -29,6 +29,7 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: pip install -e ".[test]"
       - run: pytest
+      - run: pytest -m slow
 
   wheels:
     if: github.ref_type == 'tag'
