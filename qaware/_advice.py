@@ -14,7 +14,7 @@ _ABSURD_SNR_DB = -40
 _OFF_RATE = 0.05
 _MOST_IDLE_POWER = 0.1
 _MOST_NAMED = 12
-# The paper's users, antennas and levels. A rare channel of that case passes the limit, at a cost of under 1 dB.
+# The paper's case gets no warning. A rare channel of it passes the limit, but loses under 1 dB.
 _PAPER_USERS, _PAPER_ANTENNAS, _PAPER_LEVELS = 4, 16, 8
 
 

@@ -14,7 +14,7 @@ MAX_LEVELS = 2**16
 FORMATS = ("uniform", "bfp", "bfp-symmetric")
 # A radio expands mantissa << exponent into an integer of this many bits, whose full scale is a weight of 1.
 RADIO_BITS = 16
-# In steps: more than rounding error, and less than anything that matters.
+# A distance in steps that is larger than rounding error, but too small to change a rate.
 _TIE = 1e-9
 
 

@@ -9,14 +9,14 @@ from . import _checks
 from ._checks import Array
 from ._model import Chunk, take
 
-# Of a matrix's largest entry or eigenvalue. Below the first, an asymmetry or a negative eigenvalue is the rounding
-# error of single precision, and below the second a positive one is that of double.
+# Shares of a matrix's largest entry or eigenvalue. An asymmetry or a negative eigenvalue below the first share is
+# rounding error of single precision. A positive eigenvalue below the second is rounding error of double precision.
 _TOLERANCE, _NEGLIGIBLE = 1e-5, 1e-14
 # Cholesky's factor is accepted if it leaves entries of at most this many times the input's rounding error.
 _ROUNDINGS = 100
 # Larger matrices take long to factor, so their ranks are first bounded from below.
 _PROBED = 256
-# As for the channel's own gains.
+# The channel's own gains have the same limit, so that sums of squares cannot overflow.
 _LARGEST_GAIN = 1e200
 # The kernels read the factors in place, so this must be the multiple of their `padded`.
 _PADDING = 8

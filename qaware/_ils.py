@@ -31,6 +31,7 @@ class ILSResult:
     Attributes
     ----------
     x : ndarray, shape (..., n)
+        The best labels that were found.
     cost : ndarray, shape (...)
         ``‖y - A x‖²``.
     nodes : ndarray, shape (...)

@@ -57,12 +57,13 @@ def precode(
 ) -> PrecodingResult:
     """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
-    The model is ``y = H x + n`` with no conjugate, and the array sends ``x = α P s`` at total power `power`.
-    An option that the chosen method does not use is an error.
+    The users receive ``y = H x + n``, with no conjugate. The array sends ``x = α P s``, where s holds the symbols, P is
+    on the alphabet, and the factor α brings the total power to `power`.
 
-    Each user's gain has an arbitrary phase, which the search uses to land on the alphabet. With
-    ``gains = np.einsum("...km,...mk->...k", H, result.matrix)``, equalise with ``y / gains``, or send
-    ``s * np.exp(-1j * np.angle(gains))`` to a receiver that expects a real, positive gain.
+    Each user's gain has an arbitrary phase. With ``gains = np.einsum("...km,...mk->...k", H, result.matrix)``, equalise
+    by ``y / gains``. If the receiver expects a real and positive gain, send ``s * np.exp(-1j * np.angle(gains))``.
+
+    An option that the chosen method does not use is an error.
 
     Parameters
     ----------
@@ -70,30 +71,34 @@ def precode(
         K users of N antennas (up to 256 rows in all) and M antennas (up to 4,096), after any batch axes. An
         `estimates.Estimate` brings its own `error_power` and `error_covariance`.
     noise_power : array_like
-        Broadcast against the rows of `H`, (..., K·N).
+        In the units of ``power * abs(H)**2``. It is broadcast against the rows of `H`, (..., K·N).
     method : str
-        ``"pricing"`` is this library's own. ``"sd"``, ``"half-aware"``, ``"heuristic"``, ``"miqp"``, ``"unaware"``
-        and ``"infinite"`` are from [1]_. ``"wiener"`` and ``"zero-forcing"`` round those filters of a bundle's
-        middle channel, and ``"eigen-zero-forcing"`` zero-forces each user's strongest directions over all its channels.
-        ``"leakage"`` rounds the beams with the best ratio of signal to leakage and noise, over a bundle with errors.
-        ``"ep"`` is ``"sd"`` with expectation propagation as its search.
+        ``"pricing"`` is this library's own method, and the best. The others are for comparison:
+
+        - ``"sd"``, ``"half-aware"``, ``"heuristic"``, ``"miqp"``, ``"unaware"`` and ``"infinite"`` are from
+          the paper below. ``"infinite"`` has no quantizer.
+        - ``"ep"`` is ``"sd"`` with expectation propagation as its search.
+        - ``"leakage"`` rounds the beams with the best ratio of signal to leakage and noise.
+        - ``"eigen-zero-forcing"`` rounds zero-forcing on each user's strongest directions in a bundle.
+        - ``"zero-forcing"`` and ``"wiener"`` round those filters of a bundle's middle channel.
     bits : int, optional
         Bits per real dimension, 1 to 16. The default is 3.
     quantizer : Quantizer or BlockFloat, optional
-        In place of `bits`.
+        Another alphabet, in the place of `bits`.
     power : float
+        The total transmit power.
     weights : array_like, optional
         Non-negative user weights, broadcast against the result's `rates`, (..., K).
     workers : int
-        Threads; -1 is all cores. The result depends neither on this nor on the rest of the batch.
+        The number of threads; -1 is all cores. The result depends neither on this nor on the rest of the batch.
     iterations : int, optional
         Limit on WMMSE iterations. The default is 10 for quantized loops and convergence for continuous ones.
     init : {"wiener", "wmmse"} or array_like of shape (..., M, K·d), optional
         Where WMMSE starts: the Wiener filter, the converged continuous solution, or a given precoder.
     max_nodes : int, optional
-        Budget of each sphere search (default 2,000,000).
+        The most nodes that one sphere search visits (default 2,000,000).
     effort : {"realtime", "fast", "balanced", "best"}, optional
-        For ``"pricing"``; the default is ``"balanced"``.
+        How long ``"pricing"`` searches, from the fastest setting to the slowest. The default is ``"balanced"``.
     time_limit : float, optional
         Seconds for each subproblem of ``"miqp"`` (default 10).
     bundle : int, optional
@@ -103,8 +108,8 @@ def precode(
         Each N consecutive rows of `H` are one user, who receives them jointly and gets d consecutive columns. The
         default is d = N.
     power_group : int, optional
-        Each g consecutive antennas may use ``power * g / M``: 1 limits each amplifier. α then puts the hottest group
-        at its limit.
+        Each g consecutive antennas may use ``power * g / M``: 1 limits each amplifier. α then puts the group with
+        the most power at its limit.
     objective : {"sum-rate", "proportional-fair", "max-min"}
         The weighted sum of the rates, their weighted geometric mean, or the least rate over weight. Users with zero
         weight or a zero channel are left out.
@@ -123,8 +128,8 @@ def precode(
 
     References
     ----------
-    .. [1] Khorsandmanesh, Björnson and Jaldén, "Fronthaul Quantization-Aware MU-MIMO Precoding for Sum Rate
-       Maximization", arXiv:2406.19183.
+    Khorsandmanesh, Björnson and Jaldén, "Fronthaul Quantization-Aware MU-MIMO Precoding for Sum Rate Maximization",
+    arXiv:2406.19183.
 
     Examples
     --------

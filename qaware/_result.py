@@ -26,12 +26,17 @@ class PrecodingResult:
     exponents : ndarray, shape (..., K·d), or None
         With `BlockFloat`, column k of `quantized` is its mantissas times ``2**exponents[k]``.
     rates : ndarray, shape (..., K)
-        In bit/s/Hz, of `matrix`; the mean over the bundle.
-    sum_rate, weighted_sum_rate : ndarray, shape (...)
+        Each user's rate under `matrix`, in bit/s/Hz. For a bundle it is the mean over the channels.
+    sum_rate : ndarray, shape (...)
+        The sum of `rates`.
+    weighted_sum_rate : ndarray, shape (...)
+        The same, with each rate multiplied by its user's weight.
     quantizer : Quantizer, BlockFloat or None
-        With its step filled in.
+        The alphabet, with its step filled in.
     method : str
+        The method that was used.
     iterations : ndarray, shape (...)
+        How many iterations or rounds it took.
     history : ndarray, shape (..., N)
         The objective after each iteration. A channel that needed fewer than N repeats its last value.
     truncated : ndarray of bool, shape (...)

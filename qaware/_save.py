@@ -1,4 +1,4 @@
-"""`save`: a result as arrays for NumPy or MATLAB, or as a capture file. docs/formats.md describes the fields."""
+"""`save`: a result as arrays for NumPy or MATLAB, or as a capture file. docs/files.md describes the fields."""
 
 import os
 from pathlib import Path

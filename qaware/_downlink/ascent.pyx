@@ -1,7 +1,7 @@
 """The best precoder of infinite resolution under any deployed condition, by L-BFGS.
 
 Each user's form of prices is the preconditioner, which takes the SNR out of the conditioning. The hottest group and
-the least rate are softened, and the method of multipliers makes up for that. docs/deployed.md has the steps.
+the least rate are softened, and the method of multipliers makes up for that. docs/pricing.md has the steps.
 """
 
 import numpy as np
@@ -23,11 +23,12 @@ from .scorer cimport Evaluation, Scorer
 
 # Prices drift as the beams move, so the preconditioner and the multipliers are renewed after this many steps.
 cdef int STEPS_PER_ROUND = 15
-# The start is within a percent of the eigenvectors' rate after this many.
+# After this many steps of the power method, the start is within 1% of the eigenvectors' rate.
 cdef int POWER_ITERATIONS = 3
 # For each antenna: the trace that a preconditioner's form may lose. It only has to be right to within a factor.
 cdef double ROUGH = 0.1
-# Of the soft extremes. Sharper ones need fewer rounds, but have a curvature that the preconditioner does not know.
+# The exponents that soften the least rate and the hottest group. Larger ones need fewer rounds, but add a curvature
+# that the preconditioner does not know.
 cdef double FIRST_EXPONENT = 4, LAST_EXPONENT = 8
 # The gap to the soft objective overstates what is left to gain by about this factor.
 cdef double GAPS_PER_TOLERANCE = 10

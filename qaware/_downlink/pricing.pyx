@@ -17,19 +17,21 @@ from .problem cimport MAX_MIN, SUM_RATE, Batch, Problem
 from .scale cimport Scale, choose_exponent, find_balance, scale_to_steps
 from .scorer cimport Evaluation, Others, Scorer
 
-# Multiples of these, modulo 1, are evenly spread however many are taken. Dithered exponents gain 0.4%.
+# Any number of multiples of these strides, modulo 1, are evenly spread. Varying the exponents so gains 0.4%.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
 # A reduced basis is not worth its time if it would gain a column less than this. That saves a fifth on large arrays.
 cdef double NOTICEABLE_NATS = 0.003
-# In steps. A smaller beam is switched off. Without a zero it takes power all the same, and using it gains up to 5%.
+# Sizes in steps. A beam below the first is switched off. Without a zero it still takes power, so it is tried again at
+# the second size. That gains up to 5%.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
-# In steps: outside any box, and still harmless in single precision.
+# A size in steps that lies outside any box, but does not overflow in single precision.
 cdef double LARGEST_SIZE = 1e6
-# For each antenna: the trace that a form may lose to compression. What it loses is leakage that no feedback cancels.
+# Compression may take this much of a form's trace for each antenna. No feedback cancels the leakage that it drops.
 cdef double FINE = 0.05
-# Of `find_balance`. It gains up to 2%, and much more would leak.
+# How much a group's excess power costs; see `find_balance`. It gains up to 2%, and a much larger value would leak.
 cdef double STRICTNESS = 2
-# Exponents of the soft extremes: for the prices, and for choosing, where helping the second worst gains up to 1%.
+# The exponents that soften the least rate and the hottest group: one for the prices, and one for choosing candidates. A
+# finite one for choosing also helps the second worst user, which gains up to 1%.
 cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
 # The most by which a round changes a beam's power to even out the rates, which gains up to 5%.
 cdef double MOST_GROWTH = 4

@@ -14,7 +14,7 @@ from .uplink cimport History, Uplink, UplinkState, record
 
 # A smaller gain is rounding error.
 cdef double MARGIN = 1 + 1e-9
-# Climbing from a neighbour hardly ever makes up more than this, at a largest weight of 1.
+# A climb from a neighbouring set of users hardly ever gains more than this, if the largest weight is 1.
 cdef double HOPELESS_NATS = 1.0
 
 

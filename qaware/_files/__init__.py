@@ -1,1 +1,1 @@
-"""Reading channels and writing results."""
+"""Reading channels from files, and writing a file safely."""

@@ -25,7 +25,8 @@ _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 _CELL, _STRUCT, _OPAQUE, _NUMBERS = 1, 2, 17, range(6, 16)
 _OTHER_CLASSES = {3: "object", 4: "char", 5: "sparse", 16: "function"}
 _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
-# An array's flags, shape and name fit into the first of these; what is inflated stays in memory up to the last.
+# Sizes in bytes. The first holds any array's flags, shape and name. Inflated data larger than the last goes to a
+# temporary file.
 _HEAD_BYTES, _BLOCK, _IN_MEMORY = 2**10, 2**20, 2**26
 
 

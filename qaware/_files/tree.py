@@ -10,11 +10,12 @@ import numpy as np
 from .._checks import Array
 
 MAX_ENTRIES = 2**28
-# Of structs and cells within each other; and the elements that `*` may stack.
+# How deep structs and cells may be nested, and how many elements a `*` may stack.
 MAX_DEPTH, MAX_ELEMENTS = 32, 2**20
 # Deflate cannot pack tighter than about 1,030 to 1, so a file that claims more does not hold its data.
 BEST_COMPRESSION = 1100
-# A listing looks at this many things, and at only the first element of a longer cell than this.
+# A listing visits at most the first number of variables. Of a cell that is longer than the second number, it visits
+# only the first element.
 _MOST_VISITED, _LONGEST_LISTED_CELL = 5000, 4
 
 Index = tuple[int | slice, ...]

@@ -15,7 +15,7 @@ from .._realtime.stages import ContinuousStage
 from .interface import Design, Link, Options
 from .linear import full_power, mmse_receivers, principal, separate_streams, wiener_filter, wmmse_step
 
-# The uplink solver usually needs about ten. The general one needs tens, or hundreds with every condition at once.
+# The uplink solver usually needs about ten steps. The general one needs tens, or hundreds with every condition.
 _MOST_STEPS = 400
 # Neighbouring sets of users that are tried in vain before a local optimum is accepted.
 _PATIENCE = 4
@@ -26,7 +26,7 @@ _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
 # With no least rate to soften, more steps than this gain 0.2%.
 _SMOOTH_STEPS = 15
-# Shares of the power that a design takes for noise. With more it drops more streams, which may be better at any SNR.
+# The shares of the power that the suggested designs treat as noise. A larger share drops more streams.
 _DISTORTIONS = (0.0, 1e-3, 1e-2)
 # A beam with less of the power promises so little in one step that the climb may stop before it has grown.
 _STUCK_POWER = 1e-6

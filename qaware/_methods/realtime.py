@@ -13,10 +13,11 @@ from .backoff import Attempt, back_off, falls_short
 from .effort import Strategy
 from .interface import Design, Link
 
-# Of the power of the rounding errors, the share that the beams expect to reach each user despite the
-# feedback. That gains 1% with nearly as many rows as antennas, and far more for the least rate of unequal users.
+# Feedback cannot cancel all rounding errors, so the beams expect this share of their power as noise. That gains 1% with
+# nearly as many rows as antennas, and far more for the least rate of unequal users.
 _UNCANCELLED = 0.03
-# An error's direction that costs less is white noise to the general solver. That loses 0.1%, and saves a fifth.
+# The general solver treats a direction of the error as white noise if it costs less than this. That loses 0.1% of the
+# rate, and saves a fifth of the time.
 _LEAST_ERROR_COST = 0.6
 
 

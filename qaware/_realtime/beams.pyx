@@ -13,7 +13,7 @@ from .._numerics.matrices cimport (add_product, allocate, duplicate, entry, from
                                    subtract_product)
 from .._numerics.split cimport CONJUGATE, pair, scaled
 
-# To find a user's eigenvectors, from each stream's strongest row. One step fewer costs 0.1% of the rate.
+# Steps of the power method that finds a user's eigenvectors. One step fewer costs 0.1% of the rate.
 cdef int POWER_STEPS = 3
 
 

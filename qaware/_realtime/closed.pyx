@@ -10,8 +10,8 @@ from .._numerics.matrices cimport allocate, row, squared_norm
 # The climb ends when a step promises less than this share of the objective, or after this many and one for each stream.
 cdef double CONVERGED = 3e-3
 cdef int MOST_STEPS = 12
-# The first beams are kept if the powers' move promises less. That loses up to 0.3%. The second is for users with
-# several streams and with errors, for whom new beams take a third of the time.
+# The first beams are kept if moving the powers promises less than this share. That loses up to 0.3%. The second value
+# is for users with several streams and with errors, for whom new beams take a third of the time.
 cdef double FIRST_PROMISE = 0.01, FIRST_PROMISE_IF_DEAR = 0.03
 # A step that lowers the objective is cut by this factor, down to this length.
 cdef double CUT = 3, SHORTEST = 0.1
@@ -19,9 +19,10 @@ cdef double CUT = 3, SHORTEST = 0.1
 cdef double PROBE_SNR = 1e-9
 # The beams are polished if the streams' strongest rows leave this share of their gain to the others.
 cdef double UNEVEN = 0.1
-# Users with several streams gain 1% from it at this share already.
+# Users with several streams gain 1% from polishing at this smaller share.
 cdef double UNEVEN_FOR_STREAMS = 0.04
-# They also do if a stream has this many times the mean power. So do fair users, whose errors are then priced ill.
+# Polishing also pays if a stream has this many times the mean power. That holds for users with several streams, and for
+# a fair objective with errors, whose fixed prices are then far off.
 cdef double UNEQUAL = 2
 
 

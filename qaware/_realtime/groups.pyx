@@ -17,9 +17,9 @@ from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, duplicate, rows_of, scale_columns, set_zero, squared_norm
 from .form cimport PricedRows
 
-# ρ. Half of it loses 0.5% of the rate.
+# The penalty ρ of ADMM. Half of it loses 0.5% of the rate.
 cdef double PENALTY = 6
-# One more gains 0.5% at 9 bits, and nothing at 3, where rounding evens out the rest.
+# One more sweep gains 0.5% at 9 bits. It gains nothing at 3 bits, where rounding evens out the rest.
 cdef int SWEEPS = 4
 # T leaves out a row along which leaking costs less than this many times the leak's own power. The second is for users
 # with several streams and with errors, where it saves a tenth of the time and loses 0.2%.

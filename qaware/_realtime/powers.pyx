@@ -17,7 +17,7 @@ from .._numerics.matrices cimport (add_identity, allocate, multiply, plain, row,
                                    transpose)
 from .._numerics.split cimport CONJUGATE
 
-# Of the water-filling's total power.
+# The error that the water-filling may leave in its total power.
 cdef double FILL_TOLERANCE = 1e-2
 # Under a fair objective, one step leaves a user at least this share of its power.
 cdef double LEAST_KEPT = 0.1

@@ -22,9 +22,9 @@ cdef double LEAST_ERROR_PRICE = 0.33
 # A user's price levels off at this times the squared size. Feedback for a deeper null would only be clipped, and
 # without this limit 1 and 2 bits lose up to 10%.
 cdef double PRICE_PER_SQUARED_SIZE = 40
-# With many bits it levels off here, where single precision still has digits to spare.
+# With many bits, a price levels off here, so that single precision keeps enough digits.
 cdef double HIGHEST_PRICE = 3e3
-# In a user's own plan, its own price levels off here: that holds its gain, which the least rate needs.
+# In a plan for one user, that user's own price levels off here. This keeps its gain steady, which max-min needs.
 cdef double OWN_PRICE = 1
 # Some phase turns an antenna's largest target away from the axes, so only this share of it counts against the box.
 cdef float PEAK_SHARE = 0.8
@@ -34,7 +34,7 @@ cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
 cdef double SHARED_LOADING = 0.92
 # In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
 cdef double LEAST_FAIR_SIZE = 0.5
-# Of `find_balance`.
+# How much a group's excess power costs; see `find_balance`.
 cdef double STRICTNESS = 5
 
 cdef enum:

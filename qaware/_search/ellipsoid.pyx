@@ -19,7 +19,7 @@ cdef double SINGULAR = 1e-12, RIDGE = 1e-9
 cdef double EMPTY_RADIUS = 0.005
 # Changes below these, in one multiplier and in a sweep over all, no longer pay for their updates.
 cdef double SETTLED_STEP = 0.05, SETTLED_SWEEP = 0.3
-# The same, this many times over, while the tree is not known to be large.
+# Until the tree is known to be large, those limits are this many times higher.
 cdef double ROUGHNESS = 6
 # One step scales an unknown's precision within this range, which keeps the running inverse accurate.
 cdef double LEAST_GAIN = 0.5, MOST_GAIN = 1e4

@@ -11,9 +11,9 @@ from .plan cimport ErrorCost, Plan
 
 # With this much noise, expectation propagation sees the box but does not commit to labels, which is the beam's job.
 cdef double LEAST_NOISE = 0.3
-# Three iterations leave its variances too rough to trust below this.
+# Its three iterations give rough variances, so none is trusted below this.
 cdef double LEAST_VARIANCE = 0.15
-# In steps: outside any box, and still harmless in single precision.
+# A size in steps that lies outside any box, but does not overflow in single precision.
 cdef double FAR = 1e6
 # Only this many of the last unknowns, or four for each row of B, have weights worth sorting. That saves up to 40%.
 cdef int LEAST_SORTED = 64

@@ -15,7 +15,7 @@ from .._numerics.loops cimport loops, padded
 from .._numerics.split cimport CONJUGATE, PLAIN
 from .antennas cimport sort_antennas
 
-# Only the last antennas, this many for each row of B, have weights worth sorting. That saves up to a quarter.
+# Only the last antennas are sorted by weight: this many for each row of B. That saves up to a quarter of the time.
 cdef int SORTED = 3
 # Rounding in an LLL-reduced basis costs about this much more than in a perfect one. Allowing for it saves 19%.
 cdef double REDUCED_EXCESS = 1.3

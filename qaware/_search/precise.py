@@ -13,13 +13,13 @@ import numpy as np
 
 from .._checks import Array
 
-# Each of these limits takes about a second.
+# Reaching any of these limits takes about a second.
 MAX_NODES = 200_000
-# Rows times columns squared.
+# The work of factoring: rows times columns squared.
 MAX_PRODUCTS = 2**21
 # In units of the smallest entry squared: a ridge that makes any form invertible, and the least gain worth looking for.
 _RIDGE, _NOTICEABLE = Decimal("1e-60"), Decimal("1e-40")
-# Beyond those that span the largest and smallest squares: enough to keep 30 digits of the ridge.
+# Digits to add to those that span the largest and the smallest square. They keep 30 digits of the ridge.
 _SPARE_DIGITS = 90
 
 

@@ -16,7 +16,7 @@ from .._version import __version__
 from .plan import MEASURES, SUM_RATE, SweepPlan, Task
 
 FORMAT_VERSION = 4
-# What the earlier versions left unsaid.
+# The values of the settings that earlier versions did not store.
 _VERSION_3: dict[str, Any] = {"soundings": 1, "period": 0.0}
 _VERSION_2 = _VERSION_3 | {"clean": False}
 _VERSION_1 = _VERSION_2 | {"qaware_version": "0.1.0"}

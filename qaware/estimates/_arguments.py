@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 
-# In spans of the soundings. Nothing is known so far away, and a farther moment would cost the times their digits.
+# The farthest prediction, in multiples of the time that the soundings span. Nothing is known so far away, and a larger
+# distance would round the soundings' times together.
 _FARTHEST = 1e4
 
 

@@ -15,11 +15,11 @@ from ._directions import Signal, find_signal, new_energy
 _LEAST_REST = 0.05
 # With fewer entries, cleaning could make a sounding worse by chance.
 _LEAST_ENTRIES = 32
-# Of the signal's power: the least error that double precision can fit a Doppler spectrum with.
+# The error is taken to be at least this share of the signal's power. Double precision cannot fit a spectrum to less.
 _LEAST_ERROR = 1e-10
 # With less error than this, single precision cannot tell the signal's weakest directions from it.
 _SINGLE_ERROR = 1e-4
-# Of the guess from above: the error that prediction assumes where it cannot be measured.
+# If the error cannot be measured, prediction assumes this share of its upper bound.
 _UNKNOWN_ERROR = 1e-3
 # The Doppler spectra are fitted to the very soundings that they filter, so they understate the error by about this.
 _OVERFIT = 1.25

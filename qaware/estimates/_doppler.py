@@ -14,8 +14,9 @@ from ._spectra import Spectra
 _LINES, _CROWDING = 41, 2
 # A line is a Gaussian whose deviation is this share of the distance to the next, so that every prediction fades.
 _WIDTH = 0.7
-# Of the fit for a whole row, and then for each direction and each run of this many delays. The second fit gains 1 to
-# 20% of the rate. More steps gain 0.3% on modelled channels, but lose 2% on measured ones.
+# The steps of the fit for a whole row; the steps of the second fit, for each direction and each run of delays; and the
+# length of a run. The second fit gains 1 to 20% of the rate. More steps gain 0.3% on modelled channels, but lose 2% on
+# measured ones.
 _STEPS, _LOCAL_STEPS, _RUN = 10, 2, 3
 # A run with less than this share of the soundings' mean error is predicted as zero. That spares many fits.
 _LEAST_POWER = 0.2

@@ -21,7 +21,7 @@ _EDGE_MARGIN = 0.5
 _FLAT_DEVIATIONS, _PEAK_DEVIATIONS = 4, 10
 # The quiet delays have been filtered if they hold less than this share of an error that is given.
 _FILTERED = 0.25
-# The white part is most of the quiet delays, and it must not be most of the strong ones.
+# White error must be more than this share of the quiet delays, and less than this share of the strong ones.
 _MOST = 0.5
 # The antennas' errors differ if they scatter by this many times the variance of their measurement.
 _SCATTER = 3

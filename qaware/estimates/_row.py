@@ -13,7 +13,8 @@ from ._delays import energy, in_steps
 _LARGEST_ENTRY = 1e152
 # A larger error, over the largest entry, changes nothing more.
 _MOST_ERROR = 1e6
-# Of the largest entry's square: what a row keeps if nothing of it is found. `precode` would leave out a row of zeros.
+# A row in which no signal is found keeps this share of its largest entry's square, because `precode` would leave out a
+# row of zeros.
 _LEAST_POWER = 1e-20
 # Older soundings than these add next to nothing, and the time grows with the cube of their number.
 _MOST_SOUNDINGS = 12
