@@ -38,11 +38,13 @@ DROPS_AT_ONCE = 20
 CODINGS = ((2, 0.3), (2, 0.6), (4, 0.48), (4, 0.64), (6, 0.55), (6, 0.7), (8, 0.63), (8, 0.74), (8, 0.85))
 FAIR = {"objective": "proportional-fair", "quantizer": qaware.BlockFloat(3)}
 ZERO_FORCING = {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)}
+LEAKAGE = {"method": "leakage", "quantizer": qaware.BlockFloat(9)}
 BASELINE, RIVAL, OURS = "zero-forcing, 9 bits", "leakage, 9 bits", "qaware, 3 bits"
 # The estimates of each scheme, and its options.
 SCHEMES = {
     BASELINE: ("predicted", ZERO_FORCING),
-    RIVAL: ("predicted", {"method": "leakage", "quantizer": qaware.BlockFloat(9)}),
+    RIVAL: ("combined", LEAKAGE | {"user_antennas": 1, "streams": 1}),
+    "leakage on all rows, 9 bits": ("predicted", LEAKAGE),
     OURS: ("predicted", FAIR),
     "qaware realtime, 3 bits": ("predicted", FAIR | {"effort": "realtime"}),
     "zero-forcing, 9 bits, last sounding": ("cleaned", ZERO_FORCING),
@@ -81,7 +83,20 @@ def draw_cells(drops: int, error_db: float) -> tuple[dict[str, qaware.estimates.
         "predicted": qaware.estimates.predict(soundings, SOUNDED, USED, error_power),
         "cleaned": qaware.estimates.clean(soundings[:, -1], error_power, correlation=correlation),
     }
-    return estimates, scale * used
+    return estimates | {"combined": combine(estimates["predicted"])}, scale * used
+
+
+def combine(e: qaware.estimates.Estimate) -> qaware.estimates.Estimate:
+    """Each user's strongest receive directions in each bundle, one for each stream. A rival need null only those."""
+    drops, _, _, antennas = e.H.shape
+    H = e.H.reshape(drops, -1, PRBS_PER_BUNDLE, USERS, USER_ANTENNAS, antennas)
+    directions = np.linalg.eigh((H @ H.conj().swapaxes(-1, -2)).sum(2, keepdims=True))[1][..., -STREAMS:]
+    rows = (directions.conj().swapaxes(-1, -2) @ H).reshape(drops, PRBS, -1, antennas)
+    errors = (
+        error.reshape(drops, 1, USERS, USER_ANTENNAS, *error.shape[3:]).mean(3).repeat(STREAMS, 2)
+        for error in (e.error_power, e.error_covariance)
+    )
+    return qaware.estimates.Estimate(rows, *errors)
 
 
 def design(e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
@@ -89,7 +104,7 @@ def design(e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndar
     conditions = {"bundle": PRBS_PER_BUNDLE, "user_antennas": USER_ANTENNAS, "streams": STREAMS}
     conditions |= {"error_power": e.error_power, "error_covariance": e.error_covariance}
     H = e.H[:, FIRST_PRB : FIRST_PRB + BUNDLES * PRBS_PER_BUNDLE]
-    return qaware.precode(H, noise, **conditions, **options).matrix
+    return qaware.precode(H, noise, **conditions | options).matrix
 
 
 class Link:
