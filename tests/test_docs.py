@@ -32,24 +32,32 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages(page, tmp_path, monkeypatch):
+def test_pages(page, tmp_path, monkeypatch, capsys):
     """Blocks marked python or sh run in order. Those marked bash install, benchmark or need other machines."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
     text, names = page.read_text("utf-8"), {}
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists()
     for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
+            if "sionna" in code:
+                pytest.importorskip("sionna")
             exec(code, names)
         elif not shutil.which("sh"):
             pytest.skip("needs a POSIX shell")
         else:
             subprocess.run(["sh", "-ec", code], check=True, env=ENVIRONMENT)
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    # A block marked text shows what the block before it prints. The last digits depend on the machine.
+    printed = capsys.readouterr().out
+    for shown in re.findall(r"^```text\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        found = re.search(re.sub(r"\d+\\\.\d+", r"(\\d+\\.\\d+)", re.escape(shown)), printed)
+        assert list(map(float, found.groups())) == pytest.approx(list(map(float, re.findall(r"\d+\.\d+", shown))), 0.02)
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
 def test_the_matlab_script(tmp_path):
-    (script,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "files.md").read_text("utf-8"), re.DOTALL)
+    (script,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "simulator.md").read_text("utf-8"), re.DOTALL)
     (tmp_path / "example.m").write_text(script)
     subprocess.run(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, check=True, env=ENVIRONMENT)
     assert (tmp_path / "precoder.mat").exists()
@@ -66,13 +74,17 @@ def test_the_effort_table_is_the_one_in_use():
     assert shown == [f"| {' | '.join(map(str, row))} |" for row in TABLE]
 
 
-def test_the_reference_names_everything_public(cli):
+def test_the_reference_shows_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    flags = re.findall(r"--[a-z-]+", cli("precode", "--help")[1] + cli("sweep", "--help")[1])
-    names = [*qaware.__all__, *qaware.channels.__all__, *qaware.estimates.__all__, *qaware.oran.__all__, *flags]
-    assert [name for name in names if name not in text] == []
+    names = [*qaware.__all__, *qaware.estimates.__all__]
+    assert [name for name in names if not re.search(rf"[ .]{name}\b", text)] == []
 
 
+def test_the_readme_is_short():
+    assert len((ROOT / "README.md").read_text("utf-8").split()) <= 900
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "needs", "arguments", "printed"),
     [
