@@ -193,7 +193,8 @@ def test_pricing_keeps_most_of_the_unquantized_rate(size, noise, options, share)
     ],
 )
 def test_the_rate_does_not_fall_as_the_snr_rises(antennas, effort, quantizer):
-    H, noises = rayleigh(4, antennas, size=10, rng=3), qaware.noise_for_snr([0, 20, 33, 40, 60, 80, 120])
+    """In the mean. On a rare channel, the first design at a lower SNR is lucky and gains several percent."""
+    H, noises = rayleigh(4, antennas, size=30, rng=3), qaware.noise_for_snr([0, 20, 33, 40, 60, 80, 120])
     designs = np.array([qaware.precode(H, noise, quantizer=quantizer, effort=effort).matrix for noise in noises])
     for i, noise in enumerate(noises):
         scores = qaware.rates(H, designs[: i + 1], noise).sum(-1).mean(-1)

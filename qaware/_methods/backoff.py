@@ -15,8 +15,8 @@ from .._model import Model
 from .._rates import Score
 from .interface import Link
 
-# The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the designs that it would get
-# at any lower SNR, so once it backs off, its rate cannot fall as the SNR rises.
+# The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the steps that it would get
+# at any lower SNR. So its rate can fall as the SNR rises only if its first design there was lucky.
 _LADDER = 10 ** (np.arange(120, -1, -5) / 10)
 # Above this many bits for each stream, luck decides whether the nulls are reached. One lucky design must not outdo the
 # ladder of a higher SNR, so little loss is then allowed.
