@@ -23,7 +23,7 @@ METHODS = {
     "pricing, fast": {"effort": "fast"},
     "pricing, best": {"effort": "best"},
     **{name: {"method": name} for name in ("sd", "half-aware", "ep", "heuristic", "unaware", "wiener")},
-    **{name: {"method": name} for name in ("zero-forcing", "eigen-zero-forcing", "leakage", "miqp")},
+    **{name: {"method": name} for name in ("zero-forcing", "leakage", "miqp")},
     "half-aware from WMMSE": {"method": "half-aware", "init": "wmmse"},
     "pricing, 2 bits": {"bits": 2},
     "pricing, 1 bit": {"bits": 1},

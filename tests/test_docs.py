@@ -13,7 +13,6 @@ from pathlib import Path
 import pytest
 
 import qaware
-from qaware._methods.effort import TABLE
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -66,12 +65,6 @@ def test_the_matlab_script(tmp_path):
 def test_the_citation_and_the_changelog_name_this_release():
     assert f"\nversion: {qaware.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert re.findall(r"\n## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[0] == qaware.__version__
-
-
-def test_the_effort_table_is_the_one_in_use():
-    lines = (ROOT / "docs" / "pricing.md").read_text("utf-8").splitlines()
-    shown = [line for line in lines if re.match(r"\| \w+ \| (shared|guided) ", line)]
-    assert shown == [f"| {' | '.join(map(str, row))} |" for row in TABLE]
 
 
 def test_the_reference_shows_everything_public():

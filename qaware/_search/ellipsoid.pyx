@@ -63,7 +63,8 @@ cdef class Ellipsoid:
         for i in range(n):
             copy(n, &self.gram[i, 0], &self.plain_inverse[i, 0])
             self.plain_inverse[i, i] += self.ridge
-        # Gauss-Jordan in its symmetric form, which leaves minus the inverse.
+        # Gauss-Jordan in its symmetric form, which leaves minus the inverse. The shared `invert` is complex, so it
+        # would do four times the work, and it neither gives the determinant nor reports a bad pivot.
         self.plain_log_det = 0
         for i in range(n):
             pivot = self.plain_inverse[i, i]
