@@ -129,7 +129,8 @@ def test_precode_names_the_bundles_that_have_no_channel(effort):
 def test_the_command_fills_the_last_prb_when_it_cleans(precode):
     H, flags = SOUNDINGS[0, :47] * (np.arange(47) < 46)[:, None, None], "--axes fkm --noise-power 0.01 --bundle 2"
     assert "no channel in bundle 23 " in precode(H, flags)[1]
-    _, err, saved = precode(H, f"{flags} --clean")
+    out, err, saved = precode(H, f"{flags} --clean")
+    assert "Filled in 3 of 141 rows" in out
     rates = qaware.rates(BAND[:47], saved["matrix"], 0.01, bundle=2).sum(-1)
     assert (err, rates[-1] > 0.7 * rates[-2]) == ("", True)
 

@@ -37,6 +37,11 @@ def run(options: argparse.Namespace) -> None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
     estimate = _estimate(channel, options) if is_estimated else Estimate(channel, options.error_power, None)
+    was_measured = channel.any((-4, -1)) if options.period else channel.any(-1)
+    if filled := np.count_nonzero(estimate.H.any(-1) & ~was_measured):
+        print(
+            f"Filled in {filled:,} of {was_measured.size:,} rows from their neighbours. Their rates are less certain."
+        )
 
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
