@@ -39,12 +39,12 @@ CODINGS = ((2, 0.3), (2, 0.6), (4, 0.48), (4, 0.64), (6, 0.55), (6, 0.7), (8, 0.
 FAIR = {"objective": "proportional-fair", "quantizer": qaware.BlockFloat(3)}
 ZERO_FORCING = {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)}
 LEAKAGE = {"method": "leakage", "quantizer": qaware.BlockFloat(9)}
-BASELINE, RIVAL, OURS = "zero-forcing, 9 bits", "leakage, 9 bits", "qaware, 3 bits"
+BASELINE, RIVAL, OURS = "zero-forcing, 9 bits", "leakage on combined antennas, 9 bits", "qaware, 3 bits"
 # The estimates of each scheme, and its options.
 SCHEMES = {
     BASELINE: ("predicted", ZERO_FORCING),
     RIVAL: ("combined", LEAKAGE | {"user_antennas": 1, "streams": 1}),
-    "leakage on all rows, 9 bits": ("predicted", LEAKAGE),
+    "leakage, 9 bits": ("predicted", LEAKAGE),
     OURS: ("predicted", FAIR),
     "qaware realtime, 3 bits": ("predicted", FAIR | {"effort": "realtime"}),
     "zero-forcing, 9 bits, last sounding": ("cleaned", ZERO_FORCING),
