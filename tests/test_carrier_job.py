@@ -1,6 +1,5 @@
 """The whole job, from a file of soundings to the fronthaul: its axes, its gaps, and `save`."""
 
-import os
 import pickle
 import re
 import runpy
@@ -235,7 +234,7 @@ def test_save_refuses_and_keeps_the_old_file(options, name, keywords, message):
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ["octave", "tshark"])) and not os.environ.get("CI"), reason="needs both")
+@pytest.mark.skipif(not all(map(shutil.which, ["octave", "tshark"])), reason="needs Octave and tshark")
 def test_the_example_goes_from_octave_to_wireshark(cli):
     subprocess.run(["octave", "--no-gui", "--norc", EXAMPLES / "soundings.m"], check=True)
     names = runpy.run_path(str(EXAMPLES / "carrier.py"))

@@ -166,3 +166,9 @@ def test_sweep_draws_users_from_a_file(cli):
     assert (status, err) == (0, "")
     assert "mean of 7 drops" in out
     assert "2,000 antennas are more than most" in cli("sweep", "pool.npy", "--axes=mk", "--methods=wiener")[2]
+
+
+@pytest.mark.parametrize("command", ["precode", "sweep"])
+def test_help(cli, command):
+    status, out, _ = cli(command, "--help")
+    assert (status, "--period SECONDS" in out) == (0, True)

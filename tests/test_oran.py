@@ -1,5 +1,4 @@
 import dataclasses
-import os
 import shutil
 import subprocess
 import warnings
@@ -148,7 +147,7 @@ def test_every_search_gains_on_block_floating_point():
     assert means[0] < means[1] < min(means[2:4]) <= max(means[2:4]) < means[4]
 
 
-@pytest.mark.skipif(not shutil.which("tshark") and not os.environ.get("CI"), reason="needs tshark")
+@pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
 def test_tshark_reads_back_the_exact_weights(cli, tmp_path):
     capture, expected = b"", []
     for antennas in (8, 9, 16, 31, 32, 64):

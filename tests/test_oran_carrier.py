@@ -1,7 +1,6 @@
 """Section Extension 11 and captures of whole carriers, against a reader written here and against Wireshark."""
 
 import dataclasses
-import os
 import shutil
 import struct
 
@@ -163,7 +162,7 @@ def test_sections_tile_the_carrier(capture, tmp_path, band, bundle, prbs, mtu):
         np.testing.assert_array_equal(np.concatenate(weights), quantized[slot, ..., column])
 
 
-@pytest.mark.skipif(not shutil.which("tshark") and not os.environ.get("CI"), reason="needs tshark")
+@pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
 @pytest.mark.parametrize(("users", "side", "prbs", "width"), [(16, 8, 273, 3), (16, 8, 273, 9), (1, 2, 1, 2)])
 def test_tshark_reads_back_a_whole_carrier(capture, tmp_path, users, side, prbs, width):
     H = multipath(users, side, side, prbs, spacing=360e3, rng=0)
