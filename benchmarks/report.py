@@ -55,6 +55,10 @@ def method_tables(rows: list[Row]) -> dict[str, list[Row]]:
                 (f"cost-{view}", f"{milliseconds(row['ms'])} / {cell(row['MB'])}"),
             ):
                 tables[name].setdefault(row["Method"], {"Method": row["Method"]})[column] = value
+    # Three SNRs are enough to show how the cost grows.
+    tables["cost-snr"] = {
+        m: {k: v for k, v in row.items() if k not in ("0 dB", "20 dB")} for m, row in tables["cost-snr"].items()
+    }
     # The 16×4 column of the tables by size stands in the tables by SNR.
     for name in ("rate-size", "cost-size"):
         tables[name] = {m: {k: v for k, v in row.items() if k != "16×4"} for m, row in tables[name].items()}
