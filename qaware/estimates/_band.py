@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._rates import abs2
 from . import _align, _doppler, _noise
 from ._delays import energy, squared_lengths, to_delays, to_frequencies
 from ._directions import Signal, find_signal, new_energy
@@ -96,7 +97,7 @@ def _cleaned(delays: Array, signal: Signal, level: float, evenness: float) -> _F
     """Wiener's rule for one sounding. `evenness` is the error's mean over its `level`."""
     weights = signal.powers / (signal.powers + level)
     heard = signal.coefficients[0]
-    removed = energy(delays) - ((2 - weights) * weights * (heard.real**2 + heard.imag**2)).sum()
+    removed = energy(delays) - ((2 - weights) * weights * abs2(heard)).sum()
     expected = level * max(evenness * delays.size - weights.sum() - signal.turning, 0)
     share, rest = _signal_share(removed, expected, weights, delays.size), None
     if share > _LEAST_REST or not weights.any():

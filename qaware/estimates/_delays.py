@@ -5,6 +5,7 @@ frequencies, in steps of their spacing.
 """
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -56,8 +57,8 @@ def to_delays(X: Array, places: Array) -> Array:
     if places[-1] < len(places):
         return np.ascontiguousarray(dct(parts, axis=-2, norm="ortho")).view(X.dtype)
     delays = np.empty_like(parts)
-    for block, ranks in _blocks(places):
-        delays[..., ranks, :] = _cosines(tuple((places[block] - places[block][0]).tolist())).T @ parts[..., block, :]
+    for block, ranks, cosines in _blocks(places):
+        delays[..., ranks, :] = cosines.T @ parts[..., block, :]
     return delays.view(X.dtype)
 
 
@@ -68,15 +69,17 @@ def to_frequencies(delays: Array, places: Array) -> Array:
     if places[-1] < len(places):
         return np.ascontiguousarray(idct(parts, axis=-2, norm="ortho")).view(delays.dtype)
     X = np.empty_like(parts)
-    for block, ranks in _blocks(places):
-        X[..., block, :] = _cosines(tuple((places[block] - places[block][0]).tolist())) @ parts[..., ranks, :]
+    for block, ranks, cosines in _blocks(places):
+        X[..., block, :] = cosines @ parts[..., ranks, :]
     return X.view(delays.dtype)
 
 
-def _blocks(places: Array) -> list[tuple[Array, Array]]:
-    """The frequencies of each block, and where its cosines stand among those of all the blocks, by rising delay."""
+def _blocks(places: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Each block's frequencies; where its cosines stand among those of all blocks, by rising delay; and the cosines."""
     blocks = np.array_split(np.arange(len(places)), -(-len(places) // _LONGEST_BLOCK))
-    return [(block, number + len(blocks) * np.arange(len(block))) for number, block in enumerate(blocks)]
+    for number, block in enumerate(blocks):
+        cosines = _cosines(tuple((places[block] - places[block][0]).tolist()))
+        yield block, number + len(blocks) * np.arange(len(block)), cosines
 
 
 @functools.lru_cache(maxsize=16)

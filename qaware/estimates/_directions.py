@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._rates import abs2
 from ._delays import energy, smoothed, squared_lengths
 
 # A delay holds signal if its power, with its neighbours', is this many deviations above the error's.
@@ -31,7 +32,7 @@ def find_signal(delays: Array, powers: Array, level: float) -> Signal:
     occupied = _stand_out(powers.sum(0) / soundings, soundings * antennas, level)
     directions, gains, turning = _shrunk_directions(delays[:, occupied].reshape(-1, antennas), level)
     coefficients = (delays.reshape(-1, antennas) @ directions.conj().T).reshape(*delays.shape[:2], len(gains))
-    heard = (coefficients.real**2 + coefficients.imag**2).sum(0) / soundings
+    heard = abs2(coefficients).sum(0) / soundings
     if len(gains):  # a weak delay shows better in these few directions than among all the antennas
         occupied |= _stand_out(heard.sum(-1) / len(gains), soundings * len(gains), level)
     expected = heard * occupied[:, None] * gains**2
