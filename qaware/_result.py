@@ -81,3 +81,8 @@ class PrecodingResult:
         if np.any(self.truncated):
             parts.append(f"truncated={np.count_nonzero(self.truncated)}")
         return f"PrecodingResult({', '.join(parts)})"
+
+
+def check_result(result: Any) -> None:
+    if not isinstance(result, PrecodingResult):
+        raise TypeError(f"result must come from qaware.precode, not be {type(result).__name__}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._alphabet import BlockFloat, Quantizer
 from ._files.atomic import atomic, check_target
-from ._result import PrecodingResult
+from ._result import PrecodingResult, check_result
 from ._version import __version__
 from .oran._capture import DEFAULT_MTU, plan_carrier, write_capture
 
@@ -19,7 +19,7 @@ _SAVED = ("method", "matrix", "codes", "scale", "rates", "sum_rate", "weighted_s
 
 
 def save(
-    result: PrecodingResult, path: str | os.PathLike[str], *, prbs_per_bundle: int | None = None, mtu: int = 1500
+    result: PrecodingResult, path: str | os.PathLike[str], *, prbs_per_bundle: int | None = None, mtu: int = DEFAULT_MTU
 ) -> None:
     """Write a precoder to a file, as ``qaware precode -o`` does.
 
@@ -45,8 +45,7 @@ def save(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     qaware.save(result, f"{folder}/weights.pcap", prbs_per_bundle=2)
     """
-    if not isinstance(result, PrecodingResult):
-        raise TypeError(f"result must come from qaware.precode, not be {type(result).__name__}")
+    check_result(result)
     target, settings = check_target(path, SUFFIXES), result._settings or {}
     if target.suffix.lower() != ".pcap":
         if prbs_per_bundle is not None or mtu != DEFAULT_MTU:

@@ -2,7 +2,7 @@
 
 from .. import _checks
 from .._checks import Array
-from .._result import PrecodingResult
+from .._result import PrecodingResult, check_result
 from ._weights import BLOCK_FLOAT, check_extension, from_bytes, read_compression, to_bytes, wire_weights
 
 _MAX_BYTES = 255 * 4
@@ -21,8 +21,7 @@ def pack(result: PrecodingResult) -> list[bytes]:
     >>> [len(extension) for extension in pack(result)]
     [12, 12]
     """
-    if not isinstance(result, PrecodingResult):
-        raise TypeError(f"result must come from qaware.precode, not be {type(result).__name__}")
+    check_result(result)
     if result.matrix.ndim != 2:
         raise ValueError(
             f"result holds a batch of shape {result.matrix.shape[:-2]}; pack takes one channel's result, and "

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._result import PrecodingResult
+from .._result import PrecodingResult, check_result
 from ._weights import BLOCK_FLOAT, check_extension, from_bytes, read_compression, to_bytes, wire_weights
 
 MAX_PRBS_PER_BUNDLE, MAX_BEAM = 255, 2**15 - 1
@@ -35,8 +35,7 @@ def pack_bundles(result: PrecodingResult, *, prbs_per_bundle: int, first_beam: i
     >>> [len(extension) for extension in pack_bundles(result, prbs_per_bundle=2)]
     [36, 36]
     """
-    if not isinstance(result, PrecodingResult):
-        raise TypeError(f"result must come from qaware.precode, not be {type(result).__name__}")
+    check_result(result)
     if result.matrix.ndim != 3 or not len(result.matrix):
         raise ValueError(
             f"result has matrices of shape {result.matrix.shape}; pack_bundles takes one carrier's, of shape "
