@@ -36,12 +36,11 @@ def run(options: argparse.Namespace) -> None:
     if "t" in (options.axes or "") and options.period is None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
-    estimate = _estimate(channel, options) if is_estimated else Estimate(channel, options.error_power, None)
-    was_measured = channel.any((-4, -1)) if options.period else channel.any(-1)
-    if filled := np.count_nonzero(estimate.H.any(-1) & ~was_measured):
-        print(
-            f"Filled in {filled:,} of {was_measured.size:,} rows from their neighbours. Their rates are less certain."
-        )
+    if is_estimated:
+        estimate = _estimate(channel, options)
+        _say_filled(np.asarray(channel.any((-4, -1) if options.period else -1)), estimate)
+    else:
+        estimate = Estimate(channel, options.error_power, None)
 
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
@@ -120,3 +119,8 @@ def _estimate(channel: Array, options: argparse.Namespace) -> Estimate:
     estimate = clean(channel, options.error_power, correlation=correlation, fill=True)
     print(f"Cleaned {frequencies} frequencies; the error power left is {estimate.error_power.mean():.4g}")
     return estimate
+
+
+def _say_filled(measured: Array, estimate: Estimate) -> None:
+    if filled := np.count_nonzero(estimate.H.any(-1) & ~measured):
+        print(f"Filled in {filled:,} of {measured.size:,} rows from their neighbours. Their rates are less certain.")
