@@ -13,7 +13,7 @@ import scipy.io
 import qaware
 
 FIRST = Path(__file__).with_name("data") / "release-0.1"
-SECOND, THIRD = FIRST.with_name("release-0.2"), FIRST.with_name("release-0.3")
+SECOND, THIRD, FOURTH = (FIRST.with_name(f"release-0.{minor}") for minor in (2, 3, 4))
 H, BAND, CARRIER = (np.load(release / "H.npy") for release in (FIRST, SECOND, THIRD))
 SWEEP = {"snr_db": [0, 20], "methods": ["infinite", "sd"], "users": 2, "antennas": 4, "drops": 2}
 
@@ -221,3 +221,51 @@ def test_a_checkpoint_of_cleaned_estimates_resumes_with_its_default_methods(tmp_
     result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, clean=True, age=5e-3, checkpoint=folder, **band)
     np.testing.assert_array_equal(result.sum_rates[::2], np.load(folder / "snr0-drop0.npz")["outcome"][0])
     assert [point.method for point in result.points[::2]][3:] == ["zero-forcing", "eigen-zero-forcing"]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("alphabet", ["uniform", "bfp"])
+def test_a_saved_precoder_of_a_prediction(alphabet, suffix, cli, tmp_path):
+    path = FOURTH / f"{alphabet}{suffix}"
+    flags = f"--axes tfkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2 --period 0.01 --age 0.005"
+    assert cli("precode", FOURTH / "H.npy", *flags.split(), "--error-power", 0.01, "-o", tmp_path / path.name)[0] == 0
+    old, new = load_saved(path), load_saved(tmp_path / path.name)
+    for name in (name for name in old if not name.startswith("__")):
+        assert np.shape(new[name]) == np.shape(old[name]), name
+    np.testing.assert_array_equal(qaware.load_channel(path, var="matrix", axes="bkm"), old["matrix"])
+    np.testing.assert_allclose(new["weighted_sum_rate"], old["weighted_sum_rate"], rtol=0.15)
+
+
+@needs_numpy_2
+def test_a_pickled_prediction_is_still_designed_on():
+    estimate, stored = unpickle("estimate", FOURTH), unpickle("infinite", FOURTH)
+    again = qaware.precode(estimate, 0.01, method="infinite", bundle=2)
+    np.testing.assert_allclose(again.sum_rate, stored.sum_rate, rtol=1e-3)
+
+
+@needs_numpy_2
+def test_a_pickled_result_is_saved_with_its_settings(tmp_path):
+    result = unpickle("bfp", FOURTH)
+    qaware.save(result, tmp_path / "saved.npz")
+    old, new = (load_saved(folder / "saved.npz") for folder in (FOURTH, tmp_path))
+    for name in old.keys() - {"qaware_version"}:
+        np.testing.assert_array_equal(new[name], old[name], name)
+    qaware.save(result, tmp_path / "saved.pcap", prbs_per_bundle=2)
+    assert (tmp_path / "saved.pcap").read_bytes() == (FOURTH / "saved.pcap").read_bytes()
+    assert unpickle("ils", FOURTH).x.tolist() == [1, 0]
+    unpickle("sweep", FOURTH).to_csv(tmp_path / "sweep.csv")
+    assert (tmp_path / "sweep.csv").read_bytes() == (FOURTH / "sweep.csv").read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
+def test_a_checkpoint_of_predictions_resumes(tmp_path):
+    folder = shutil.copytree(FOURTH / "checkpoint", tmp_path / "work")
+    band = {"users": 2, "antennas": 4, "bundle": 2, "subcarriers": 6, "spacing": 360e3, "csi_error_db": -15}
+    band |= {"age": 5e-3, "soundings": 3, "period": 0.01}
+    result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, checkpoint=folder, **band)
+    np.testing.assert_array_equal(
+        result.sum_rates[::2], np.load(FOURTH / "checkpoint" / "snr0-drop0.npz")["outcome"][0]
+    )
+    np.testing.assert_array_equal(
+        result.sum_rates[1::2], qaware.sweep("multipath", snr_db=20, drops=2, **band).sum_rates
+    )
