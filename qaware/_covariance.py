@@ -56,13 +56,14 @@ class Errors(NamedTuple):
             groups.setdefault(numbers.tobytes() + gains.tobytes(), []).append(b)
         return map(np.array, groups.values())
 
-    def covariance(self, problem: int, rows: slice, antennas: int) -> Array:
-        """The sum of these rows' covariances, in the mean over the bundle."""
-        numbers, places = np.unique(self.numbers[problem, :, rows], return_inverse=True)
-        gains = np.bincount(places.ravel(), self.gains[problem, :, rows].ravel()) / self.gains.shape[1]
-        parts = (self.factors[numbers] * np.sqrt(gains)[:, None, None]).reshape(-1, 2, self.factors.shape[-1] // 2)
-        factor = parts[:, 0, :antennas] + 1j * parts[:, 1, :antennas]
-        return factor.conj().T @ factor
+    def by_user(self, problem: int, users: int, antennas: int) -> Array:
+        """(users, n, M): rows F, whose Fᴴ F sums the covariances of a user's antennas, in the mean over the bundle."""
+        numbers, gains = self.numbers[problem], self.gains[problem] / self.gains.shape[1]
+        if (numbers == numbers[0]).all():
+            numbers, gains = numbers[:1], gains.sum(0, keepdims=True)
+        parts = self.factors[numbers.T] * np.sqrt(gains.T)[..., None, None]
+        parts = parts.reshape(users, -1, 2, self.factors.shape[-1] // 2)[..., :antennas]
+        return parts[..., 0, :] + 1j * parts[..., 1, :]
 
 
 class Covariances:

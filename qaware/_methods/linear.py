@@ -33,8 +33,12 @@ def rows_by_user(link: Link) -> Array:
     """(B, K, at most M, M): rows X for each user, whose Xᴴ X is the sum of its Hᴴ H over the bundle."""
     count, model = len(link.channel), link.model
     by_user = link.channel.reshape(count, model.bundle, model.users, -1, model.antennas).swapaxes(1, 2)
-    rows = by_user.reshape(count, model.users, -1, model.antennas)
-    return np.asarray(np.linalg.qr(rows, "r")) if rows.shape[-2] > model.antennas else rows
+    return compact(by_user.reshape(count, model.users, -1, model.antennas))
+
+
+def compact(rows: Array) -> Array:
+    """At most M rows with the same Xᴴ X."""
+    return np.asarray(np.linalg.qr(rows, "r")) if rows.shape[-2] > rows.shape[-1] else rows
 
 
 def principal(link: Link) -> Link:
