@@ -20,6 +20,7 @@ from .objective cimport Multipliers, unsoftened
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, Batch, Problem
 from .scorer cimport Evaluation, Scorer
+from .twins cimport share_out_rows
 
 # Prices drift as the beams move, so the preconditioner and the multipliers are renewed after this many steps.
 cdef int STEPS_PER_ROUND = 15
@@ -63,6 +64,7 @@ cdef class Ascent:
     cdef Evaluation evaluation, hard                # of those effects: softened, and not
     cdef double[:, :, ::1] rows                     # (users, most rows, 2 half): each one's B
     cdef double[::1] real, imaginary                # (antennas,): a user's block times a beam
+    cdef unsigned char[::1] kept                    # (rows,): those on which twins start
 
     def __init__(self, model):
         cdef Problem problem = Problem(model)
@@ -78,6 +80,7 @@ cdef class Ascent:
         self.evaluation, self.hard = Evaluation(problem), Evaluation(problem)
         self.rows = aligned((problem.users, self.leakage.most_rows, 2 * problem.half), np.float64)
         self.real, self.imaginary = matrix(2, problem.antennas)
+        self.kept = np.zeros(problem.rows, np.uint8)
 
     def solve(self, link, ideal, bint warm, int limit, double tolerance):
         """Fill in `ideal`, in at most `limit` steps. With `warm`, start from its beams.
@@ -106,12 +109,27 @@ cdef class Ascent:
                 copy(problem.groups, &self.multipliers.groups[0], &groups[b, 0])
 
     cdef int start(self, Problem problem) except -1 nogil:
+        """Set `point` from all the rows; or from a part of them for each twin, if that is better."""
+        cdef double together
+        self.aim(problem, NULL)
+        problem.measure_all(self.point, self.effects)
+        if not share_out_rows(problem, self.effects, &self.kept[0]):
+            return 0
+        together = self.scorer.evaluate(problem, unsoftened(), self.effects, self.hard)
+        copy(self.size, &self.point[0, 0], &self.best[0, 0])
+        self.aim(problem, &self.kept[0])
+        problem.measure_all(self.point, self.effects)
+        if not self.scorer.evaluate(problem, unsoftened(), self.effects, self.hard) > together:
+            copy(self.size, &self.best[0, 0], &self.point[0, 0])
+        return 0
+
+    cdef int aim(self, Problem problem, const unsigned char *kept) except -1 nogil:
         """Give each user the directions in which its signal is largest against its leakage and the noise."""
         cdef int i, c, stream, rank, half = problem.half, streams = problem.streams
         cdef double *beam
         cdef const double *block
         cdef Matrix own
-        self.leakage.price_evenly(problem, ROUGH * problem.antennas)
+        self.leakage.price_evenly(problem, kept, ROUGH * problem.antennas)
         self.precondition(problem)
         clear(self.size, &self.point[0, 0])
         for i in range(problem.users):

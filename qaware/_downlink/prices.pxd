@@ -38,6 +38,6 @@ cdef class Leakage:
     cdef double[::1] real, imaginary    # (user_antennas,): the factors of one combination
 
     cdef int price(self, Problem problem, Prices prices, double tolerance) except -1 nogil
-    cdef int price_evenly(self, Problem problem, double tolerance) except -1 nogil
+    cdef int price_evenly(self, Problem problem, const unsigned char *kept, double tolerance) except -1 nogil
     cdef int set_block(self, Problem problem, int user, int count, double tolerance) except -1 nogil
     cdef int gather(self, Problem problem, int user, double tolerance, double *out) except -1 nogil

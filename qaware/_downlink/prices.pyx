@@ -198,14 +198,17 @@ cdef class Leakage:
             self.set_block(problem, i, count, tolerance)
         return 0
 
-    cdef int price_evenly(self, Problem problem, double tolerance) except -1 nogil:
-        """As the Wiener filter does, for want of beams to set prices by."""
-        cdef int i, m, count = problem.user_rows, half = problem.half
+    cdef int price_evenly(self, Problem problem, const unsigned char *kept, double tolerance) except -1 nogil:
+        """As the Wiener filter does, for want of beams to set prices by. `kept` marks the rows to use; NULL is all."""
+        cdef int i, m, row, count = problem.user_rows, half = problem.half
         for m in range(problem.antennas):
             self.inverse[m] = self.inverse[half + m] = 1
         for i in range(problem.users):
             copy(count * 2 * half, &problem.channel[i * count, 0], &self.stack[0, 0])
             scale(count * 2 * half, 1 / sqrt(<double>problem.columns * problem.bundle), &self.stack[0, 0])
+            for row in range(count if kept else 0):
+                if not kept[i * count + row]:
+                    clear(2 * half, &self.stack[row, 0])
             self.set_block(problem, i, count, tolerance)
         return 0
 
