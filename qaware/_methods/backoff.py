@@ -32,6 +32,10 @@ class Attempt:
     score: Score
     short: Array
 
+    @classmethod
+    def of(cls, link: Link, alphabet: Alphabet, codes: Array, exponents: Array) -> "Attempt":
+        return cls(codes, exponents, link.score(alphabet.whole(codes, exponents)), np.zeros(len(codes), bool))
+
     def keep_better(self, rows: Array, other: "Attempt") -> None:
         """Take what is better of an attempt at some of the channels."""
         better = other.score.utility >= self.score.utility[rows]

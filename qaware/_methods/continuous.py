@@ -26,6 +26,8 @@ _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
 # With no least rate to soften, more steps than this gain 0.2%.
 _SMOOTH_STEPS = 15
+# On a crowded array at high SNR they gain up to 15%. So a climb goes on if its last steps still gained this factor.
+_MORE_CLIMBS, _LAST_STEPS, _STILL_RISING = 2, 5, 1.02
 # The shares of the power that the suggested designs treat as noise. A larger share drops more streams.
 _DISTORTIONS = (0.0, 1e-3, 1e-2)
 # A beam with less of the power promises so little in one step that the climb may stop before it has grown.
@@ -131,7 +133,17 @@ def fixed_point(link: Link, start: Array | None = None, limit: int | None = None
 
 def rough_point(link: Link) -> Ideal:
     """Near enough to the fixed point that rounding loses far more."""
-    return _ascend(link, None, _ROUGH_STEPS if link.model.objective == "max-min" else _SMOOTH_STEPS, _ROUGH)
+    if link.model.objective == "max-min":  # it rises in jumps, so its last steps do not tell what is left
+        return _ascend(link, None, _ROUGH_STEPS, _ROUGH)
+    ideal = climbed = _ascend(link, None, _SMOOTH_STEPS, _ROUGH)
+    rows = np.arange(len(link.channel))
+    for _ in range(_MORE_CLIMBS):
+        rows = rows[climbed.history[:, -1] > _STILL_RISING * climbed.history[:, -1 - _LAST_STEPS]]
+        if not len(rows):
+            break
+        climbed = _ascend(link[rows], ideal.beams[rows], _SMOOTH_STEPS, _ROUGH)
+        ideal.keep_better(rows, climbed)
+    return ideal
 
 
 def explored(link: Link, ideal: Ideal) -> Ideal:

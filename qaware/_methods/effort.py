@@ -51,7 +51,7 @@ TABLE = (
 # fmt: on
 
 # Up to this many levels the box pins many unknowns, and a shared plan loses up to 17%.
-_COARSE_LEVELS = 4
+COARSE_LEVELS = 4
 # Up to this many antennas, one reduced basis covers a whole beam.
 _SMALL_ARRAY = 24
 # With this many columns the errors are large beside the box anyway, and it pays to clip much of the target: up to 4%.
@@ -114,7 +114,7 @@ class Strategy(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def choose_strategy(name: str, levels: int, model: Model) -> Strategy:
-    coarse, loading = levels <= _COARSE_LEVELS, _COARSE_LOADING.get(levels, _USUAL_LOADING)
+    coarse, loading = levels <= COARSE_LEVELS, _COARSE_LOADING.get(levels, _USUAL_LOADING)
     loss = min(_ALLOWED_LOSS[name], _LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
     if name == "realtime":
         loading = _FINE_REALTIME_LOADING if levels > _FINE_LEVELS else min(loading, _REALTIME_LOADING)
@@ -131,8 +131,8 @@ def _traits(levels: int, model: Model) -> set[str]:
         "balancing": model.groups > 1 or model.objective == "max-min",  # the extremes move with every column
         "wide": model.bundle > 1 or model.user_antennas > 1,  # many rows make each candidate dear to score
         "small": model.antennas <= _SMALL_ARRAY,
-        "coarse": levels <= _COARSE_LEVELS,
-        "many": levels > _COARSE_LEVELS and model.columns >= _MANY_COLUMNS,
+        "coarse": levels <= COARSE_LEVELS,
+        "many": levels > COARSE_LEVELS and model.columns >= _MANY_COLUMNS,
     }
     return {trait for trait in holds if holds[trait]}
 

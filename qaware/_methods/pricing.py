@@ -18,7 +18,9 @@ def pricing(link: Link, options: Options) -> Design:
     alphabet, count = options.alphabet, len(link.channel)
     strategy = choose_strategy(options.effort, alphabet.levels, link.model)
     if options.effort == "realtime":
-        return realtime.design(link, alphabet, strategy)
+        best = realtime.design(link, alphabet, strategy)
+        history, steps = best.score.utility[:, None], np.ones(count, int)
+        return Design(history, steps, codes=best.codes, exponents=best.exponents, score=best.score)
     best, heuristic, history = _search(link, alphabet, strategy)
     if best.short.any():
         back_off(link, alphabet, best, lambda weaker: _search(weaker, alphabet, strategy)[0])

@@ -8,10 +8,10 @@ from .._alphabet import Alphabet
 from .._numerics.spares import borrowed
 from .._rates import Score, utility
 from .._realtime.stages import Realtime
-from . import continuous
+from . import continuous, rounding, slnr
 from .backoff import Attempt, back_off, falls_short
-from .effort import Strategy
-from .interface import Design, Link
+from .effort import COARSE_LEVELS, Strategy
+from .interface import Link
 
 # Feedback cannot cancel all rounding errors, so the beams expect this share of their power as noise. That gains 1% with
 # nearly as many rows as antennas, and far more for the least rate of unequal users.
@@ -19,30 +19,57 @@ _UNCANCELLED = 0.03
 # The general solver treats a direction of the error as white noise if it costs less than this. That loses 0.1% of the
 # rate, and saves a fifth of the time.
 _LEAST_ERROR_COST = 0.6
+# A crowded array has no room to even out its power groups afterwards. It then keeps less than this share of the objective.
+_KEPT_BY_LEVELLING = 0.82
+# With fewer bits than this for each stream, beams are switched off, which a coarse alphabet with no zero cannot do.
+_FEW_BITS = 1.0
 
 
-def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Design:
-    best = _attempt(link, alphabet, strategy)
+def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
+    """One pass for each channel, and more for those on which it may have lost much."""
+    is_coarse, is_one_bit = alphabet.levels <= COARSE_LEVELS, alphabet.levels == 2
+    best = _attempt(link, alphabet, strategy, retries=is_one_bit)
     if best.short.any():
-        back_off(link, alphabet, best, lambda weaker: _attempt(weaker, alphabet, strategy))
-    history, steps = best.score.utility[:, None], np.ones(len(best.codes), int)
-    return Design(history, steps, codes=best.codes, exponents=best.exponents, score=best.score)
+        if is_coarse and not is_one_bit:
+            rows = np.flatnonzero(best.short)
+            best.keep_better(rows, _attempt(link[rows], alphabet, strategy, retries=True))
+        back_off(link, alphabet, best, lambda weaker: _attempt(weaker, alphabet, strategy, retries=is_coarse))
+    if is_coarse and not alphabet.has_zero:
+        # Such labels give every beam much the same power, as the textbook's beams do.
+        rows = np.flatnonzero(is_one_bit | (best.score.rates.sum(-1) < _FEW_BITS * link.model.columns))
+        if len(rows):
+            part = link[rows]
+            best.keep_better(rows, Attempt.of(part, alphabet, *rounding.rounded(alphabet, slnr.best_ratios(part))))
+    return best
 
 
-def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
+def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy, *, retries: bool, general: bool = False) -> Attempt:
+    """With `general`, the general solver finds the beams and evens out their groups, whatever the conditions."""
     model, size = link.model, strategy.usual.size
     distortion, ideal_link, ideal = _UNCANCELLED / (12 * size**2), None, None
-    if not model.has_closed_forms:
+    # The groups are evened out afterwards, unless that would upset equal rates.
+    is_levelled = model.groups > 1 and model.objective != "max-min" and not general
+    if general or not model.has_closed_forms:
         ideal_link = _with_distortion(link, distortion).trimmed(_LEAST_ERROR_COST)
-        if model.objective != "max-min":  # the groups are evened out afterwards, which would upset equal rates
+        if is_levelled:
             ideal_link = replace(ideal_link, model=ideal_link.model._replace(groups=1))
         ideal = continuous.rough_point(ideal_link)
-    with borrowed(Realtime, model, alphabet, size, distortion, ideal_link and ideal_link.model) as kernel:
-        codes, exponents, rates, load, ceiling, served = kernel.solve(link, ideal_link, ideal)
-    short = falls_short(model, ceiling, utility(model.objective, rates, link.weights), served, strategy.allowed_loss)
+    with borrowed(Realtime, model, alphabet, size, distortion, ideal_link and ideal_link.model, retries) as kernel:
+        codes, exponents, rates, load, ceiling, served, doubtful = kernel.solve(link, ideal_link, ideal)
+    reached = utility(model.objective, rates, link.weights)
     if link.is_conditioned:
-        return Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
-    return Attempt(codes, exponents, Score(rates, load, utility(model.objective, rates, link.true_weights)), short)
+        score = link.score(alphabet.whole(codes, exponents))
+    else:
+        score = Score(rates, load, utility(model.objective, rates, link.true_weights))
+    attempt = Attempt(codes, exponents, score, falls_short(model, ceiling, reached, served, strategy.allowed_loss))
+    if is_levelled and alphabet.levels > 2:
+        doubtful |= reached < _KEPT_BY_LEVELLING * ceiling
+    if doubtful.any():
+        rows = np.flatnonzero(doubtful)
+        other = _attempt(link[rows], alphabet, strategy, retries=retries, general=True)
+        attempt.keep_better(rows, other)
+        attempt.short[rows] |= other.short
+    return attempt
 
 
 def _with_distortion(link: Link, share: float) -> Link:

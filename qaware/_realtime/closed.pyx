@@ -1,11 +1,11 @@
 """Continuous beams from closed forms, for users with as many streams as antennas. docs/realtime.md has the steps."""
 
 cimport cython
-from libc.math cimport log, sqrt
+from libc.math cimport frexp, ldexp, log, sqrt
 
 from .._numerics.linalg cimport copy, matrix, scale, vector
 from .._numerics.loops cimport loops
-from .._numerics.matrices cimport allocate, row, squared_norm
+from .._numerics.matrices cimport allocate, row, rows_of, squared_norm
 
 # The climb ends when a step promises less than this share of the objective, or after this many and one for each stream.
 cdef double CONVERGED = 3e-3
@@ -17,6 +17,8 @@ cdef double FIRST_PROMISE = 0.01, FIRST_PROMISE_IF_DEAR = 0.03
 cdef double CUT = 3, SHORTEST = 0.1
 # A stream that is off is heard at this SNR, so that one formula gives the gain and the price of switching it on.
 cdef double PROBE_SNR = 1e-9
+# A beam that is off keeps this power, and so its direction. An alphabet with no zero has to send something.
+cdef double OFF_POWER = 1e-30
 # The beams are polished if the streams' strongest rows leave this share of their gain to the others.
 cdef double UNEVEN = 0.1
 # Users with several streams gain 1% from polishing at this smaller share.
@@ -54,7 +56,8 @@ cdef class ClosedForms:
         if self.needs_polish(problem):
             value = self.polisher.polish(problem, self.forms, self.errors, priced, self.beams)
         solution[0] = Solution(self.beams, self.price_rows(0), self.errors.rows, &self.errors.firsts[0],
-                               value / log(2), 0, True)
+                               value / log(2), 0, True,
+                               problem.user_rows > 1 and self.couplings.has_twins(&self.powers[0]))
         for c in range(problem.columns):
             solution.serves_all &= self.powers[c] > 0
             solution.served_weight += problem.weights[c // problem.streams] / problem.streams * (self.powers[c] > 0)
@@ -69,20 +72,22 @@ cdef class ClosedForms:
         return needed
 
     cdef int start(self, Problem problem) except -1 nogil:
-        """Price the errors by the weights, list the rows, and water-fill as if there were no interference."""
+        """Price the errors by the weights and the noise, list the rows, and water-fill as if there were no interference."""
         cdef int c, k
         cdef double total = 1e-300
         for k in range(problem.users):
             total += problem.weights[k]
         for k in range(problem.users):
             self.error_prices[k] = problem.weights[k] / total
+            if problem.errors:
+                self.error_prices[k] /= coarse_noise(problem, k, self.streams.distortion)
         self.errors.price(problem, &self.error_prices[0])
         if problem.streams > 1:
             self.receivers.reset(problem)
         self.streams.list_rows(problem, self.receivers, &self.errors.white[0])
         self.forms.gram.find(self.errors, self.streams.rows)
         for c in range(problem.columns):
-            self.shares[c], self.powers[c] = self.streams.shares[c], self.error_prices[c // problem.streams]
+            self.shares[c], self.powers[c] = self.streams.shares[c], problem.weights[c // problem.streams] / total
             self.powers[c] /= problem.streams
         self.couplings.ignore_leaks(self.streams)
         self.couplings.score(problem, &self.shares[0], &self.powers[0])
@@ -167,12 +172,22 @@ cdef class ClosedForms:
         return PricedRows(self.streams.rows, &self.streams.firsts[0], &self.roots[0])
 
 
+cdef double coarse_noise(Problem problem, int user, double distortion) noexcept nogil:
+    """A user's noise with the distortion, rounded down to a power of 4 so that most bundles get the same."""
+    cdef const double *rows = &problem.channel[user * problem.user_rows, 0]
+    cdef double gain = loops.dot(problem.user_rows * 2 * problem.half, rows, rows) / problem.user_rows
+    cdef int exponent
+    frexp(1 + distortion * gain / problem.antennas, &exponent)
+    return ldexp(1, (exponent - 1) & ~1)
+
+
 cdef void set_powers(Matrix beams, const double *factors) noexcept nogil:
     """Multiply each beam's power by its factor, and make the total 1."""
     cdef int c
     cdef double power
     for c in range(beams.rows):
-        scale(2 * beams.half, sqrt(factors[c]), row(beams, c))
+        power = factors[c] if factors[c] > 0 else OFF_POWER / max(squared_norm(rows_of(beams, c, c + 1)), 1e-200)
+        scale(2 * beams.half, sqrt(power), row(beams, c))
     power = squared_norm(beams)
     if not power > 0:  # nobody can be reached, and any beam will do
         beams.entries[0] = power = 1

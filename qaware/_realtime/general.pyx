@@ -55,7 +55,7 @@ cdef class GeneralBeams:
         self.rows.rows = self.firsts[self.problem.columns]
         solution[0] = Solution(shaped(&self.beams[0, 0], self.problem.columns, self.problem.antennas),
                                PricedRows(self.rows, &self.firsts[0], &self.ones[0]), rows_of(self.rows, 0, 0), NULL,
-                               ideals.utilities[b], 0, True)
+                               ideals.utilities[b], 0, True, False)
         conjugate(solution.beams)
         for k in range(self.problem.users):
             solution.serves_all &= ideals.weights[b, k] > 0

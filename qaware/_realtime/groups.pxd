@@ -20,3 +20,4 @@ cdef class Leveller:
     cdef list memory
 
     cdef int level(self, const Solution *solution) except -1 nogil
+    cdef void add_rows(self, Matrix rows, const double *roots, double least_cost) noexcept nogil

@@ -4,8 +4,6 @@ With P₀ the beams under a total power limit and T their shared form, each swee
 
     even = P + Z, with every group scaled to its share;   Z += P − even;
     P = P₀ + (T + (ρ − 1) I)⁻¹ (ρ (even − Z) − (ρ − 1) P₀).
-
-T leaves out the errors. They would double the time, and gain under 0.1%.
 """
 
 cimport cython
@@ -15,7 +13,6 @@ from .._downlink.problem cimport Problem
 from .._numerics.linalg cimport clear, scale, vector
 from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, duplicate, rows_of, scale_columns, set_zero, squared_norm
-from .form cimport PricedRows
 
 # The penalty ρ of ADMM. Half of it loses 0.5% of the rate.
 cdef double PENALTY = 6
@@ -24,6 +21,8 @@ cdef int SWEEPS = 4
 # T leaves out a row along which leaking costs less than this many times the leak's own power. The second is for users
 # with several streams and with errors, where it saves a tenth of the time and loses 0.2%.
 cdef double LEAST_COST = 1, LEAST_COST_IF_DEAR = 15
+# An error's row enters T if its mean squared entry is above this. Weaker rows would double the time, and gain under 0.1%.
+cdef double LEAST_ERROR_PRICE = 3
 
 
 @cython.final
@@ -42,18 +41,11 @@ cdef class Leveller:
     cdef int level(self, const Solution *solution) except -1 nogil:
         """Change the solution's beams in place."""
         cdef Matrix beams = solution.beams
-        cdef int r, size = 2 * beams.half * beams.rows
+        cdef int size = 2 * beams.half * beams.rows
         cdef double least_cost = LEAST_COST_IF_DEAR if self.is_wide and solution.error_rows.rows else LEAST_COST
-        cdef PricedRows priced = solution.priced
-        cdef Matrix kept
         self.rows.rows = 0
-        for r in range(priced.rows.rows):
-            # T + (ρ − 1) I is ρ times the form whose prices are divided by ρ.
-            self.roots[self.rows.rows] = priced.roots[r] / sqrt(PENALTY)
-            if priced.roots[r] ** 2 * squared_norm(rows_of(priced.rows, r, r + 1)) > least_cost:
-                kept = rows_of(self.rows, self.rows.rows, self.rows.rows + 1)
-                duplicate(rows_of(priced.rows, r, r + 1), &kept)
-                self.rows.rows += 1
+        self.add_rows(solution.priced.rows, solution.priced.roots, least_cost)
+        self.add_rows(solution.error_rows, NULL, LEAST_ERROR_PRICE * beams.columns)
         self.gram.find(self.no_errors, self.rows)
         self.form.factor(self.gram, &self.roots[0])
         duplicate(beams, &self.start)
@@ -70,6 +62,20 @@ cdef class Leveller:
             loops.axpy(size, 1, self.start.entries, beams.entries)
         scale(size, 1 / sqrt(squared_norm(beams)), beams.entries)
         return 0
+
+    cdef void add_rows(self, Matrix rows, const double *roots, double least_cost) noexcept nogil:
+        """Give T those of the rows that cost more than this. Without `roots`, they hold their prices already."""
+        cdef int r
+        cdef double root
+        cdef Matrix kept
+        for r in range(rows.rows):
+            root = roots[r] if roots else 1
+            if root * root * squared_norm(rows_of(rows, r, r + 1)) > least_cost:
+                kept = rows_of(self.rows, self.rows.rows, self.rows.rows + 1)
+                duplicate(rows_of(rows, r, r + 1), &kept)
+                # T + (ρ − 1) I is ρ times the form whose prices are divided by ρ.
+                self.roots[self.rows.rows] = root / sqrt(PENALTY)
+                self.rows.rows += 1
 
 
 cdef void even_out(Matrix beams, int groups, double *factors) noexcept nogil:

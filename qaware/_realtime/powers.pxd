@@ -34,3 +34,4 @@ cdef class Couplings:
     cdef double gain_without(self, Problem problem, Streams streams, const double *powers, int dropped,
                              double least_gain) noexcept nogil
     cdef void find_downlink(self, const double *powers, double *out) noexcept nogil
+    cdef bint has_twins(self, const double *powers) noexcept nogil

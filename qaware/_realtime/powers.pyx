@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, log, log1p
 from .._downlink.dual cimport solve_downlink, waterfill
 from .._downlink.objective cimport find_value, tiny, unsoftened
 from .._downlink.problem cimport SUM_RATE
+from .._downlink.twins cimport are_twins
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, copy, matrix
 from .._numerics.loops cimport loops, padded
@@ -189,6 +190,15 @@ cdef class Couplings:
         solve_downlink(self.system, 1e-15, NULL, out)
         for c in range(self.columns):
             out[c] = powers[c] * out[c] / self.costs[c] if self.gains[c] > 0 and out[c] < 1e100 else 0
+
+    cdef bint has_twins(self, const double *powers) noexcept nogil:
+        """Among the streams that have power."""
+        cdef int c, i
+        for i in range(self.columns):
+            for c in range(i if powers[i] > 0 else 0):
+                if powers[c] > 0 and are_twins(self.gains[i], self.leaks[i, c], self.gains[c], self.leaks[c, i]):
+                    return True
+        return False
 
 
 cdef void keep_everybody(int columns, int streams, const double *powers, double *filled) noexcept nogil:

@@ -20,12 +20,13 @@ cdef double LEAST_PRICE = 0.03
 # The errors have many weak rows. Those below this price, for each of a user's streams, gain 0.1% together.
 cdef double LEAST_ERROR_PRICE = 0.33
 # A user's price levels off at this times the squared size. Feedback for a deeper null would only be clipped, and
-# without this limit 1 and 2 bits lose up to 10%.
-cdef double PRICE_PER_SQUARED_SIZE = 40
+# without this limit 1 and 2 bits lose up to 10%. A small array and a careful rounding gain 1% from the second value.
+cdef double PRICE_PER_SQUARED_SIZE = 40, DEEP_PRICE_PER_SQUARED_SIZE = 120
 # With many bits, a price levels off here, so that single precision keeps enough digits.
 cdef double HIGHEST_PRICE = 3e3
 # In a plan for one user, that user's own price levels off here. This keeps its gain steady, which max-min needs.
-cdef double OWN_PRICE = 1
+# A coarse alphabet often cannot reach that gain, and must not give up its nulls for it. It has the second value.
+cdef double OWN_PRICE = 1, CAREFUL_OWN_PRICE = 0.05
 # Some phase turns an antenna's largest target away from the axes, so only this share of it counts against the box.
 cdef float PEAK_SHARE = 0.8
 # Below this many bits for each stream the feedback is small, so the beams can be this much larger: up to 1% of rate.
@@ -34,8 +35,12 @@ cdef double SHALLOW_BITS = 6, SHALLOW_LOADING = 1.15
 cdef double SHARED_LOADING = 0.92
 # In steps: a smaller beam could round to nothing, which a fair objective cannot afford.
 cdef double LEAST_FAIR_SIZE = 0.5
-# How much a group's excess power costs; see `find_balance`.
-cdef double STRICTNESS = 5
+# In steps: with no zero among the labels, a smaller beam takes about as much power as one of this size.
+cdef double GROWN_SIZE = 0.35
+# Such a beam repeats its user's strongest, if it has under this share of that one's power. That gains 3% at 1 bit.
+cdef double REPEATING_SHARE = 0.2
+# How much a group's excess power costs; see `find_balance`. It falls with the prices as they level off, but only so far.
+cdef double STRICTNESS = 5, LEAST_STRICTNESS = 1.5
 
 cdef enum:
     # Alphabets of up to this many levels have no room for larger beams.
@@ -54,7 +59,8 @@ cdef class Rounder:
         self.is_level = is_level
         # The extra vector keeps a column of B from falling into one set of the cache.
         cdef int stride = (antennas + LANES - 1) // LANES * LANES + LANES
-        self.antennas, self.half, self.groups = antennas, padded(antennas), model.groups
+        self.antennas, self.half = antennas, padded(antennas)
+        self.groups = model.groups if alphabet.levels > 2 else 1  # with one bit, all antennas have the same power
         self.users, self.streams, self.columns = model.users, model.streams, model.columns
         self.group, self.size = antennas // self.groups, size
         self.is_max_min, self.is_wide = model.objective == "max-min", model.user_antennas > 1
@@ -79,11 +85,11 @@ cdef class Rounder:
                                  &self.weights[0])
         self.grid = Grid(alphabet.zero, alphabet.levels - 1, LANES, &self.turns[0, 0])
 
-    cdef int round(self, const Solution *solution, int *codes, int *exponents) except -1 nogil:
+    cdef int round(self, const Solution *solution, Variant variant, int *codes, int *exponents) except -1 nogil:
         """Write the codes (columns, antennas, 2) and the exponents (columns,)."""
         cdef int c, first = 0, stop
-        self.choose_care(solution)
-        self.lay_targets(solution.beams.entries, exponents)
+        self.choose_care(solution, variant)
+        self.lay_targets(solution.beams.entries, variant.grows_weak, exponents)
         while first < self.columns:
             stop = first + self.streams if self.plan_per_user else self.columns
             self.list_rows(solution, first // self.streams if self.plan_per_user else -1)
@@ -99,26 +105,31 @@ cdef class Rounder:
             first = stop
         return 0
 
-    cdef void choose_care(self, const Solution *solution) noexcept nogil:
-        """Choose the plans, the beams' size and the number of phases."""
+    cdef void choose_care(self, const Solution *solution, Variant variant) noexcept nogil:
+        """Choose the plans, the beams' size, the limits of the prices and the number of phases."""
         cdef bint is_shallow = solution.utility < self.shallow_bits
         cdef bint has_errors = solution.error_rows.rows > 0
         cdef bint is_demanding = self.is_wide or self.groups > 1
         # Without a zero, larger beams also take power back from the columns that are switched off.
         cdef bint has_idle_columns = not solution.serves_all and not self.has_zero
+        cdef bint is_deep = variant.is_careful or self.antennas <= SMALL_ARRAY
+        cdef double price = DEEP_PRICE_PER_SQUARED_SIZE if is_deep else PRICE_PER_SQUARED_SIZE
         # A plan for each user gains about 1% there. On a large array it would nearly double the time of some cases.
-        self.plan_per_user = is_demanding and (
+        self.plan_per_user = variant.is_careful or is_demanding and (
             self.antennas <= SMALL_ARRAY or not self.has_closed_forms or (self.is_wide and not has_errors))
         self.scale.nominal = self.size * (SHARED_LOADING if is_demanding and not self.plan_per_user else 1)
         if is_shallow and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
             self.scale.nominal *= SHALLOW_LOADING
+        self.scale.nominal *= variant.loading
+        self.slack = 1 / HIGHEST_PRICE + 1 / (price * self.scale.nominal ** 2)
+        self.own_slack = self.slack + 1 / (CAREFUL_OWN_PRICE if variant.is_careful else OWN_PRICE)
         self.grid.phases = LANES
-        if is_shallow and not is_demanding and self.antennas >= ROOMY * self.columns:
+        if is_shallow and not is_demanding and not variant.is_careful and self.antennas >= ROOMY * self.columns:
             self.grid.phases = LANES // 2
 
-    cdef void lay_targets(self, const double *beams, int *exponents) noexcept nogil:
+    cdef void lay_targets(self, const double *beams, bint grows_weak, int *exponents) noexcept nogil:
         """Choose the scale and the exponents, and fill `targets`, `powers` and `profile`."""
-        cdef int c, g, m, half = self.half, n = 2 * self.antennas
+        cdef int c, g, m, source, half = self.half, n = 2 * self.antennas
         cdef double factor, size, growth, typical = 0
         cdef const double *beam
         for c in range(self.columns):
@@ -127,9 +138,11 @@ cdef class Rounder:
         factor = scale_to_steps(self.scale, sqrt(typical / n))
         clear(self.groups, &self.profile[0])
         for c in range(self.columns):
-            beam = beams + 2 * half * c
-            size = factor * sqrt(self.lengths[c] / n)
+            source = self.find_source(c, factor) if grows_weak else c
+            beam, size = beams + 2 * half * source, factor * sqrt(self.lengths[source] / n)
             growth = LEAST_FAIR_SIZE / size if self.fair and 1e-30 < size < LEAST_FAIR_SIZE else 1
+            if grows_weak and 1e-30 < size and (size < GROWN_SIZE or self.grid.top == 1):
+                growth = GROWN_SIZE / size
             exponents[c] = choose_exponent(self.scale, growth * size, 0.5)
             narrow(half, growth * factor / (1 << exponents[c]), beam, self.plan.half, &self.targets[c, 0])
             for m in range(self.antennas if self.groups > 1 else 0):
@@ -139,19 +152,28 @@ cdef class Rounder:
             if self.is_level:
                 self.profile[g] = 1.0 / self.groups
 
+    cdef int find_source(self, int column, double factor) noexcept nogil:
+        """The column itself, or its user's strongest if it is so weak that it should repeat that one."""
+        cdef int c, first = column - column % self.streams, source = column
+        if factor * factor * self.lengths[column] < 2 * self.antennas * GROWN_SIZE ** 2:
+            for c in range(first, first + self.streams):
+                if REPEATING_SHARE * self.lengths[c] > self.lengths[source]:
+                    source = c
+        return source
+
     cdef void list_rows(self, const Solution *solution, int own_user) noexcept nogil:
         """Give the plan its rows, at prices that the alphabet can follow. `own_user` is −1 if it serves all."""
         cdef int k, first, stop, rank = 0
-        cdef double slack = 1 / HIGHEST_PRICE + 1 / (PRICE_PER_SQUARED_SIZE * self.scale.nominal ** 2)
+        self.strictness = STRICTNESS
         cdef PricedRows priced = solution.priced
         for k in range(self.users):
             self.plan_firsts[k] = rank
             first, stop = priced.firsts[k * self.streams], priced.firsts[(k + 1) * self.streams]
             rank = self.add_rows(rows_of(priced.rows, first, stop), priced.roots + first,
-                                 slack + 1 / OWN_PRICE if k == own_user else slack, LEAST_PRICE, rank)
+                                 self.own_slack if k == own_user else self.slack, LEAST_PRICE, rank)
             if solution.error_rows.rows and k != own_user:
                 first, stop = solution.error_firsts[k], solution.error_firsts[k + 1]
-                rank = self.add_rows(rows_of(solution.error_rows, first, stop), NULL, slack,
+                rank = self.add_rows(rows_of(solution.error_rows, first, stop), NULL, self.slack,
                                      LEAST_ERROR_PRICE * self.streams, rank)
         self.plan_firsts[self.users] = self.plan.rank = rank
         # Only antennas with feedback balance the groups. With few rows, a vector of them is cheap.
@@ -164,6 +186,7 @@ cdef class Rounder:
         for r in range(rows.rows):
             price += (roots[r] * roots[r] if roots else 1) * squared_norm(rows_of(rows, r, r + 1)) / self.antennas
         share = 1 / sqrt(1 + price * slack)
+        self.strictness = max(min(self.strictness, STRICTNESS / (1 + price * self.slack)), LEAST_STRICTNESS)
         for r in range(rows.rows):
             root = share * roots[r] if roots else share
             if root * root * squared_norm(rows_of(rows, r, r + 1)) > least * self.antennas:
@@ -194,7 +217,7 @@ cdef class Rounder:
         cdef bint counts_own_error = self.plan_per_user or self.is_max_min
         cdef BeamToRound[2] beams
         cdef Balance balance = find_balance(self.groups, &self.powers[0], &self.profile[0], exponents[first],
-                                            STRICTNESS, &self.excess[0])
+                                            self.strictness, &self.excess[0])
         for c in range(first, first + count):
             user = c // self.streams
             beams[c - first] = BeamToRound(&self.targets[c, 0], self.plan_firsts[user],

@@ -11,3 +11,4 @@ cdef struct Solution:
     double utility          # in bits
     double served_weight    # of the users who have power
     bint serves_all
+    bint has_twins          # whom these beams may serve far worse than the general solver would

@@ -17,7 +17,8 @@ from .closed cimport ClosedForms
 from .general cimport GeneralBeams, Ideals
 from .groups cimport Leveller
 from .powers cimport Couplings
-from .rounding cimport Rounder
+from .retry cimport Retrier
+from .rounding cimport Rounder, Variant
 from .solution cimport Solution
 
 # The least rate is often that of a strong user, whose small beam drowns in the others' rounding errors. So the beams
@@ -44,9 +45,9 @@ cdef class ContinuousStage:
         else:
             self.general = GeneralBeams(ideal_model)
             rows, error_rows = self.general.most_rows, 0
-        if model.groups > (ideal_model.groups if ideal_model else 1):
-            self.leveller = Leveller(model, rows)
         self.most_rows = rows + error_rows
+        if model.groups > (ideal_model.groups if ideal_model else 1):
+            self.leveller = Leveller(model, self.most_rows)
 
     def find(self, link):
         """The closed forms' beams (B, columns, antennas), and the dual uplink's powers."""
@@ -100,6 +101,7 @@ cdef class ContinuousStage:
 cdef class Realtime:
     cdef ContinuousStage continuous
     cdef Rounder rounder
+    cdef Retrier retrier
     cdef Scorer scorer
     cdef Evaluation evaluation
     cdef double zero
@@ -108,17 +110,18 @@ cdef class Realtime:
     cdef double[:, ::1] rounded         # (columns, 2 half)
     cdef double[:, ::1] effects         # (columns, effect_size)
 
-    def __init__(self, model, alphabet, double size, double distortion, ideal_model):
+    def __init__(self, model, alphabet, double size, double distortion, ideal_model, bint retries):
         self.continuous = ContinuousStage(model, distortion, ideal_model)
         cdef Problem problem = self.continuous.problem
         self.rounder = Rounder(model, alphabet, size, self.continuous.most_rows, self.continuous.leveller is not None)
+        self.retrier = Retrier(problem, alphabet.zero) if retries else None
         self.scorer, self.evaluation, self.zero = Scorer(problem), Evaluation(problem), alphabet.zero
         self.codes = np.zeros((model.columns, 2 * model.antennas), np.intc)
         self.exponents = np.zeros(model.columns, np.intc)
         self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
 
     def solve(self, link, ideal_link, ideal, int stages=3):
-        """Codes, exponents, rates and loads; and the continuous solutions' objectives and the weights they serve.
+        """Codes, exponents, rates and loads; and each continuous solution's `utility`, `served_weight` and `has_twins`.
 
         `ideal` holds the general solver's solutions for `ideal_link`, or both are None. The benchmarks time a stage by
         stopping before it.
@@ -132,20 +135,25 @@ cdef class Realtime:
         cdef double best
         cdef Solution solution
         found = (np.empty((count, columns, n), np.intc), np.empty((count, columns), np.intc),
-                 np.empty((count, problem.users)), *np.empty((3, count)))
+                 np.empty((count, problem.users)), *np.empty((3, count)), np.empty(count, bool))
         cdef int[:, :, ::1] codes = found[0]
         cdef int[:, ::1] exponents = found[1]
         cdef double[:, ::1] rates = found[2]
         cdef double[::1] loads = found[3], ceilings = found[4], served = found[5]
+        cdef unsigned char[::1] twins = found[6].view(np.uint8)
         with nogil:
             for b in range(count):
                 self.continuous.solve(batch, ideals, b, &solution)
                 conjugate(solution.beams)
                 ceilings[b], served[b], best = solution.utility, solution.served_weight, -1
-                for done in range(passes):
-                    if done:
+                twins[b] = solution.has_twins
+                for done in range(passes + (self.retrier is not None)):
+                    if 0 < done < passes:
                         balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
-                    self.rounder.round(&solution, &self.codes[0, 0], &self.exponents[0])
+                    if done < passes:
+                        self.rounder.round(&solution, Variant(1, False, False), &self.codes[0, 0], &self.exponents[0])
+                    else:
+                        self.retrier.improve(problem, self.rounder, &solution, self.codes, self.exponents)
                     if stages > 2 and not self.score(problem) <= best:
                         best, loads[b] = self.evaluation.value, self.evaluation.noise
                         memcpy(&codes[b, 0, 0], &self.codes[0, 0], columns * n * sizeof(int))
