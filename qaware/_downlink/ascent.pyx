@@ -26,8 +26,9 @@ from .twins cimport share_out_rows
 cdef int STEPS_PER_ROUND = 15
 # After this many steps of the power method, the start is within 1% of the eigenvectors' rate.
 cdef int POWER_ITERATIONS = 3
-# For each antenna: the trace that a preconditioner's form may lose. It only has to be right to within a factor.
-cdef double ROUGH = 0.1
+# For each antenna: the trace that a preconditioner's form may lose. It only has to be right to within a factor. From a
+# good start, the second value halves the time and loses nothing.
+cdef double ROUGH = 0.1, ROUGH_NEAR_THE_TOP = 1
 # The exponents that soften the least rate and the hottest group. Larger ones need fewer rounds, but add a curvature
 # that the preconditioner does not know.
 cdef double FIRST_EXPONENT = 4, LAST_EXPONENT = 8
@@ -57,6 +58,7 @@ cdef class Ascent:
     cdef bint is_smooth                             # whether the objective has no extreme to soften
     cdef Multipliers multipliers
     cdef double length                              # the factor on the preconditioner
+    cdef double roughness                           # the trace that it may lose
     cdef double utility                             # the true objective at `best`
     cdef double[:, ::1] point, trial, best          # (columns, 2 half)
     cdef double[:, ::1] gradient, last_gradient, direction
@@ -82,10 +84,11 @@ cdef class Ascent:
         self.real, self.imaginary = matrix(2, problem.antennas)
         self.kept = np.zeros(problem.rows, np.uint8)
 
-    def solve(self, link, ideal, bint warm, int limit, double tolerance):
+    def solve(self, link, ideal, bint warm, int limit, double tolerance, bint is_near=False):
         """Fill in `ideal`, in at most `limit` steps. With `warm`, start from its beams.
 
-        The climb ends when a step promises less than the share `tolerance` of the objective.
+        The climb ends when a step promises less than the share `tolerance` of the objective. `is_near` says that the
+        start is nearly as good as the top.
         """
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
@@ -94,6 +97,7 @@ cdef class Ascent:
         cdef double complex[:, :, ::1] beams = ideal.beams
         cdef double[:, ::1] history = ideal.history, users = ideal.user_multipliers, groups = ideal.group_multipliers
         cdef int[::1] steps = ideal.steps
+        self.roughness = antennas * (ROUGH_NEAR_THE_TOP if is_near else ROUGH)
         with nogil:
             for b in range(batch.count):
                 problem.load(batch, b)
@@ -129,7 +133,7 @@ cdef class Ascent:
         cdef double *beam
         cdef const double *block
         cdef Matrix own
-        self.leakage.price_evenly(problem, kept, ROUGH * problem.antennas)
+        self.leakage.price_evenly(problem, kept, self.roughness)
         self.precondition(problem)
         clear(self.size, &self.point[0, 0])
         for i in range(problem.users):
@@ -154,7 +158,7 @@ cdef class Ascent:
     cdef int precondition(self, Problem problem) except -1 nogil:
         cdef int i, rank
         for i in range(problem.users):
-            rank = self.leakage.gather(problem, i, ROUGH * problem.antennas, &self.rows[i, 0, 0])
+            rank = self.leakage.gather(problem, i, self.roughness, &self.rows[i, 0, 0])
             self.forms.factor(i, &self.leakage.inverse[0], &self.rows[i, 0, 0], rank)
         return 0
 
@@ -173,7 +177,7 @@ cdef class Ascent:
             self.scorer.evaluate(problem, self.multipliers.soft, self.effects, self.evaluation)
             self.prices.update(problem, self.effects, self.evaluation)
             self.prices.find_gradient(problem, self.point, self.effects, self.gradient)
-            self.leakage.price(problem, self.prices, ROUGH * problem.antennas)
+            self.leakage.price(problem, self.prices, self.roughness)
             self.precondition(problem)
             stop, settled = min(steps + STEPS_PER_ROUND, limit), False
             while not settled and steps < stop:

@@ -19,15 +19,11 @@ from .scorer cimport Evaluation, Others, Scorer
 
 # Any number of multiples of these strides, modulo 1, are evenly spread. Varying the exponents so gains 0.4%.
 cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
-# A reduced basis is not worth its time if it would gain a column less than this. That saves a fifth on large arrays.
-cdef double NOTICEABLE_NATS = 0.003
 # Sizes in steps. A beam below the first is switched off. Without a zero it still takes power, so it is tried again at
 # the second size. That gains up to 5%.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
 # A size in steps that lies outside any box, but does not overflow in single precision.
 cdef double LARGEST_SIZE = 1e6
-# Compression may take this much of a form's trace for each antenna. No feedback cancels the leakage that it drops.
-cdef double FINE = 0.05
 # How much a group's excess power costs; see `find_balance`. It gains up to 2%, and a much larger value would leak.
 cdef double STRICTNESS = 2
 # The exponents that soften the least rate and the hottest group: one for the prices, and one for choosing candidates. A
@@ -44,7 +40,8 @@ cdef enum:
 @cython.final
 cdef class Pricing:
     cdef int rounds, sizes
-    cdef double spread, zero
+    cdef double spread, residue, noticeable_nats, zero
+    cdef bint needs_noise               # whether the search asks for the level of the rounding errors
     cdef Scale scale
     cdef Problem problem
     cdef Scorer scorer
@@ -77,6 +74,8 @@ cdef class Pricing:
         cdef Problem problem = Problem(model)
         cdef unsigned char[::1] memory = np.zeros(effort.sizes * sizeof(Target), np.uint8)
         self.rounds, self.sizes, self.spread = effort.rounds, effort.sizes, effort.spread
+        self.residue, self.noticeable_nats = effort.residue, effort.noticeable_nats
+        self.needs_noise = effort.guided or effort.tail > 0
         self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
                                                      alphabet.is_block_float)
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
@@ -125,7 +124,7 @@ cdef class Pricing:
         problem.measure_all(self.ideal, self.effects)
         self.for_prices.set(problem, NULL, NULL, 0)
         self.set_prices(problem, 0)
-        rank = self.set_form(problem, column // problem.streams, 0)
+        rank = self.set_form(problem, column // problem.streams, True, 0)
         size = self.aim(problem, column, True, &self.rows[rank, 0])
         parts = np.vstack([self.rows[:rank + 1], self.direction]).reshape(rank + 2, 2, -1)[..., :problem.antennas]
         vectors = parts[:, 0] + 1j * parts[:, 1]
@@ -153,11 +152,11 @@ cdef class Pricing:
     cdef double run_round(self, Problem problem, int done) except? -1 nogil:
         """Price, propose and choose, after `done` rounds. Returns the true objective."""
         cdef int c, rank = 0
-        self.set_prices(problem, FINE * problem.antennas)
+        self.set_prices(problem, self.residue * problem.antennas)
         self.starts[LAST_ROUND, :] = self.choice
         for c in range(problem.columns):
             if c % problem.streams == 0:
-                rank = self.set_form(problem, c // problem.streams, FINE * problem.antennas)
+                rank = self.set_form(problem, c // problem.streams, done > 0, self.residue * problem.antennas)
             self.propose(problem, c, rank, done)
             if done:
                 self.pool.improve(problem, self.for_choosing.soft, c, &self.choice[0], self.effects)
@@ -172,10 +171,13 @@ cdef class Pricing:
         self.prices.update(problem, self.effects, self.evaluation)
         return self.leakage.price(problem, self.prices, tolerance)
 
-    cdef int set_form(self, Problem problem, int user, double tolerance) except -1 nogil:
-        """Put the other users' rows in `rows`, factor their form, and return how many they are."""
-        cdef int rank = self.leakage.gather(problem, user, tolerance, &self.rows[0, 0])
-        self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank)
+    cdef int set_form(self, Problem problem, int user, bint has_moved, double tolerance) except -1 nogil:
+        """Put the other users' rows in `rows`, and return how many they are. Factor their form if it will be used."""
+        cdef int c, rank = self.leakage.gather(problem, user, tolerance, &self.rows[0, 0])
+        cdef bint is_used = self.needs_noise or has_moved
+        for c in range(user * problem.streams, (user + 1) * problem.streams):
+            is_used |= not self.prices.find_own_gradient(problem, c, &self.effects[c, 0], &self.own_gradient[0]) > 0
+        self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank if is_used else 0)
         return rank
 
     cdef double aim(self, Problem problem, int column, bint has_moved, double *own_row) noexcept nogil:
@@ -236,7 +238,7 @@ cdef class Pricing:
             slope = max(slope, self.prices.slopes[user])
         exponent = choose_exponent(self.scale, usual, 0.5)
         self.search.find(ErrorCost(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
-                                   NOTICEABLE_NATS * slope / ldexp(self.prices.noise_price, 2 * exponent)),
+                                   self.noticeable_nats * slope / ldexp(self.prices.noise_price, 2 * exponent)),
                          &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
                          self.found)
         for turn in range(self.sizes):

@@ -13,7 +13,7 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._model import Model
 from .._rates import Score
-from .interface import Link
+from .interface import Design, Link
 
 # The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the steps that it would get
 # at any lower SNR. So its rate can fall as the SNR rises only if its first design there was lucky.
@@ -35,6 +35,10 @@ class Attempt:
     @classmethod
     def of(cls, link: Link, alphabet: Alphabet, codes: Array, exponents: Array) -> "Attempt":
         return cls(codes, exponents, link.score(alphabet.whole(codes, exponents)), np.zeros(len(codes), bool))
+
+    def as_design(self, history: Array) -> Design:
+        steps = np.full(len(history), history.shape[1])
+        return Design(history, steps, codes=self.codes, exponents=self.exponents, score=self.score)
 
     def keep_better(self, rows: Array, other: "Attempt") -> None:
         """Take what is better of an attempt at some of the channels."""

@@ -1,6 +1,6 @@
 """Precoders of infinite resolution: the point that WMMSE converges to, and the best that can be found."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,8 @@ _CONVERGED = 1e-6
 # The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
 _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
+# `continued` stops at this one, which loses under 0.1%.
+_NEAR = 2e-5
 # With no least rate to soften, more steps than this gain 0.2%.
 _SMOOTH_STEPS = 15
 # On a crowded array at high SNR they gain up to 15%. So a climb goes on if its last steps still gained this factor.
@@ -93,12 +95,12 @@ def _uplink(link: Link, powers: Array, limit: int, tolerance: float, patience: i
     return ideal
 
 
-def _ascend(link: Link, start: Array | None, limit: int, tolerance: float) -> Ideal:
+def _ascend(link: Link, start: Array | None, limit: int, tolerance: float, *, is_near: bool = False) -> Ideal:
     ideal = Ideal.empty(link, link.weights, limit)
     if start is not None:
         ideal.beams[:] = start
     with borrowed(Ascent, link.model) as kernel:
-        kernel.solve(link, ideal, start is not None, limit, tolerance)
+        kernel.solve(link, ideal, start is not None, limit, tolerance, is_near)
     if link.model.streams > 1:
         ideal.beams = separate_streams(link, ideal.beams)
     return ideal
@@ -151,14 +153,34 @@ def explored(link: Link, ideal: Ideal) -> Ideal:
     model = link.model
     if model.is_flat:
         return _uplink(link, ideal.powers, _MOST_STEPS, _CONVERGED, _PATIENCE)
-    if model.objective != "sum-rate" or not model.has_closed_forms:
+    served = np.repeat(link.weights > 0, model.streams, -1)
+    return _with_suggestions(link, ideal, served, lambda part, beams: _climb(part, beams, _MOST_STEPS))
+
+
+def continued(link: Link, beams: Array) -> Ideal:
+    """Nearly what `explored` gives, in a few steps from realtime's beams."""
+
+    def climb(part: Link, start: Array) -> Ideal:
+        return _ascend(part, start, _MOST_STEPS, _NEAR, is_near=True)
+
+    ideal, served = climb(link, beams), abs2(beams).sum(-1) > _STUCK_POWER
+    # Where realtime serves every stream, a search for others gains under 0.1%.
+    rows = np.flatnonzero(~served.all(-1))
+    if len(rows):
+        ideal.keep_better(rows, _with_suggestions(link[rows], ideal[rows], served[rows], climb))
+    return ideal
+
+
+def _with_suggestions(link: Link, ideal: Ideal, served: Array, climb: Callable[[Link, Array], Ideal]) -> Ideal:
+    """Climb from each suggested set of streams other than `served`, and keep the best."""
+    if link.model.objective != "sum-rate" or not link.model.has_closed_forms:
         return ideal
-    tried = [np.repeat(link.weights > 0, model.streams, -1)]
+    tried = [served]
     for beams, powers in _suggestions(link):
         rows = np.flatnonzero(((powers > 0) != tried).any(-1).all(0))
         tried.append(powers > 0)
         if len(rows):
-            ideal.keep_better(rows, _climb(link[rows], beams[rows], _MOST_STEPS))
+            ideal.keep_better(rows, climb(link[rows], beams[rows]))
     return ideal
 
 

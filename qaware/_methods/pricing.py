@@ -1,6 +1,7 @@
 """Interference pricing, the default method."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,24 +11,59 @@ from .._downlink.pricing import Pricing
 from .._numerics.spares import borrowed
 from . import continuous, realtime, rounding
 from .backoff import Attempt, back_off, falls_short
-from .effort import Effort, Strategy, choose_strategy
+from .effort import COARSE_LEVELS, Effort, Strategy, choose_strategy, least_error_cost, lightened
 from .interface import Design, Link, Options
+
+# Beams that lose this much to plain rounding are out of the heuristic's reach: it wins back about two thirds of that.
+# On fewer antennas it may be lucky.
+_ROUNDED_SHARE, _LEAST_ANTENNAS = 0.85, 32
 
 
 def pricing(link: Link, options: Options) -> Design:
-    alphabet, count = options.alphabet, len(link.channel)
-    strategy = choose_strategy(options.effort, alphabet.levels, link.model)
+    """Every effort begins with realtime's answer, and replaces it only by a better one."""
+    alphabet, model, count = options.alphabet, link.model, len(link.channel)
+    # A flat channel is quick from scratch too, and a coarse alphabet loses up to 9% without backing off.
+    may_go_on = model.antennas >= _LEAST_ANTENNAS and not model.is_flat and alphabet.levels > COARSE_LEVELS
+    may_go_on &= options.effort in ("fast", "balanced")
+    beams = np.empty((count, model.columns, model.antennas), complex) if may_go_on else None
+    best = realtime.design(link, alphabet, beams)
     if options.effort == "realtime":
-        best = realtime.design(link, alphabet, strategy)
-        history, steps = best.score.utility[:, None], np.ones(count, int)
-        return Design(history, steps, codes=best.codes, exponents=best.exponents, score=best.score)
+        return best.as_design(best.score.utility[:, None])
+    strategy = choose_strategy(options.effort, alphabet.levels, model)
+    history, is_warm = np.empty((count, strategy.usual.rounds)), np.zeros(count, bool)
+    if beams is not None and (is_warm := _can_go_on(link, alphabet, best, beams)).any():
+        rows = np.flatnonzero(is_warm)
+        found, history[rows] = _from_beams(link[rows], options, strategy.usual, beams[rows])
+        best.keep_better(rows, found)
+    if not is_warm.all():
+        rows = np.flatnonzero(~is_warm)
+        found, history[rows] = _from_scratch(link[rows] if is_warm.any() else link, alphabet, strategy)
+        best.keep_better(rows, found)
+    steps = np.full(count, history.shape[1])
+    return best.as_design(link.true_history(np.maximum.accumulate(history, -1), steps, best.score.utility))
+
+
+def _can_go_on(link: Link, alphabet: Alphabet, first: Attempt, beams: Array) -> Array:
+    """Where realtime's beams are a sound start, and the heuristic has no chance."""
+    plain = Attempt.of(link, alphabet, *rounding.rounded(alphabet, beams))
+    return ~first.short & beams.any((1, 2)) & (plain.score.utility < _ROUNDED_SHARE * first.score.utility)
+
+
+def _from_beams(link: Link, options: Options, effort: Effort, beams: Array) -> tuple[Attempt, Array]:
+    ideal, searched = (
+        continuous.continued(link.trimmed(), beams),
+        link.trimmed(least_error_cost(options.effort, link.model)),
+    )
+    codes, exponents, history = _run(searched, ideal, options.alphabet, lightened(effort) if link.errors else effort)
+    return Attempt.of(link, options.alphabet, codes, exponents), history
+
+
+def _from_scratch(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Array]:
     best, heuristic, history = _search(link, alphabet, strategy)
     if best.short.any():
         back_off(link, alphabet, best, lambda weaker: _search(weaker, alphabet, strategy)[0])
-        best.keep_better(np.arange(count), heuristic)
-    steps = np.full(count, history.shape[1])
-    history = link.true_history(np.maximum.accumulate(history, -1), steps, best.score.utility)
-    return Design(history, steps, codes=best.codes, exponents=best.exponents, score=best.score)
+        best.keep_better(np.arange(len(history)), heuristic)
+    return best, history
 
 
 def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Attempt, Array]:
@@ -47,8 +83,10 @@ def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt
         elif rows.any():
             codes[rows], exponents[rows], history[rows] = _run(link[rows], ideal[rows], alphabet, effort)
     short = falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.allowed_loss)
-    best = Attempt(codes, exponents, link.score(alphabet.whole(codes, exponents)), short)
-    heuristic = Attempt(*refined, link.score(alphabet.whole(*refined)), short)
+    best, heuristic = (
+        replace(Attempt.of(link, alphabet, codes, exponents), short=short),
+        Attempt.of(link, alphabet, *refined),
+    )
     best.keep_better(np.arange(len(codes)), heuristic)
     return best, heuristic, history
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._alphabet import Alphabet
+from .._checks import Array
 from .._numerics.spares import borrowed
 from .._rates import Score, utility
 from .._realtime.stages import Realtime
 from . import continuous, rounding, slnr
 from .backoff import Attempt, back_off, falls_short
-from .effort import COARSE_LEVELS, Strategy
+from .effort import COARSE_LEVELS, Strategy, choose_strategy
 from .interface import Link
 
 # Feedback cannot cancel all rounding errors, so the beams expect this share of their power as noise. That gains 1% with
@@ -19,16 +20,20 @@ _UNCANCELLED = 0.03
 # The general solver treats a direction of the error as white noise if it costs less than this. That loses 0.1% of the
 # rate, and saves a fifth of the time.
 _LEAST_ERROR_COST = 0.6
-# A crowded array has no room to even out its power groups afterwards. It then keeps less than this share of the objective.
+# A crowded array has no room to even out its power groups afterwards. It then keeps less than this of the objective.
 _KEPT_BY_LEVELLING = 0.82
 # With fewer bits than this for each stream, beams are switched off, which a coarse alphabet with no zero cannot do.
 _FEW_BITS = 1.0
 
 
-def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
-    """One pass for each channel, and more for those on which it may have lost much."""
+def design(link: Link, alphabet: Alphabet, beams: Array | None = None) -> Attempt:
+    """One pass for each channel, and more for those on which it may have lost much.
+
+    `beams` gets the first pass's beams before they were rounded, or zeros where they were not to be trusted.
+    """
+    strategy = choose_strategy("realtime", alphabet.levels, link.model)
     is_coarse, is_one_bit = alphabet.levels <= COARSE_LEVELS, alphabet.levels == 2
-    best = _attempt(link, alphabet, strategy, retries=is_one_bit)
+    best = _attempt(link, alphabet, strategy, retries=is_one_bit, beams=beams)
     if best.short.any():
         if is_coarse and not is_one_bit:
             rows = np.flatnonzero(best.short)
@@ -43,7 +48,15 @@ def design(link: Link, alphabet: Alphabet, strategy: Strategy) -> Attempt:
     return best
 
 
-def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy, *, retries: bool, general: bool = False) -> Attempt:
+def _attempt(
+    link: Link,
+    alphabet: Alphabet,
+    strategy: Strategy,
+    *,
+    retries: bool,
+    general: bool = False,
+    beams: Array | None = None,
+) -> Attempt:
     """With `general`, the general solver finds the beams and evens out their groups, whatever the conditions."""
     model, size = link.model, strategy.usual.size
     distortion, ideal_link, ideal = _UNCANCELLED / (12 * size**2), None, None
@@ -55,7 +68,7 @@ def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy, *, retries: boo
             ideal_link = replace(ideal_link, model=ideal_link.model._replace(groups=1))
         ideal = continuous.rough_point(ideal_link)
     with borrowed(Realtime, model, alphabet, size, distortion, ideal_link and ideal_link.model, retries) as kernel:
-        codes, exponents, rates, load, ceiling, served, doubtful = kernel.solve(link, ideal_link, ideal)
+        codes, exponents, rates, load, ceiling, served, doubtful = kernel.solve(link, ideal_link, ideal, beams)
     reached = utility(model.objective, rates, link.weights)
     if link.is_conditioned:
         score = link.score(alphabet.whole(codes, exponents))
@@ -69,6 +82,8 @@ def _attempt(link: Link, alphabet: Alphabet, strategy: Strategy, *, retries: boo
         other = _attempt(link[rows], alphabet, strategy, retries=retries, general=True)
         attempt.keep_better(rows, other)
         attempt.short[rows] |= other.short
+        if beams is not None:
+            beams[rows] = 0
     return attempt
 
 

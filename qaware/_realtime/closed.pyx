@@ -6,6 +6,7 @@ from libc.math cimport frexp, ldexp, log, sqrt
 from .._numerics.linalg cimport copy, matrix, scale, vector
 from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, row, rows_of, squared_norm
+from .solution cimport off_power
 
 # The climb ends when a step promises less than this share of the objective, or after this many and one for each stream.
 cdef double CONVERGED = 3e-3
@@ -17,8 +18,6 @@ cdef double FIRST_PROMISE = 0.01, FIRST_PROMISE_IF_DEAR = 0.03
 cdef double CUT = 3, SHORTEST = 0.1
 # A stream that is off is heard at this SNR, so that one formula gives the gain and the price of switching it on.
 cdef double PROBE_SNR = 1e-9
-# A beam that is off keeps this power, and so its direction. An alphabet with no zero has to send something.
-cdef double OFF_POWER = 1e-30
 # The beams are polished if the streams' strongest rows leave this share of their gain to the others.
 cdef double UNEVEN = 0.1
 # Users with several streams gain 1% from polishing at this smaller share.
@@ -72,7 +71,7 @@ cdef class ClosedForms:
         return needed
 
     cdef int start(self, Problem problem) except -1 nogil:
-        """Price the errors by the weights and the noise, list the rows, and water-fill as if there were no interference."""
+        """Price the errors, list the rows, and water-fill as if there were no interference."""
         cdef int c, k
         cdef double total = 1e-300
         for k in range(problem.users):
@@ -186,7 +185,9 @@ cdef void set_powers(Matrix beams, const double *factors) noexcept nogil:
     cdef int c
     cdef double power
     for c in range(beams.rows):
-        power = factors[c] if factors[c] > 0 else OFF_POWER / max(squared_norm(rows_of(beams, c, c + 1)), 1e-200)
+        power = factors[c]
+        if not power > 0:
+            power = off_power() / max(squared_norm(rows_of(beams, c, c + 1)), 1e-200)
         scale(2 * beams.half, sqrt(power), row(beams, c))
     power = squared_norm(beams)
     if not power > 0:  # nobody can be reached, and any beam will do

@@ -21,7 +21,7 @@ cdef int SWEEPS = 4
 # T leaves out a row along which leaking costs less than this many times the leak's own power. The second is for users
 # with several streams and with errors, where it saves a tenth of the time and loses 0.2%.
 cdef double LEAST_COST = 1, LEAST_COST_IF_DEAR = 15
-# An error's row enters T if its mean squared entry is above this. Weaker rows would double the time, and gain under 0.1%.
+# An error's row enters T if its mean squared entry is above this. Weaker rows double the time, and gain under 0.1%.
 cdef double LEAST_ERROR_PRICE = 3
 
 

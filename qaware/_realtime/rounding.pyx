@@ -12,6 +12,7 @@ from .._numerics.loops cimport LANES, Balance, BeamToRound, loops, padded
 from .._numerics.matrices cimport row, rows_of, squared_norm
 from .._search.antennas cimport sort_antennas
 from .form cimport PricedRows
+from .solution cimport is_off
 
 # Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
 cdef int FED_BACK = 5
@@ -39,7 +40,7 @@ cdef double LEAST_FAIR_SIZE = 0.5
 cdef double GROWN_SIZE = 0.35
 # Such a beam repeats its user's strongest, if it has under this share of that one's power. That gains 3% at 1 bit.
 cdef double REPEATING_SHARE = 0.2
-# How much a group's excess power costs; see `find_balance`. It falls with the prices as they level off, but only so far.
+# How much a group's excess power costs; see `find_balance`. It falls as the prices level off, but only so far.
 cdef double STRICTNESS = 5, LEAST_STRICTNESS = 1.5
 
 cdef enum:
@@ -140,7 +141,7 @@ cdef class Rounder:
         for c in range(self.columns):
             source = self.find_source(c, factor) if grows_weak else c
             beam, size = beams + 2 * half * source, factor * sqrt(self.lengths[source] / n)
-            growth = LEAST_FAIR_SIZE / size if self.fair and 1e-30 < size < LEAST_FAIR_SIZE else 1
+            growth = 0 if is_off(self.lengths[source]) else max(LEAST_FAIR_SIZE / size, 1) if self.fair else 1
             if grows_weak and 1e-30 < size and (size < GROWN_SIZE or self.grid.top == 1):
                 growth = GROWN_SIZE / size
             exponents[c] = choose_exponent(self.scale, growth * size, 0.5)

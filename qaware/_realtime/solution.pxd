@@ -12,3 +12,12 @@ cdef struct Solution:
     double served_weight    # of the users who have power
     bint serves_all
     bint has_twins          # whom these beams may serve far worse than the general solver would
+
+
+cdef inline double off_power() noexcept nogil:
+    """A beam that is off keeps this power, and so its direction. An alphabet with no zero has to send something."""
+    return 1e-40
+
+
+cdef inline bint is_off(double power) noexcept nogil:
+    return power < 1e3 * off_power()

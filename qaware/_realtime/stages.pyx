@@ -10,8 +10,8 @@ from .._downlink.objective cimport unsoftened
 from .._downlink.problem cimport MAX_MIN, Batch, Problem
 from .._downlink.scale cimport codes_to_beam
 from .._downlink.scorer cimport Evaluation, Scorer
-from .._numerics.linalg cimport clip, matrix, scale
-from .._numerics.matrices cimport Matrix, conjugate, entry, row, squared_norm
+from .._numerics.linalg cimport clear, clip, matrix, scale
+from .._numerics.matrices cimport Matrix, conjugate, entry, row, rows_of, squared_norm
 from .._numerics.split cimport interleave
 from .closed cimport ClosedForms
 from .general cimport GeneralBeams, Ideals
@@ -19,7 +19,7 @@ from .groups cimport Leveller
 from .powers cimport Couplings
 from .retry cimport Retrier
 from .rounding cimport Rounder, Variant
-from .solution cimport Solution
+from .solution cimport Solution, is_off
 
 # The least rate is often that of a strong user, whose small beam drowns in the others' rounding errors. So the beams
 # are rounded this many times, and in between their powers make up for this power of each user's shortfall in SINR.
@@ -62,8 +62,8 @@ cdef class ContinuousStage:
             for b in range(batch.count):
                 self.solve(batch, None, b, &solution)
                 conjugate(solution.beams)
+                write_beams(solution.beams, &beams[b, 0, 0])
                 for c in range(columns):
-                    interleave(antennas, solution.beams.half, row(solution.beams, c), <double *>&beams[b, c, 0])
                     powers[b, c] = self.closed.powers[c]
         return found
 
@@ -120,11 +120,11 @@ cdef class Realtime:
         self.exponents = np.zeros(model.columns, np.intc)
         self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
 
-    def solve(self, link, ideal_link, ideal, int stages=3):
+    def solve(self, link, ideal_link, ideal, double complex[:, :, ::1] beams, int stages=3):
         """Codes, exponents, rates and loads; and each continuous solution's `utility`, `served_weight` and `has_twins`.
 
-        `ideal` holds the general solver's solutions for `ideal_link`, or both are None. The benchmarks time a stage by
-        stopping before it.
+        `ideal` holds the general solver's solutions for `ideal_link`, or both are None. `beams` gets the continuous
+        solutions, unless it is None. The benchmarks time a stage by stopping before it.
         """
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Ideals ideals = None if ideal is None else Ideals(ideal_link, ideal)
@@ -147,6 +147,8 @@ cdef class Realtime:
                 conjugate(solution.beams)
                 ceilings[b], served[b], best = solution.utility, solution.served_weight, -1
                 twins[b] = solution.has_twins
+                if beams is not None:
+                    write_beams(solution.beams, &beams[b, 0, 0])
                 for done in range(passes + (self.retrier is not None)):
                     if 0 < done < passes:
                         balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
@@ -179,6 +181,14 @@ cdef void balance(Problem problem, Evaluation evaluation, double level, Matrix b
         shortfall = expm1(level * problem.weights[k] / streams) / expm1(evaluation.rates[k] / streams)
         scale(length, pow(clip(shortfall, LEAST_GROWTH, MOST_GROWTH), DAMPING / 2), row(beams, k * streams))
     scale(problem.users * length, 1 / sqrt(squared_norm(beams)), beams.entries)
+
+
+cdef void write_beams(Matrix beams, double complex *out) noexcept nogil:
+    cdef int c
+    for c in range(beams.rows):
+        interleave(beams.columns, beams.half, row(beams, c), <double *>(out + c * beams.columns))
+        if is_off(squared_norm(rows_of(beams, c, c + 1))):
+            clear(2 * beams.columns, <double *>(out + c * beams.columns))
 
 
 cdef object as_array(Matrix a):
