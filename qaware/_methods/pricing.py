@@ -8,23 +8,22 @@ import numpy as np
 from .._alphabet import Alphabet
 from .._checks import Array
 from .._downlink.pricing import Pricing
+from .._model import Model
 from .._numerics.spares import borrowed
 from . import continuous, realtime, rounding
 from .backoff import Attempt, back_off, falls_short
 from .effort import COARSE_LEVELS, Effort, Strategy, choose_strategy, least_error_cost, lightened
 from .interface import Design, Link, Options
 
-# Beams that lose this much to plain rounding are out of the heuristic's reach: it wins back about two thirds of that.
-# On fewer antennas it may be lucky.
-_ROUNDED_SHARE, _LEAST_ANTENNAS = 0.85, 32
+# Beams that keep less than this share after plain rounding are out of the heuristic's reach: it wins back about two
+# thirds of the loss. It does better with fewer bits for each stream, and may be lucky with fewer antennas or users.
+_ROUNDED_SHARE, _LEAST_BITS, _LEAST_ANTENNAS, _LEAST_USERS = 0.85, 2.0, 32, 4
 
 
 def pricing(link: Link, options: Options) -> Design:
     """Every effort begins with realtime's answer, and replaces it only by a better one."""
     alphabet, model, count = options.alphabet, link.model, len(link.channel)
-    # A flat channel is quick from scratch too, and a coarse alphabet loses up to 9% without backing off.
-    may_go_on = model.antennas >= _LEAST_ANTENNAS and not model.is_flat and alphabet.levels > COARSE_LEVELS
-    may_go_on &= options.effort in ("fast", "balanced")
+    may_go_on = options.effort in ("fast", "balanced") and _suits_going_on(model, alphabet)
     beams = np.empty((count, model.columns, model.antennas), complex) if may_go_on else None
     best = realtime.design(link, alphabet, beams)
     if options.effort == "realtime":
@@ -43,10 +42,17 @@ def pricing(link: Link, options: Options) -> Design:
     return best.as_design(link.true_history(np.maximum.accumulate(history, -1), steps, best.score.utility))
 
 
+def _suits_going_on(model: Model, alphabet: Alphabet) -> bool:
+    """A flat channel is quick from scratch too. Max-min and coarse alphabets would lose up to 9%."""
+    is_large = model.antennas >= _LEAST_ANTENNAS and model.users >= _LEAST_USERS
+    return is_large and not model.is_flat and model.objective != "max-min" and alphabet.levels > COARSE_LEVELS
+
+
 def _can_go_on(link: Link, alphabet: Alphabet, first: Attempt, beams: Array) -> Array:
     """Where realtime's beams are a sound start, and the heuristic has no chance."""
     plain = Attempt.of(link, alphabet, *rounding.rounded(alphabet, beams))
-    return ~first.short & beams.any((1, 2)) & (plain.score.utility < _ROUNDED_SHARE * first.score.utility)
+    is_sound = ~first.short & beams.any((1, 2)) & (first.score.rates.sum(-1) > _LEAST_BITS * link.model.columns)
+    return is_sound & (plain.score.utility < _ROUNDED_SHARE * first.score.utility)
 
 
 def _from_beams(link: Link, options: Options, effort: Effort, beams: Array) -> tuple[Attempt, Array]:

@@ -22,7 +22,9 @@ _UNCANCELLED = 0.03
 _LEAST_ERROR_COST = 0.6
 # A crowded array has no room to even out its power groups afterwards. It then keeps less than this of the objective.
 _KEPT_BY_LEVELLING = 0.82
-# With fewer bits than this for each stream, beams are switched off, which a coarse alphabet with no zero cannot do.
+# At a low SNR, a coarse alphabet can lose few bits and yet keep less than this of the objective.
+_KEPT_IF_COARSE = 0.7
+# With fewer bits than this for each stream, leakage hardly matters, and a coarse alphabet may favour other beams.
 _FEW_BITS = 1.0
 
 
@@ -39,8 +41,8 @@ def design(link: Link, alphabet: Alphabet, beams: Array | None = None) -> Attemp
             rows = np.flatnonzero(best.short)
             best.keep_better(rows, _attempt(link[rows], alphabet, strategy, retries=True))
         back_off(link, alphabet, best, lambda weaker: _attempt(weaker, alphabet, strategy, retries=is_coarse))
-    if is_coarse and not alphabet.has_zero:
-        # Such labels give every beam much the same power, as the textbook's beams do.
+    if is_coarse:
+        # Few labels give every beam much the same power, as the textbook's beams do.
         rows = np.flatnonzero(is_one_bit | (best.score.rates.sum(-1) < _FEW_BITS * link.model.columns))
         if len(rows):
             part = link[rows]
@@ -75,6 +77,8 @@ def _attempt(
     else:
         score = Score(rates, load, utility(model.objective, rates, link.true_weights))
     attempt = Attempt(codes, exponents, score, falls_short(model, ceiling, reached, served, strategy.allowed_loss))
+    if alphabet.levels <= COARSE_LEVELS:
+        attempt.short |= reached < _KEPT_IF_COARSE * ceiling
     if is_levelled and alphabet.levels > 2:
         doubtful |= reached < _KEPT_BY_LEVELLING * ceiling
     if doubtful.any():

@@ -28,6 +28,7 @@ cdef class ClosedForms:
     cdef list memory
 
     cdef int solve(self, Problem problem, Solution *solution) except -1 nogil
+    cdef bint is_doubtful(self, Problem problem) noexcept nogil
     cdef bint needs_polish(self, Problem problem) noexcept nogil
     cdef int start(self, Problem problem) except -1 nogil
     cdef int climb(self, Problem problem) except -1 nogil

@@ -25,6 +25,8 @@ cdef double UNEVEN_FOR_STREAMS = 0.04
 # Polishing also pays if a stream has this many times the mean power. That holds for users with several streams, and for
 # a fair objective with errors, whose fixed prices are then far off.
 cdef double UNEQUAL = 2
+# The general solver may gain over a tenth if leakage through the errors is this many times the noise.
+cdef double DROWNING = 100
 
 
 @cython.final
@@ -55,12 +57,23 @@ cdef class ClosedForms:
         if self.needs_polish(problem):
             value = self.polisher.polish(problem, self.forms, self.errors, priced, self.beams)
         solution[0] = Solution(self.beams, self.price_rows(0), self.errors.rows, &self.errors.firsts[0],
-                               value / log(2), 0, True,
-                               problem.user_rows > 1 and self.couplings.has_twins(&self.powers[0]))
+                               value / log(2), 0, True, self.is_doubtful(problem))
         for c in range(problem.columns):
             solution.serves_all &= self.powers[c] > 0
             solution.served_weight += problem.weights[c // problem.streams] / problem.streams * (self.powers[c] > 0)
         return 0
+
+    cdef bint is_doubtful(self, Problem problem) noexcept nogil:
+        """Mean gains cannot part twins, and fixed prices are far off where the errors drown the noise."""
+        cdef int c, i
+        cdef double leaked
+        for i in range(problem.columns if problem.errors else 0):
+            leaked = 0
+            for c in range(problem.columns):
+                leaked += self.couplings.leaks[i, c] * self.couplings.costs[c] * self.factors[c]
+            if self.powers[i] > 0 and (1 + leaked) * (1 + self.errors.white[i // problem.streams]) > DROWNING:
+                return True
+        return problem.user_rows > 1 and self.couplings.has_twins(&self.powers[0])
 
     cdef bint needs_polish(self, Problem problem) noexcept nogil:
         cdef int c

@@ -11,7 +11,7 @@ cdef struct Solution:
     double utility          # in bits
     double served_weight    # of the users who have power
     bint serves_all
-    bint has_twins          # whom these beams may serve far worse than the general solver would
+    bint is_doubtful        # whether the general solver's beams may be far better
 
 
 cdef inline double off_power() noexcept nogil:

@@ -121,7 +121,7 @@ cdef class Realtime:
         self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
 
     def solve(self, link, ideal_link, ideal, double complex[:, :, ::1] beams, int stages=3):
-        """Codes, exponents, rates and loads; and each continuous solution's `utility`, `served_weight` and `has_twins`.
+        """Codes, exponents, rates and loads; and each continuous solution's `utility`, `served_weight` and `is_doubtful`.
 
         `ideal` holds the general solver's solutions for `ideal_link`, or both are None. `beams` gets the continuous
         solutions, unless it is None. The benchmarks time a stage by stopping before it.
@@ -140,13 +140,13 @@ cdef class Realtime:
         cdef int[:, ::1] exponents = found[1]
         cdef double[:, ::1] rates = found[2]
         cdef double[::1] loads = found[3], ceilings = found[4], served = found[5]
-        cdef unsigned char[::1] twins = found[6].view(np.uint8)
+        cdef unsigned char[::1] doubtful = found[6].view(np.uint8)
         with nogil:
             for b in range(count):
                 self.continuous.solve(batch, ideals, b, &solution)
                 conjugate(solution.beams)
                 ceilings[b], served[b], best = solution.utility, solution.served_weight, -1
-                twins[b] = solution.has_twins
+                doubtful[b] = solution.is_doubtful
                 if beams is not None:
                     write_beams(solution.beams, &beams[b, 0, 0])
                 for done in range(passes + (self.retrier is not None)):
