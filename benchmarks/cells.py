@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import checks
 import numpy as np
+from threadpoolctl import threadpool_limits
+from timing import timed
 
 import qaware
 from qaware._motion import correlation_after
@@ -112,3 +114,26 @@ class Scheme:
     def _given(self, e: Estimate) -> Estimate:
         """Zero-forcing would use the covariance only to report its rates, so it is spared that time."""
         return Estimate(e.H, e.error_power, None) if "zero-forcing" in self.method else e
+
+
+@functools.cache
+def _carrier(is_predicted: bool, user_antennas: int) -> Estimate:
+    cell = Cell(drops=1)
+    H = [multipath(8, 8, 8, PRBS, spacing=360e3, age=t, user_antennas=user_antennas, rng=0) for t in cell.times]
+    if not is_predicted:
+        return Estimate(H[0], np.zeros(()), None)
+    errors = 10 ** (cell.error_db / 20) * rayleigh(*H[0].shape[1:], size=(SOUNDINGS, PRBS), rng=1)
+    return predict(H + errors, cell.times, cell.times[-1] + cell.age)
+
+
+def carrier_call(case: str, effort: str, prbs: int) -> tuple[tuple[Estimate, float], dict]:
+    """The arguments and keywords of `precode` for a carrier's first PRBs, under the conditions that `case` names."""
+    options = {"effort": effort, "quantizer": qaware.BlockFloat(3), "bundle": 2, "user_antennas": 1 + ("2 ant" in case)}
+    options |= {"objective": "proportional-fair", "power_group": 1} if "fair" in case else {}
+    e = _carrier("Predicted" in case, options["user_antennas"])
+    return (Estimate(e.H[:prbs], e.error_power, e.error_covariance), 0.01), options
+
+
+def time_call(call: tuple[tuple, dict]) -> float:
+    with threadpool_limits(1):
+        return timed(qaware.precode, *call[0], **call[1])[0]

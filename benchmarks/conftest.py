@@ -40,8 +40,8 @@ def other_build(request: pytest.FixtureRequest) -> Iterator[Callable[..., builds
 
 @pytest.fixture(scope="session")
 def released(other_build: Callable[..., builds.Peer]) -> builds.Peer:
-    """Release 0.3.0."""
-    return other_build("f1630e1")
+    """Release 0.4.0."""
+    return other_build("dae3d9e")
 
 
 class Bench:

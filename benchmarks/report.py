@@ -1,7 +1,7 @@
 """Turn the suite's JSON output into the tables and plots of docs/.
 
 A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`; what lies between is replaced, if
-the run measured that table.
+the run measured that table. Comparisons with the last release belong on no page, and are printed.
 """
 
 import argparse
@@ -148,6 +148,8 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
+    for name in sorted(name for name in tables if name.endswith("release")):
+        print(f"{name}\n\n{markdown(tables[name])}\n")
     for page in [*options.docs.rglob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",

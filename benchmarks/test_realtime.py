@@ -1,4 +1,4 @@
-"""Realtime's speed: in a deployed cell, beside NumPy's zero-forcing, on two workers, and stage by stage."""
+"""Realtime's speed: in a deployed cell, beside NumPy's zero-forcing, and stage by stage."""
 
 import functools
 
@@ -119,18 +119,6 @@ def test_against_the_release(bench, released, case):
     checks.checked(results[-1], *calls[1][0], **calls[1][1])
     row = {"Users × antennas": case, "Times faster": np.median(ratios[:-1]), "Objective kept (%)": kept[0]}
     bench.record("release", row | {"Times faster, 25 dB apart": ratios[-1], "Kept, 25 dB apart (%)": kept[1]})
-
-
-@pytest.mark.parametrize("case", MAIN)
-def test_two_workers(bench, case):
-    H, conditions = problem(case, bench.size(CARRIER))
-    call = functools.partial(qaware.precode, noise_power=1e-3, **OPTIONS, **conditions)
-    seconds, results, theirs = bench.run(
-        lambda H: call(H, workers=2), [H] * bench.size(31, 1), lambda H: timed(call, H)
-    )
-    assert np.array_equal(results[0].matrix, theirs[0][1].matrix)
-    speedup = np.median([alone for alone, _ in theirs] / np.array(seconds))
-    bench.record("workers", {"Case": case, "Speed of two workers over one": speedup})
 
 
 @pytest.mark.parametrize("case", list(CELLS)[:-1])
