@@ -8,6 +8,7 @@ import numpy as np
 from . import _checks
 from ._checks import Array
 from ._model import Chunk, take
+from ._numerics.pivoted import cholesky_rows
 
 # Shares of a matrix's largest entry or eigenvalue. An asymmetry or a negative eigenvalue below the first share is
 # rounding error of single precision. A positive eigenvalue below the second is rounding error of double precision.
@@ -111,19 +112,9 @@ def _probe(matrix: Array, check_rank: Callable[[int], object]) -> None:
     """Check the ranks of ever larger parts of a matrix, around its largest diagonal entries."""
     order, size = np.argsort(-abs(matrix.diagonal())), 1
     while size < len(matrix):
-        part = np.nan_to_num(matrix[np.ix_(order[:size], order[:size])].astype(complex))
-        check_rank(len(_cholesky_rows(part, _TOLERANCE * abs(part[0, 0]))))
+        part = np.nan_to_num(matrix[np.ix_(order[:size], order[:size])].astype(complex, order="C"))
+        check_rank(len(cholesky_rows(part, _TOLERANCE * abs(part[0, 0]))[0]))
         size *= 4
-
-
-def _cholesky_rows(matrix: Array, least_pivot: float) -> Array:
-    """Rows F with Fᴴ F near a semidefinite matrix. The time is in proportion to their number."""
-    from scipy.linalg.lapack import zpstrf
-
-    upper, order, rank, _ = zpstrf(matrix, tol=least_pivot)
-    rows = np.empty((rank, len(matrix)), complex)
-    rows[:, order - 1] = upper[:rank] * (np.arange(len(matrix)) >= np.arange(rank)[:, None])
-    return rows
 
 
 def _factor(name: str, given: Array) -> tuple[Array, float]:
@@ -134,8 +125,8 @@ def _factor(name: str, given: Array) -> tuple[Array, float]:
         _checks.finite(name, given)
     matrix = (parts / (peak or 1)).view(complex)
     rounding = max(float(np.finfo(np.result_type(given.dtype, np.float32)).eps), _NEGLIGIBLE)
-    rows = _cholesky_rows(matrix, rounding)
-    if abs((matrix - rows.conj().T @ rows).view(float)).max() <= min(_ROUNDINGS * rounding, _TOLERANCE):
+    rows, rest = cholesky_rows(matrix, rounding)
+    if rest <= min(_ROUNDINGS * rounding, _TOLERANCE):
         values, mixes = np.linalg.eigh(rows @ rows.conj().T)
         rows = mixes.conj().T @ rows
     else:

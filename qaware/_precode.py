@@ -228,7 +228,8 @@ def _kept(value: Any) -> Any:
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:
     if not WATCHED.get():
-        for_each(run, list(chunks(batch, model, most)), threads)
+        # A short bundle is nearly all Python, so it goes first, while the other threads wake.
+        for_each(run, sorted(chunks(batch, model, most), key=lambda chunk: chunk.model.bundle), threads)
         return
     count = math.prod(result_shape(batch, model))
     with progress_bar(count, "matrix") as advance:

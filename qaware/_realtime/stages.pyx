@@ -121,7 +121,7 @@ cdef class Realtime:
         self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
 
     def solve(self, link, ideal_link, ideal, double complex[:, :, ::1] beams, int stages=3):
-        """Codes, exponents, rates and loads; and each continuous solution's `utility`, `served_weight` and `is_doubtful`.
+        """Codes, exponents, rates and loads; and each `Solution`'s `utility`, `served_weight` and `is_doubtful`.
 
         `ideal` holds the general solver's solutions for `ideal_link`, or both are None. `beams` gets the continuous
         solutions, unless it is None. The benchmarks time a stage by stopping before it.

@@ -1,0 +1,3 @@
+from .._checks import Array
+
+def cholesky_rows(matrix: Array, least_pivot: float) -> tuple[Array, float]: ...
