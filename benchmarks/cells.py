@@ -134,6 +134,8 @@ def carrier_call(case: str, effort: str, prbs: int) -> tuple[tuple[Estimate, flo
     return (Estimate(e.H[:prbs], e.error_power, e.error_covariance), 0.01), options
 
 
-def time_call(call: tuple[tuple, dict]) -> float:
+def time_calls(call: tuple[tuple, dict], count: int, workers: int = 1) -> float:
+    """The mean seconds of this many calls of `precode` in a row, after one that is not timed."""
     with threadpool_limits(1):
-        return timed(qaware.precode, *call[0], **call[1])[0]
+        seconds = [timed(qaware.precode, *call[0], **call[1], workers=workers)[0] for _ in range(count + 1)]
+    return float(np.mean(seconds[1:]))

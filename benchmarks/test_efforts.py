@@ -5,8 +5,7 @@ import multiprocessing
 import checks
 import numpy as np
 import pytest
-from cells import carrier_call, time_call
-from timing import timed
+from cells import carrier_call, time_calls
 
 import qaware
 
@@ -31,14 +30,14 @@ def test_two_workers(bench, case, effort):
     bench.only_in_full((case, effort) != (CASES[0], "realtime"))
     arguments, options = call = carrier_call(case, effort, bench.size(273, 8))
 
-    def rivals(_):
-        return timed(qaware.precode, *arguments, **options), np.mean(processes.map(time_call, [call] * 2, 1))
+    count, rounds = bench.size((6, 9) if effort == "realtime" else (1, 3), (1, 1))
+
+    def measure(_):
+        apart = processes.starmap(time_calls, [(call, count)] * 2, 1)
+        return 1 / np.sum(np.reciprocal(apart)), time_calls(call, count, 2), time_calls(call, count)
 
     with multiprocessing.get_context("spawn").Pool(2) as processes:
-        rivals(None)
-        rounds = range(bench.size(31 if effort == "realtime" else 3, 1))
-        seconds, results, theirs = bench.run(lambda _: qaware.precode(*arguments, **options, workers=2), rounds, rivals)
-    alone, apart = np.transpose([(one[0], two) for one, two in theirs])
-    assert np.array_equal(results[0].matrix, theirs[0][0][1].matrix)
-    row = {"Case": case, "Effort": effort, "Speed over one worker": np.median(alone / seconds)}
-    bench.record("workers", row | {"Share of two processes (%)": 100 * np.median(apart / 2 / seconds)})
+        apart, together, alone = np.transpose(bench.run(measure, range(rounds))[1])
+    assert np.array_equal(*(qaware.precode(*arguments, **options, workers=n).matrix for n in (1, 2)))
+    row = {"Case": case, "Effort": effort, "Speed over one worker": np.median(alone / together)}
+    bench.record("workers", row | {"Share of two processes (%)": 100 * np.median(apart / together)})
