@@ -38,7 +38,7 @@ def check_empty_bundles(is_empty: Array) -> None:
         where = " in some carriers" if len(by_carrier) > 1 else ""
         warnings.warn(
             f"H has no channel in bundle{'s' * (len(numbers) > 1)} {listed} (counted from 0){where}, so the weights "
-            "there serve nobody. To estimate frequencies that were not measured, give fill=True to estimates.clean or "
+            "there serve nobody. To estimate frequencies near the measured ones, give fill=True to estimates.clean or "
             "estimates.predict, or give --clean to the command",
             stacklevel=3,
         )

@@ -140,7 +140,8 @@ def test_designing_with_the_errors_pays(speed):
 
 
 def test_the_kernel_of_the_spectra_beside_numpy():
-    between, ahead, widths = _lines((-3.5, -2.0, -1.0))
+    between, ahead = _lines((-3.5, -2.0, -1.0))
+    widths = np.random.default_rng(0).random(len(ahead)) / len(ahead)
     heard, levels, kernel = rayleigh(3, 5, size=2, rng=0), np.array([0.1, 0.2, 0.3]), Spectra(between, ahead)
     samples, spectra, lines = (
         heard @ heard.conj().swapaxes(1, 2),

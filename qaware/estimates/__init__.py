@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import Array
+from .._numerics.threads import count_workers, for_each
 from . import _arguments
 from ._row import estimate_row
 
@@ -42,7 +44,12 @@ class Estimate:
 
 
 def clean(
-    H: ArrayLike, error_power: ArrayLike | None = None, *, correlation: ArrayLike = 1.0, fill: bool = False
+    H: ArrayLike,
+    error_power: ArrayLike | None = None,
+    *,
+    correlation: ArrayLike = 1.0,
+    fill: bool = False,
+    workers: int = 1,
 ) -> Estimate:
     """Remove most of the noise from one sounding of a carrier.
 
@@ -64,7 +71,10 @@ def clean(
         and the error covariance is ``1 − ρ²`` times the row's mean covariance. If ρ is small, the row's strongest
         mean direction is added to its estimates, because the user can still be reached there.
     fill : bool
-        Also estimate the frequencies that were not measured, from their neighbours.
+        Also estimate the frequencies that were not measured, from their neighbours. Those that are too far from a
+        measured one stay zero, with a warning.
+    workers : int
+        The number of threads; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
@@ -84,11 +94,17 @@ def clean(
     channel = _arguments.soundings(H, False, is_aged)
     variances = _arguments.variances(error_power, channel.shape, False)
     correlations = _arguments.by_row("correlation", given, channel.shape)
-    return _estimate(channel, np.zeros((1, channel.shape[-2])), variances, correlations, is_aged, fill)
+    return _estimate(channel, np.zeros((1, channel.shape[-2])), variances, correlations, is_aged, fill, workers)
 
 
 def predict(
-    H: ArrayLike, times: ArrayLike, at: float, error_power: ArrayLike | None = None, *, fill: bool = False
+    H: ArrayLike,
+    times: ArrayLike,
+    at: Any,
+    error_power: ArrayLike | None = None,
+    *,
+    fill: bool = False,
+    workers: int = 1,
 ) -> Estimate:
     """Predict a carrier's channel from its last few soundings.
 
@@ -103,15 +119,20 @@ def predict(
     ----------
     H : array_like, shape (..., T, F, rows, M)
         T soundings, the oldest first, at F evenly spaced frequencies. A row that is zero was not measured at that time
-        and frequency. Only the last 12 soundings of a frequency are used.
+        and frequency. At most 12 soundings of a frequency are used, spread over a suitable time. A sounding is left out
+        if it is empty, lacks antennas, or does not fit the others.
     times : array_like, shape (T,) or (T, rows)
-        When each sounding was taken, in any unit. The times must rise, and need not be evenly spaced.
-    at : float
-        When the weights will be used, in the same unit.
+        When each sounding was taken, in any unit, or as ``datetime64`` or ``timedelta64``. The times must rise, and
+        need not be evenly spaced.
+    at : float, datetime64 or timedelta64
+        When the weights will be used, on the same clock as `times`. It is not the time since the last sounding.
     error_power : array_like, optional
-        The variance of the soundings' error, as for `clean`. By default it is measured.
+        The variance of the soundings' error, as for `clean`. A sounding with a larger one counts less. By
+        default it is measured.
     fill : bool
-        Also estimate the frequencies that no sounding measured, from their neighbours.
+        Also estimate the frequencies that no sounding measured, as in `clean`.
+    workers : int
+        The number of threads; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
@@ -128,37 +149,33 @@ def predict(
     """
     channel = _arguments.soundings(H, True, True)
     lags, variances = _arguments.lags(times, at, channel.shape), _arguments.variances(error_power, channel.shape, True)
-    return _estimate(channel, lags, variances, _arguments.by_row("", np.ones(()), channel.shape), len(lags) > 1, fill)
+    return _estimate(
+        channel, lags, variances, _arguments.by_row("", np.ones(()), channel.shape), len(lags) > 1, fill, workers
+    )
 
 
 def _estimate(
-    channel: Array, lags: Array, variances: Array | None, correlations: Array, is_aged: bool, fill: bool
+    channel: Array, lags: Array, variances: Array | None, correlations: Array, is_aged: bool, fill: bool, workers: int
 ) -> Estimate:
+    threads = count_workers(workers)
     if not isinstance(fill, bool | np.bool_):
         raise TypeError(f"fill must be True or False, not {fill!r}")
     *batch, _, frequencies, rows, antennas = channel.shape
     values, powers = np.zeros((*batch, frequencies, rows, antennas), complex), np.zeros((*batch, 1, rows))
     covariances = np.zeros((*batch, 1, rows, antennas, antennas), complex) if is_aged else None
-    is_measured = is_followed = True
-    for *carrier, k in np.ndindex(*batch, rows if frequencies else 0):
+    found: set[str] = set()
+
+    def run(place: tuple[Any, ...]) -> None:
+        *carrier, k = place
         where = (*carrier, slice(None), slice(None), k)
         given = None if variances is None else variances[where]
-        row = estimate_row(channel[where], lags[:, k], given, float(correlations[(*carrier, k)]), bool(fill))
+        row = estimate_row(channel[where], lags[:, k], given, float(correlations[place]), bool(fill))
         values[(*carrier, slice(None), k)], powers[(*carrier, 0, k)] = row.values, row.error_power
         if covariances is not None and row.covariance is not None:
             covariances[(*carrier, 0, k)] = row.covariance
-        is_measured &= row.is_measured
-        is_followed &= row.soundings != 1 or (len(lags) == 1 and lags[0, k] == 0)
-    if not is_measured:
-        warnings.warn(
-            "the error of some rows of H cannot be measured, because signal fills their delays and directions. They "
-            "are not cleaned, and their error_power is only a guess; give error_power to clean them",
-            stacklevel=3,
-        )
-    if not is_followed:
-        warnings.warn(
-            "some rows of H have only one sounding, so they are cleaned but not predicted, and their errors leave out "
-            "their age. If you know the users' speed, use clean with a correlation",
-            stacklevel=3,
-        )
+        found.update(row.warnings)
+
+    for_each(run, list(np.ndindex(*batch, rows if frequencies else 0)), threads)
+    for message in sorted(found):
+        warnings.warn(message, stacklevel=3)
     return Estimate(values, powers, covariances)

@@ -1,9 +1,12 @@
-"""Giving a row's soundings one phase, timing and gain. Radios change all three from one sounding to the next."""
+"""Giving a row's soundings one phase and timing. Radios change both from one sounding to the next."""
+
+import cmath
+import math
 
 import numpy as np
 
 from .._checks import Array
-from ._delays import neighbours_product, squared_lengths
+from ._delays import neighbours_product
 
 # The timing is searched on a grid at least this much finer than the band resolves, and then between its points.
 _OVERSAMPLING = 4
@@ -14,28 +17,23 @@ def find_turns(X: Array, places: Array) -> Array:
 
     They also move the last sounding's mean delay to zero, where cosines serve best.
     """
-    turns = np.empty(X.shape[:2], complex)
     product, distance = neighbours_product(X[-1], places)
-    turns[-1] = np.exp(-1j * np.angle(product) / distance * places)
-    for t in reversed(range(len(X) - 1)):
-        turns[t] = turns[t + 1] * _best_turn((X[t, :, None].conj() @ X[t + 1, ..., None]).ravel(), places)
-    return turns
+    slopes, phases = _best_turns((X[:-1, :, None].conj() @ X[1:, ..., None])[..., 0, 0], places)
+    slopes = np.append(slopes, -cmath.phase(product) / distance)[::-1].cumsum()[::-1]
+    phases = np.append(phases, 0)[::-1].cumsum()[::-1]
+    return np.exp(1j * (slopes[:, None] * places + phases[:, None])).astype(X.dtype)
 
 
-def _best_turn(products: Array, places: Array) -> Array:
-    """The phase that is linear in the frequency and nearest to that of the products."""
+def _best_turns(products: Array, places: Array) -> tuple[Array, Array]:
+    """For each row of products: the slope and the start of the linear phase that is nearest to theirs."""
+    from scipy.fft import fft
+
     size = _OVERSAMPLING * 2 ** int(places[-1]).bit_length()
-    spread = np.zeros(size, complex)
-    spread[places] = products
-    matches = abs(np.fft.fft(spread))
-    peak = int(matches.argmax())
-    before, at, after = matches[[peak - 1, peak, (peak + 1) % size]]
-    curvature = 2 * at - before - after
-    ramp = np.exp(2j * np.pi * (peak + ((after - before) / (2 * curvature) if curvature > 0 else 0)) / size * places)
-    return ramp * np.exp(1j * np.angle(np.vdot(ramp, products)))
-
-
-def find_gains(coefficients: Array) -> Array:
-    """For each sounding's signal (soundings, ...): the factor that gives it the last one's power."""
-    powers = squared_lengths(coefficients.reshape(len(coefficients), -1))
-    return np.sqrt(np.divide(powers[-1], powers, out=np.ones(len(powers)), where=powers * powers[-1] > 0))
+    spread, slopes = np.zeros((len(products), size), products.dtype), np.empty(len(products))
+    spread[:, places] = products
+    for t, matches in enumerate(abs(fft(spread, overwrite_x=True)) if len(products) else ()):
+        peak = int(matches.argmax())
+        before, at, after = (float(matches[(peak + step) % size]) for step in (-1, 0, 1))
+        curvature = 2 * at - before - after
+        slopes[t] = 2 * math.pi / size * (peak + ((after - before) / (2 * curvature) if curvature > 0 else 0))
+    return slopes, np.angle((np.exp(-1j * slopes[:, None] * places) * products).sum(-1))

@@ -1,6 +1,8 @@
 """The checks of `clean` and `predict`. A channel's shape is (..., soundings, frequencies, rows, antennas) here."""
 
+import datetime
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,7 @@ def variances(value: Any, shape: tuple[int, ...], has_time: bool) -> Array | Non
 
 def lags(times: Any, at: Any, shape: tuple[int, ...]) -> Array:
     """(soundings, rows): each sounding's time less `at`."""
+    times, at = _as_numbers(times, at)
     given = _checks.finite("times", _checks.numeric("times", times, real=True))
     moment = _checks.finite("at", _checks.numeric("at", at, real=True))
     count, rows = shape[-4], shape[-2]
@@ -68,6 +71,40 @@ def lags(times: Any, at: Any, shape: tuple[int, ...]) -> Array:
     before, horizon = (exact - exact[-1]).astype(float), (moment.item() - exact[-1]).astype(float)
     if not (np.isfinite(before).all() and (np.diff(before, axis=0) > 0).all()):
         raise ValueError("times must rise from each sounding to the next, with the oldest first")
+    # Users sound in turn, so `at` may well lie before the last sounding of some.
+    if (horizon < 0).all():
+        warnings.warn(
+            "at is before the last sounding, so this estimates the past. Give the time of use on the clock of times, "
+            "and not the time since the last sounding",
+            stacklevel=3,
+        )
     if count > 1:
         horizon = horizon.clip(_FARTHEST * before[0], -_FARTHEST * before[0])
     return np.broadcast_to(before - horizon, (count, rows))
+
+
+def _as_numbers(times: Any, at: Any) -> tuple[Any, Any]:
+    """Dates and durations as whole numbers of their finest unit. Anything else is left as it is."""
+    clocks = [_as_clock(value) for value in (times, at)]
+    if clocks[0] is None and clocks[1] is None:
+        return times, at
+    if clocks[0] is None or clocks[1] is None or clocks[0].dtype.kind != clocks[1].dtype.kind:
+        raise TypeError("times and at must both be numbers, both be datetime64 or both be timedelta64")
+    finest = np.result_type(clocks[0], clocks[1])
+    for name, clock in (("times", clocks[0]), ("at", clocks[1])):
+        _checks.require(name, clock, np.asarray(~np.isnat(clock)), "a time")
+    return clocks[0].astype(finest).astype(np.int64), clocks[1].astype(finest).astype(np.int64)
+
+
+def _as_clock(value: Any) -> Array | None:
+    """NumPy's dates or durations, also from those of Python and of pandas."""
+    if hasattr(value, "resolve_conj"):  # a tensor
+        return None
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    for kind, unit in ((datetime.datetime, "datetime64[ns]"), (datetime.timedelta, "timedelta64[ns]")):
+        if array.dtype == object and array.size and all(isinstance(item, kind) for item in array.flat):
+            return array.astype(unit)
+    return array if array.dtype.kind in "mM" else None

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._checks import Array
 from .._rates import abs2
-from . import _align, _doppler, _noise
+from . import _align, _noise, _rivals, _strangers, _times
 from ._delays import energy, squared_lengths, to_delays, to_frequencies
-from ._directions import Signal, find_signal, new_energy
+from ._directions import Signal, find_signal
 
 # What lies beside the directions is kept too, if this share of it is signal. Less gains under 0.1 dB, and would give
 # the row's covariance full rank, which slows `precode`.
@@ -22,8 +22,6 @@ _LEAST_ERROR = 1e-10
 _SINGLE_ERROR = 1e-4
 # If the error cannot be measured, prediction assumes this share of its upper bound.
 _UNKNOWN_ERROR = 1e-3
-# The Doppler spectra are fitted to the very soundings that they filter, so they understate the error by about this.
-_OVERFIT = 1.25
 
 
 class BandEstimate(NamedTuple):
@@ -31,6 +29,8 @@ class BandEstimate(NamedTuple):
     error_power: float
     error_rows: Array  # (count, antennas): F, where Fᴴ F is the covariance of the error that is not white
     is_measured: bool  # whether the soundings' error was given or could be measured
+    noise: float  # the clearest sounding's mean variance
+    lags: Array  # of the soundings that were of use
 
 
 class _Filtered(NamedTuple):
@@ -49,40 +49,64 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
     """
     soundings, count, antennas = X.shape
     turns = _align.find_turns(X, places)
-    delays = to_delays(X * turns.astype(X.dtype)[..., None], places)
-    powers = squared_lengths(delays) / antennas
-    quiet_delays = _noise.quiet_delays(powers[-1])
-    scales = _antenna_scales(delays[-1, quiet_delays], variances)
-    if scales is not None:
-        delays /= scales
-        powers = squared_lengths(delays) / antennas
-    noise = _noise.measure(delays[-1], quiet_delays, None if variances is None else float(variances[-1].mean()))
-    power = float(powers.mean())
-    least = _LEAST_ERROR * power
-    if soundings == 1 and not (noise.is_known and noise.level > least and X.size >= _LEAST_ENTRIES):
-        return BandEstimate(X[0], noise.mean, X[0, :0], noise.is_known)
-
-    # Each sounding's error is to the last one's as its quiet delays are.
-    quiet = (powers[:, quiet_delays] if variances is None else variances).mean(-1, float) + least
-    levels = (noise.level * (1 if noise.is_known else _UNKNOWN_ERROR) + least) * quiet / quiet[-1]
-    if levels.min() < _SINGLE_ERROR * power:
-        delays = delays.astype(complex, copy=False)
-    signal = find_signal(delays, powers, float(levels.mean()))
+    delays, powers, scales, noise, levels = _measure(to_delays(X * turns[..., None], places), variances)
+    is_clear = noise.is_known and noise.level > _LEAST_ERROR * powers.mean()
+    if soundings == 1 and not (is_clear and X.size >= _LEAST_ENTRIES):
+        return BandEstimate(X[0], noise.mean, X[0, :0], noise.is_known, noise.mean, lags)
+    signal = find_signal(delays, powers, levels)
     evenness = noise.mean / noise.level if noise.level else 1
     if soundings == 1:
         filtered = _cleaned(delays[0], signal, float(levels[0]), evenness)
     else:
-        filtered = _predicted(delays, signal, levels, evenness, lags)
+        heard = signal.coefficients if signal.powers.size else delays.reshape(soundings, -1, 1)
+        seen = _strangers.compare(heard, levels, antennas)
+        gaps = np.diff(lags).tolist()
+        period = _times.find_period(gaps, seen.changes)
+        kept = np.arange(_times.count_forgotten(gaps, seen.changes, period), soundings)
+        if len(kept) == soundings:
+            kept = kept[kept != _strangers.find_stranger(seen, levels, gaps)]
+        if len(kept) < soundings:
+            return estimate_band(X[kept], places, lags[kept], None if variances is None else variances[kept])
+        filtered = _predicted(delays, powers, signal, seen, levels, evenness, lags, period)
 
-    answer = np.zeros_like(X[0]) if filtered.rest is None else filtered.rest
+    answer = np.zeros(X.shape[1:], X.dtype) if filtered.rest is None else filtered.rest
     answer[signal.occupied] += filtered.coefficients.astype(X.dtype) @ signal.directions
     error_rows = np.sqrt(filtered.variances.sum(0) / count)[:, None] * signal.directions
     if scales is not None:
-        answer, error_rows = answer * scales, error_rows * scales
-    values = to_frequencies(answer, places) * turns[-1].conj().astype(X.dtype)[:, None]
+        answer, error_rows = answer * scales.astype(powers.dtype), error_rows * scales
+    values = to_frequencies(answer, places) * turns[-1, :, None].conj()
     if soundings == 1:  # so small an error is not worth the time that a covariance takes
-        return BandEstimate(values, filtered.white + energy(error_rows) / antennas, error_rows[:0], True)
-    return BandEstimate(values, filtered.white, error_rows, noise.is_known)
+        return BandEstimate(
+            values, filtered.white + energy(error_rows) / antennas, error_rows[:0], True, noise.mean, lags
+        )
+    return BandEstimate(values, filtered.white, error_rows, noise.is_known, noise.mean, lags)
+
+
+def _measure(delays: Array, variances: Array | None) -> tuple[Array, Array, Array | None, _noise.Noise, Array]:
+    """The delays with the same error at every antenna; their powers; the antennas' scales; and the clearest
+    sounding's noise and each sounding's variance."""
+    antennas = delays.shape[-1]
+    powers = squared_lengths(delays) / antennas
+    totals = powers.sum(-1) + np.finfo(powers.dtype).tiny
+    quiet_delays = _noise.quiet_delays((powers / totals[:, None]).sum(0))
+    clearest = int(np.argmin(powers[:, quiet_delays].sum(-1) / totals))
+    scales = _antenna_scales(delays[clearest, quiet_delays], variances)
+    if scales is not None:
+        delays *= (1 / scales).astype(powers.dtype)
+        powers = squared_lengths(delays) / antennas
+    power = float(powers.mean())
+    least = _LEAST_ERROR * power
+    # The soundings' errors are to each other as their quiet delays are.
+    relative = (powers[:, quiet_delays] if variances is None else variances).mean(-1, float) + least
+    relative /= relative[clearest]
+    given = None if variances is None else float(variances[clearest].mean())
+    noise = _noise.measure(delays[clearest], quiet_delays, given, delays[:, quiet_delays], relative)
+    levels = (noise.level * (1 if noise.is_known else _UNKNOWN_ERROR) + least) * relative
+    if not noise.is_known:  # what a sounding's quiet delays hold beyond twice their usual share is error all the same
+        levels += noise.level * (relative - 2 * totals / totals[clearest]).clip(0)
+    if levels.min() < _SINGLE_ERROR * power:
+        delays = delays.astype(complex, copy=False)
+    return delays, powers, scales, noise, levels
 
 
 def _antenna_scales(quiet: Array, variances: Array | None) -> Array | None:
@@ -106,28 +130,39 @@ def _cleaned(delays: Array, signal: Signal, level: float, evenness: float) -> _F
     return _Filtered(weights * heard, level * weights, rest, white)
 
 
-def _predicted(delays: Array, signal: Signal, levels: Array, evenness: float, lags: Array) -> _Filtered:
-    """Wiener's rule across the soundings."""
-    gains = _align.find_gains(signal.coefficients)
-    heard = signal.coefficients * gains[:, None, None]
-    doppler = _doppler.Filter(lags, levels * gains**2, (heard if heard.size else delays).reshape(len(lags), -1))
-    powers = signal.powers / np.mean(gains**-2.0)
-    coefficients, variances = doppler.predict(heard, powers) if heard.size else (heard[0], powers)
+def _predicted(
+    delays: Array,
+    powers: Array,
+    signal: Signal,
+    seen: _strangers.Comparison,
+    levels: Array,
+    evenness: float,
+    lags: Array,
+    period: float,
+) -> _Filtered:
+    """Wiener's rule across the soundings, which are first brought to the last one's gain."""
+    gains, entries, antennas = np.sqrt(seen.signals[-1] / seen.signals), delays[0].size, delays.shape[-1]
+    chosen = _rivals.choose(lags, period, levels * gains**2, seen.sample * np.outer(gains, gains))
+    heard, signal_powers = signal.coefficients * gains[:, None, None], signal.powers / (signal.shares @ gains**-2.0)
+    coefficients, variances = chosen.predict(heard, signal_powers)
 
-    removed = energy(delays) - energy(signal.coefficients)
-    expected = levels.mean() * max(evenness * delays.size - heard.size - signal.turning, 0)
+    # The soundings count by their shares here, as they did for the signal.
+    level = float(signal.shares @ levels)
+    caught = squared_lengths(signal.coefficients).sum(-1)
+    removed = signal.shares @ (powers.sum(-1) * antennas - caught)
+    expected = level * max(evenness * entries - heard[0].size - signal.turning / len(lags), 0)
     share, rest = _signal_share(removed, expected, coefficients, delays.size), None
-    white = share * max(removed, 0) / delays.size
+    white = share * max(removed, 0) / entries
     if share > _LEAST_REST or not coefficients.any():
         beside = delays.copy()
         beside[:, signal.occupied] -= signal.coefficients @ signal.directions
-        weights, white = doppler.for_power(white)
+        weights, white = chosen.for_power(white)
         rest = np.tensordot(weights * gains, beside, 1)
     # By the moment that is wanted, the channel gains about as much from new directions as it did in the last period.
-    progress = min(abs(lags[-1]) / (lags[-1] - lags[-2]), 1)
-    arriving = progress * new_energy(delays[:, signal.occupied], levels, signal.turning) / delays[0].size
-    white = max(white, arriving) + levels.mean() * signal.turning / delays.size
-    return _Filtered(coefficients, np.minimum(_OVERFIT * variances, np.maximum(variances, powers)), rest, white)
+    unseen = (powers[-1, signal.occupied].sum() - levels[-1] * len(signal.occupied)) * antennas
+    unseen -= (1 - seen.news[-1]) * (caught[-1] - levels[-1] * heard[0].size)
+    arriving = min(abs(lags[-1]) / period, 1) * unseen / entries
+    return _Filtered(coefficients, variances, rest, max(white, arriving) + level * signal.turning / delays.size)
 
 
 def _signal_share(removed: float, expected: float, found: Array, entries: int) -> float:

@@ -20,7 +20,7 @@ def _parts(X: Array) -> Array:
 
 
 def energy(X: Array) -> float:
-    return float(squared_lengths(X).sum(dtype=float))
+    return float(np.vdot(X, X).real)
 
 
 def squared_lengths(X: Array) -> Array:
@@ -36,26 +36,31 @@ def smoothed(values: Array, width: int) -> Array:
 
 def in_steps(frequencies: Array) -> Array:
     """The places of these frequencies: from 0, and with the step of their comb as 1."""
-    return (frequencies - frequencies[0]) // max(1, np.gcd.reduce(np.diff(frequencies)))
+    places = frequencies - frequencies[0]
+    return places if places[-1] < len(places) else places // np.gcd.reduce(places)
 
 
 def neighbours_product(X: Array, places: Array) -> tuple[complex, int]:
     """The mean of xᴴ y over the pairs of nearest frequencies, and their distance. Its phase is the mean delay."""
+    if 0 < places[-1] - places[0] < len(places):
+        return complex(np.vdot(X[:-1], X[1:])) / (len(places) - 1), 1
     distances = np.diff(places)
     if not len(distances):
         return 0j, 1
     nearest = distances == distances.min()
-    pairs = slice(None) if nearest.all() else nearest
-    return complex(np.vdot(X[:-1][pairs], X[1:][pairs])) / int(nearest.sum()), int(distances.min())
+    return complex(np.vdot(X[:-1][nearest], X[1:][nearest])) / int(nearest.sum()), int(distances.min())
 
 
 def to_delays(X: Array, places: Array) -> Array:
-    """The coefficients of cosines of rising delay. A cosine cannot tell a delay from its opposite."""
+    """The coefficients of cosines of rising delay. A cosine cannot tell a delay from its opposite.
+
+    This and its inverse may overwrite what they are given.
+    """
     from scipy.fft import dct
 
     parts = _parts(X)
     if places[-1] < len(places):
-        return np.ascontiguousarray(dct(parts, axis=-2, norm="ortho")).view(X.dtype)
+        return np.ascontiguousarray(dct(parts, axis=-2, norm="ortho", overwrite_x=True)).view(X.dtype)
     delays = np.empty_like(parts)
     for block, ranks, cosines in _blocks(places):
         delays[..., ranks, :] = cosines.T @ parts[..., block, :]
@@ -67,7 +72,7 @@ def to_frequencies(delays: Array, places: Array) -> Array:
 
     parts = _parts(delays)
     if places[-1] < len(places):
-        return np.ascontiguousarray(idct(parts, axis=-2, norm="ortho")).view(delays.dtype)
+        return np.ascontiguousarray(idct(parts, axis=-2, norm="ortho", overwrite_x=True)).view(delays.dtype)
     X = np.empty_like(parts)
     for block, ranks, cosines in _blocks(places):
         X[..., block, :] = cosines @ parts[..., ranks, :]

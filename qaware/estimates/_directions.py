@@ -1,6 +1,6 @@
 """The few directions in which a row's signal stands out, and its power at each of them and at each delay.
 
-The delays are (soundings, delays, antennas), and `level` is the variance of their white error.
+The delays are (soundings, delays, antennas), and `levels` are the variances of the soundings' white errors.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .._rates import abs2
-from ._delays import energy, smoothed, squared_lengths
+from ._delays import smoothed, squared_lengths
 
 # A delay holds signal if its power, with its neighbours', is this many deviations above the error's.
 _DEVIATIONS, _NEIGHBOURS = 5, 3
@@ -24,36 +24,26 @@ class Signal(NamedTuple):
     coefficients: Array  # (soundings, occupied, count)
     powers: Array  # (occupied, count): of the signal in each coefficient
     turning: float  # the degrees of freedom with which the directions follow the error
+    shares: Array  # (soundings,): how much each one counts. They sum to 1
 
 
-def find_signal(delays: Array, powers: Array, level: float) -> Signal:
-    """`powers` (soundings, delays) are the means over the antennas."""
+def find_signal(delays: Array, powers: Array, levels: Array) -> Signal:
+    """`powers` (soundings, delays) are the means over the antennas. A sounding counts by the inverse of its level."""
     soundings, _, antennas = delays.shape
-    occupied = _stand_out(powers.sum(0) / soundings, soundings * antennas, level)
-    directions, gains, turning = _shrunk_directions(delays[:, occupied].reshape(-1, antennas), level)
+    shares = 1 / (levels * (1 / levels).sum())
+    level = float(shares @ levels)
+    occupied = _stand_out(shares @ powers, soundings * antennas, level)
+    block = delays[:, occupied] * np.sqrt(level / levels).astype(delays.real.dtype)[:, None, None]
+    directions, gains, turning = _shrunk_directions(block.reshape(-1, antennas), level)
     coefficients = (delays.reshape(-1, antennas) @ directions.conj().T).reshape(*delays.shape[:2], len(gains))
-    heard = abs2(coefficients).sum(0) / soundings
+    heard = (shares @ abs2(coefficients).reshape(soundings, -1)).reshape(coefficients.shape[1:])
     if len(gains):  # a weak delay shows better in these few directions than among all the antennas
         occupied |= _stand_out(heard.sum(-1) / len(gains), soundings * len(gains), level)
     expected = heard * occupied[:, None] * gains**2
     if soundings == 1:
         expected = smoothed(expected, _SMOOTHING)
     numbers = np.flatnonzero(expected.any(-1))
-    return Signal(directions, numbers, coefficients[:, numbers], expected[numbers], turning)
-
-
-def new_energy(delays: Array, levels: Array, turning: float) -> float:
-    """What the last sounding holds outside the directions of the earlier ones, beyond what the errors explain."""
-    from scipy.linalg import eigh
-
-    earlier, last, level = delays[:-1].reshape(-1, delays.shape[-1]), delays[-1], levels[:-1].mean()
-    if not len(last):
-        return 0
-    edge = level * sum(map(math.sqrt, earlier.shape)) ** 2
-    vectors = eigh(_gram(earlier), lower=False, subset_by_value=(edge, np.inf), check_finite=False)[1]
-    directions = _as_directions(vectors, earlier)
-    explained = levels[-1] * (last.size - len(last) * len(directions)) + level * turning / (len(delays) - 1)
-    return max(energy(last) - energy(last @ directions.conj().T) - float(explained), 0)
+    return Signal(directions, numbers, coefficients[:, numbers], expected[numbers], turning, shares)
 
 
 def _shrunk_directions(block: Array, level: float) -> tuple[Array, Array, float]:

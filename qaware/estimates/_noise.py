@@ -12,7 +12,7 @@ from .._checks import Array
 from ._delays import smoothed, squared_lengths
 
 # Eigenvalues are found for this many delays at most. A measurement needs this many frequencies, and quiet entries.
-_MOST_DELAYS, _LEAST_FREQUENCIES, _LEAST_ENTRIES = 32, 12, 128
+_MOST_DELAYS, LEAST_FREQUENCIES, _LEAST_ENTRIES = 32, 12, 128
 # Beside a signal, this many eigenvalues must look white, on this many entries. Fewer do so by chance.
 _LEAST_WHITE, _LEAST_WHITE_ENTRIES = 5, 200
 # How far the roots of white eigenvalues may pass the edges of Marchenko and Pastur's law, for entries of variance 1.
@@ -35,8 +35,11 @@ class Noise(NamedTuple):
     is_known: bool  # or else these are only guesses from above
 
 
-def measure(delays: Array, quiet: slice, given: float | None) -> Noise:
-    """`given` is the mean variance, if the caller knows it."""
+def measure(delays: Array, quiet: slice, given: float | None, all_quiet: Array, relative: Array) -> Noise:
+    """`given` is the mean variance, if the caller knows it.
+
+    `all_quiet` holds the quiet delays of every sounding, whose errors are `relative` times this one's.
+    """
     count, antennas = delays.shape
     powers = smoothed(squared_lengths(delays) / antennas, _NEIGHBOURS)
     lowest = float(powers[quiet].sum()) / len(powers[quiet])
@@ -44,20 +47,23 @@ def measure(delays: Array, quiet: slice, given: float | None) -> Noise:
         is_filtered = len(powers[quiet]) * antennas >= _LEAST_ENTRIES and lowest < _FILTERED * given
         return Noise(_level_for(powers, given) if is_filtered else given, given, True)
     guess = Noise(lowest, lowest, False)
-    if count < _LEAST_FREQUENCIES:
+    if count < LEAST_FREQUENCIES:
         return guess
-    level = _floor(delays[quiet])
+    floor = delays[quiet]
+    if floor.size < 2 * _LEAST_ENTRIES:  # a small array's soundings are measured together
+        floor = (all_quiet / np.sqrt(relative)[:, None, None]).swapaxes(0, 1).reshape(-1, antennas)
+    level = _floor(floor)
     if level is not None:
         has_signal = powers.max() > level * (1 + _PEAK_DEVIATIONS / math.sqrt(_NEIGHBOURS * antennas))
         return Noise(level, level, has_signal)
     # A filter's error is strongest where the signal is. The more delays, the more of them it has left empty.
-    strongest, levels = np.argsort(-powers), []
+    strongest, found = np.argsort(-powers), []
     for size in sorted({min(count, _MOST_DELAYS // part) for part in (1, 2, 3)}):
         strong = delays[strongest[:size]]
         level = _white_power(strong)
         if level is not None and level < _MOST * squared_lengths(strong).mean() / antennas:
-            levels.append(level)
-    return Noise(max(levels), float(np.minimum(powers, max(levels)).mean()), True) if levels else guess
+            found.append(level)
+    return Noise(max(found), float(np.minimum(powers, max(found)).mean()), True) if found else guess
 
 
 def quiet_delays(powers: Array) -> slice:
@@ -70,7 +76,7 @@ def quiet_delays(powers: Array) -> slice:
 def antenna_levels(quiet: Array) -> Array | None:
     """Each antenna's variance over the mean, from the quiet delays; or None if they do not differ."""
     levels, count = squared_lengths(quiet.T), len(quiet)
-    if 3 * count < _LEAST_FREQUENCIES or not levels.all():
+    if 3 * count < LEAST_FREQUENCIES or not levels.all():
         return None
     logarithms = np.log(levels, dtype=float)
     logarithms -= logarithms.sum() / len(levels)
@@ -107,7 +113,7 @@ def _floor(quiet: Array) -> float | None:
 
 def _white_share(delays: Array) -> float:
     """Of their power, from a sample of them."""
-    sample = delays[:: -(-len(delays) // max(_MOST_DELAYS, 4 * _LEAST_ENTRIES // delays.shape[1]))]
+    sample = delays[:: -(-len(delays) // max(_MOST_DELAYS // 2, 4 * _LEAST_ENTRIES // delays.shape[1]))]
     level = _white_power(sample)
     return level * sample.size / squared_lengths(sample).sum() if level else 0
 
