@@ -46,9 +46,7 @@ def run(options: argparse.Namespace) -> None:
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
     keywords = {name: getattr(options, name) for name in _PASSED_ON}
     keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
-    result = context.run(
-        precode, estimate, noise, workers=-1 if options.workers is None else options.workers, **keywords
-    )
+    result = context.run(precode, estimate, noise, workers=_workers(options), **keywords)
 
     settings = {name: getattr(options, name) for name in _ALSO_SAVED} | shared.file_request(options)._asdict()
     settings |= {"clean": options.clean or None, "source": options.file}
@@ -58,6 +56,10 @@ def run(options: argparse.Namespace) -> None:
     report(result, estimate.H, options, needs_frequency or "f" in (options.axes or ""))
     for target in targets:
         print(f"Wrote {target}")
+
+
+def _workers(options: argparse.Namespace) -> int:
+    return -1 if options.workers is None else options.workers
 
 
 def _read(options: argparse.Namespace, needs_frequency: bool) -> Array:
@@ -101,12 +103,12 @@ def _find_noise(options: argparse.Namespace, channel: Array) -> float:
 
 def _estimate(channel: Array, options: argparse.Namespace) -> Estimate:
     """Predict, or clean, or only allow for the age."""
-    frequencies = channel.shape[-3]
+    frequencies, workers = channel.shape[-3], _workers(options)
     if options.period is not None:
         period = _checks.positive_scalar("--period", options.period)
         times = _checks.scalar("--period (in seconds)", period, 0, MOST_SECONDS) * np.arange(channel.shape[-4])
         age = _checks.scalar("--age (in seconds)", options.age, 0, MOST_SECONDS)
-        estimate = predict(channel, times, times[-1] + age, options.error_power, fill=True)
+        estimate = predict(channel, times, times[-1] + age, options.error_power, fill=True, workers=workers)
         print(f"Predicted {frequencies} frequencies from {len(times)} soundings: {estimate}")
         return estimate
     correlation = 1.0 if options.correlation is None else options.correlation
@@ -114,9 +116,9 @@ def _estimate(channel: Array, options: argparse.Namespace) -> Estimate:
         correlation = correlation_after(options.age, options.speed, options.frequency)
         print(f"After {options.age:g} s at that speed, the channel's correlation is {correlation:.4f}")
     if not options.clean:
-        aged = clean(channel, 0, correlation=correlation)
+        aged = clean(channel, 0, correlation=correlation, workers=workers)
         return replace(aged, error_power=np.asarray(correlation**2 * (options.error_power or 0)))
-    estimate = clean(channel, options.error_power, correlation=correlation, fill=True)
+    estimate = clean(channel, options.error_power, correlation=correlation, fill=True, workers=workers)
     print(f"Cleaned {frequencies} frequencies; the error power left is {estimate.error_power.mean():.4g}")
     return estimate
 

@@ -15,6 +15,7 @@ from .._methods import METHODS
 from .._motion import correlation_after
 from .._precode import precode
 from .._rates import abs2, noise_for_snr, rates, utility
+from ..estimates._times import spread_out
 
 # The rows of a task's outcome.
 SUM_RATE, SECONDS, TRUNCATED, UTILITY = MEASURES = range(4)
@@ -107,9 +108,10 @@ class SweepPlan:
 
     @property
     def times(self) -> Array:
-        """Of the soundings, in seconds, and last of the moment when the weights are used."""
+        """Of the soundings that a prediction uses, in seconds, and last of the moment when the weights are used."""
         sounded = self.period * np.arange(self.soundings)
-        return np.append(sounded, sounded[-1] + self.multipath.get("age", 0))
+        now = sounded[-1] + self.multipath.get("age", 0)
+        return np.append(sounded[spread_out(sounded - now)], now)
 
     def draw(self, drop: int, moment: float) -> Array:
         """A band of the model's channels."""

@@ -1,5 +1,6 @@
 """`sweep`: check the settings, and run the tasks on an executor."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -30,6 +31,8 @@ DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaw
 DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing", "leakage")
 _DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
 _MAX_RESULTS, _MOST_SOUNDINGS = 10**8, 1000
+# Each task holds about five copies of its drop, which are then 5 GB together.
+_MOST_DROP_ENTRIES = 2**26
 # Tasks in flight on an executor whose size is unknown.
 _WINDOW = 512
 
@@ -231,7 +234,13 @@ def _check_plan(plan: SweepPlan) -> None:
         raise ValueError(f"drops={plan.drops:,} would give more than {_MAX_RESULTS:,} results; split the sweep by seed")
     if "miqp" in plan.methods:
         optional_import("pyscipopt", "miqp", "method 'miqp'")
-    _checks.channel_shape("a drop", (plan.soundings, plan.subcarriers, plan.rows, plan.antennas))
+    drop = (len(plan.times) - 1, plan.subcarriers, plan.rows, plan.antennas)
+    if math.prod(drop) > _MOST_DROP_ENTRIES:
+        raise ValueError(
+            f"a drop would have {math.prod(drop):,} entries: {' × '.join(map(str, drop))} for the soundings in use, "
+            f"the subcarriers, the rows and the antennas. The limit is {_MOST_DROP_ENTRIES:,}; use fewer subcarriers"
+        )
+    _checks.channel_shape("a drop", drop)
     # An empty batch runs every check of `precode`, before a checkpoint is tied to these settings.
     for curve in plan.curves:
         precode(np.empty((0, plan.subcarriers, plan.rows, plan.antennas)), 1, **plan.arguments(curve))
