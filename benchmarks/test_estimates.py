@@ -7,7 +7,7 @@ from cells import ANTENNAS, Cell, Scheme
 from qaware.channels import multipath, rayleigh
 from qaware.estimates import Estimate, clean, predict
 
-USERS, DEFAULT = 8, Scheme(3)
+USERS, DEFAULT, REALTIME = 8, Scheme(3), Scheme(3, effort="realtime")
 
 
 def decibels(power):
@@ -84,15 +84,45 @@ def test_prediction(bench, kmh, period_ms):
 @pytest.mark.parametrize("name", ["clean", "predict"])
 def test_time_against_the_release(bench, released, name, prbs):
     cell = Cell(drops=1, prbs=prbs)
-    soundings, at = cell.soundings[0], cell.times[-1] + cell.age
+    soundings = cell.soundings[0]
+    arguments = (soundings[-1],) if name == "clean" else (soundings, cell.times, cell.times[-1] + cell.age)
 
     def ours(_=None):
-        return clean(soundings[-1]) if name == "clean" else predict(soundings, cell.times, at)
+        return {"clean": clean, "predict": predict}[name](*arguments)
 
     with released.on_our_core():
         seconds, (e, *_), theirs = bench.run(
-            ours, range(15), lambda _: [released("estimates.clean", soundings[-1])[0] for _ in range(2)][1], ours
+            ours, range(21), lambda _: [released(f"estimates.{name}", *arguments)[0] for _ in range(2)][1], ours
         )
     assert np.mean(abs(e.H) ** 2) == pytest.approx(np.mean(abs(cell.used) ** 2), rel=0.2)
-    row = {"Function": f"`{name}`", "PRBs": prbs, "ms": 1e3 * np.median(seconds)}
-    bench.record("estimator-time", row | {"Time over release 0.3.0's `clean`": np.median(np.divide(seconds, theirs))})
+    row = {"Function": name, "PRBs": prbs, "ms": 1e3 * np.median(seconds)}
+    bench.record("estimator-release", row | {"Times faster": np.median(np.divide(theirs, seconds))})
+
+
+EVEN, AT = 0.01 * np.arange(5) + 9, 9.045
+# The times, those of the soundings that are tidy, and what happens to the others.
+UNTIDY = {
+    "Tidy": (EVEN, np.s_[:], None),
+    "Each sounding twice": (np.sort([*EVEN, *(EVEN - 36e-6)]), np.s_[1::2], None),
+    "Four more, seconds old": (np.append([0, 3, 5, 8], EVEN), np.s_[4:], None),
+    "One every 0.5 ms": (np.linspace(EVEN[0], EVEN[-1], 81), np.s_[::20], None),
+    "The last is 20 dB noisier": (EVEN, np.s_[:-1], lambda X, noise: X + 9 * noise),
+    "The last is another user's": (EVEN, np.s_[:-1], lambda X, noise: np.roll(X, 1, -2)),
+    "The last has a turned chain": (EVEN, np.s_[:-1], lambda X, noise: X * np.where(np.arange(ANTENNAS) < 8, -1, 1)),
+}
+
+
+@pytest.mark.parametrize("case", UNTIDY)
+def test_untidy_soundings(bench, case):
+    times, tidy, spoil = UNTIDY[case]
+    cell = Cell(**bench.size({"drops": 2, "prbs": 104}, {"drops": 1, "prbs": 16}), period=0, age=AT)
+    noise = 10 ** (cell.error_db / 20) * rayleigh(USERS, ANTENNAS, size=(cell.drops, len(times), cell.prbs), rng=3)
+    X = np.stack([cell.channel(time)[:, 2::4] for time in times], 1) + noise
+    X[:, -1] = spoil(X[:, -1], noise[:, -1]) if spoil else X[:, -1]
+    seconds, (e, *_), _ = bench.run(lambda X: predict(X, times, AT), [X] * bench.size(3, 1))
+    main = np.linalg.svd(np.moveaxis(X, 1, -2), full_matrices=False)[2][..., 0, :] * np.sqrt(ANTENNAS)
+    estimates = {"Last sounding": clean(X[:, -1]), "Main direction": Estimate(main, np.zeros(1), None)}
+    estimates |= {"`predict` on the tidy ones": predict(X[:, tidy], times[tidy], AT), "**`predict`**": e}
+    row = {"Soundings": case} | {name: cell.sum_rate(REALTIME, found) for name, found in estimates.items()}
+    row["Reported"] = REALTIME.unchecked(e, cell.noise).sum_rate.mean()
+    bench.record("untidy", row | {"ms": 1e3 * np.median(seconds) / cell.drops})
