@@ -1,8 +1,10 @@
 """Box-constrained integer least squares. Nothing here knows of radio."""
 
 import functools
+import itertools
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +13,22 @@ from . import _checks
 from ._alphabet import MAX_LEVELS
 from ._checks import Array
 from ._numerics.spares import borrowed
+from ._numerics.threads import count_workers, for_each
 from ._sd import Decoder
 from ._search.ep import Propagation
 from ._search.exhaustive import Exhaustive
 from ._search.kbest import KBest
 from ._search.precise import MAX_NODES, MAX_PRODUCTS, PreciseSearch
-from ._search.squares import LeastSquares, find_doubtful, to_codes
+from ._search.squares import LeastSquares
+from ._search.units import find_doubtful, to_codes, to_labels
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
 MAX_MATRIX_ENTRIES = 2**27
 DEFAULT_NODES = {"sd": 10**8, "exhaustive": 10**10}
 DEFAULT_WIDTH, MAX_WIDTH = 64, 2**14
+# A worker takes about this many entries of square matrices at a time, which hides Python's share; or at least this many
+# targets of one matrix, which hides its factorisation. Several parts for each worker even out hard and easy problems.
+_PART_ENTRIES, _LEAST_PART, _PARTS_PER_WORKER = 2**15, 16, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +62,17 @@ def solve_ils(
     method: str = "sd",
     max_nodes: int | None = None,
     width: int | None = None,
+    workers: int = 1,
 ) -> ILSResult:
     """Minimise ``‖y - A x‖²`` over vectors `x` of evenly spaced labels.
 
     Parameters
     ----------
-    A : array_like, shape (m, n)
-        Of any rank and shape. If it is complex, the real and imaginary parts of `x` both take the labels.
+    A : array_like, shape (..., m, n)
+        One matrix of any rank and shape, or a batch of them. If it is complex, the real and imaginary parts of `x`
+        both take the labels.
     y : array_like, shape (..., m)
-        One target, or several that share the factorisation of `A`.
+        The batch axes broadcast against those of `A`. Targets of the same matrix share its factorisation.
     labels : array_like, shape (L,)
         Real and evenly spaced.
     method : {"sd", "exhaustive", "kbest", "ep"}
@@ -73,6 +82,8 @@ def solve_ils(
         node for each real unknown. ``"exhaustive"`` (default 10^10) refuses to start a larger search.
     width : int, optional
         Paths that ``"kbest"`` keeps (default 64).
+    workers : int
+        The number of threads; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
@@ -91,25 +102,33 @@ def solve_ils(
         budget = DEFAULT_NODES[method] if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1)
     else:
         budget = DEFAULT_WIDTH if width is None else _checks.integer("width", width, 1, MAX_WIDTH)
-    matrix, targets = _check_system(A, y)
-    return search(matrix, targets, _check_labels(labels), method, budget)
+    threads = count_workers(workers)
+    return search(*_check_system(A, y), _check_labels(labels), method, budget, workers=threads)
 
 
 def _check_system(A: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
-    matrix, targets = _checks.numeric("A", A), _checks.numeric("y", y)
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise ValueError(f"A must be a matrix with at least one row and column, not of shape {matrix.shape}")
-    if targets.shape[-1:] != matrix.shape[:1]:
-        raise ValueError(f"y must have shape (..., {len(matrix)}) for A of shape {matrix.shape}, not {targets.shape}")
-    parts = 2 if matrix.dtype.kind == "c" else 1
-    if parts * matrix.shape[1] > MAX_UNKNOWNS or parts**2 * matrix.size > MAX_MATRIX_ENTRIES:
+    matrices, targets = _checks.numeric("A", A), _checks.numeric("y", y)
+    if matrices.ndim < 2 or 0 in matrices.shape[-2:]:
+        raise ValueError(f"A must be a matrix with at least one row and column, not of shape {matrices.shape}")
+    rows, columns = matrices.shape[-2:]
+    if targets.shape[-1:] != (rows,):
+        raise ValueError(f"y must have shape (..., {rows}) for A of shape {matrices.shape}, not {targets.shape}")
+    parts = 2 if matrices.dtype.kind == "c" else 1
+    if parts * columns > MAX_UNKNOWNS or parts**2 * max(matrices.size, rows * columns) > MAX_MATRIX_ENTRIES:
         raise ValueError(
-            f"A of shape {matrix.shape} is too large: the limits are {MAX_UNKNOWNS} real unknowns "
-            f"and {MAX_MATRIX_ENTRIES:,} real entries"
+            f"A of shape {matrices.shape} is too large: the limits are {MAX_UNKNOWNS} real unknowns "
+            f"and {MAX_MATRIX_ENTRIES:,} real entries{'. Split the batch' if matrices.ndim > 2 else ''}"
         )
-    if targets.size // len(matrix) * max(matrix.shape) > _checks.MAX_ENTRIES:
-        raise ValueError(f"y of shape {targets.shape} holds too many targets for one call; split it")
-    return _checks.finite("A", matrix), _checks.finite("y", targets)
+    if math.prod(_batch_shape(matrices, targets)) * max(rows, columns) > _checks.MAX_ENTRIES:
+        raise ValueError(f"y of shape {targets.shape}, for A of {matrices.shape}, holds too many targets; split it")
+    return _checks.finite("A", matrices), _checks.finite("y", targets)
+
+
+def _batch_shape(A: Array, y: Array) -> tuple[int, ...]:
+    try:
+        return y.shape[:-1] if A.ndim == 2 else np.broadcast_shapes(A.shape[:-2], y.shape[:-1])
+    except ValueError:
+        raise ValueError(f"the batch axes of A {A.shape} and y {y.shape} do not broadcast") from None
 
 
 def _check_labels(labels: ArrayLike) -> Array:
@@ -130,83 +149,134 @@ def _sorted_labels(data: bytes, dtype: "np.dtype[Any]") -> Array:
 
 
 def real_form(matrix: Array) -> Array:
-    """The real matrix that acts on interleaved real and imaginary parts as `matrix` acts on complex vectors."""
-    real = np.empty((2 * matrix.shape[0], 2 * matrix.shape[1]))
-    real[0::2, 0::2] = real[1::2, 1::2] = matrix.real
-    real[1::2, 0::2] = matrix.imag
-    real[0::2, 1::2] = -matrix.imag
+    """The real matrices that act on interleaved real and imaginary parts as these act on complex vectors."""
+    real = np.empty((*matrix.shape[:-2], 2 * matrix.shape[-2], 2 * matrix.shape[-1]))
+    real[..., 0::2, 0::2] = real[..., 1::2, 1::2] = matrix.real
+    real[..., 1::2, 0::2] = matrix.imag
+    real[..., 0::2, 1::2] = -matrix.imag
     return real
 
 
-def search(A: Array, y: Array, labels: Array, method: str, budget: int, without: tuple[str, ...] = ()) -> ILSResult:
-    """`solve_ils` on checked arguments. `without` switches off ingredients of the decoder, to test the rest alone."""
-    is_complex, batch = A.dtype.kind == "c", y.shape[:-1]
-    rows = y.reshape(-1, len(A))
+class _Search(NamedTuple):
+    """How to search. `without` switches off ingredients of the decoder, to test the rest alone."""
+
+    labels: Array
+    method: str
+    budget: int
+    without: tuple[str, ...]
+    workers: int
+
+
+def search(
+    A: Array, y: Array, labels: Array, method: str, budget: int, without: tuple[str, ...] = (), workers: int = 1
+) -> ILSResult:
+    """`solve_ils` on checked arguments."""
+    is_complex, batch = A.dtype.kind == "c", _batch_shape(A, y)
+    matrices = A.reshape(-1, *A.shape[-2:])
+    if A.ndim == 2:
+        rows = y.reshape(-1, len(A))
+        owners, places = np.zeros(len(rows), np.intp), None
+    else:
+        # The targets of one matrix go side by side, so that they share its factors.
+        owners = np.broadcast_to(np.arange(len(matrices)).reshape(A.shape[:-2]), batch).ravel()
+        places = np.argsort(owners, kind="stable")
+        rows, owners = np.broadcast_to(y, (*batch, y.shape[-1])).reshape(-1, y.shape[-1])[places], owners[places]
     if is_complex:
-        matrix, targets = real_form(A), np.ascontiguousarray(rows, dtype=complex).view(float)
+        matrices, targets = real_form(matrices), np.ascontiguousarray(rows, dtype=complex).view(float)
     else:
-        matrix, targets = np.ascontiguousarray(A, dtype=float), np.ascontiguousarray(rows.real, dtype=float)
-    lowest, highest = float(labels[0]), float(labels[-1])
-    scaled, shifted, used = to_codes(matrix, targets, lowest, (highest - lowest) / (len(labels) - 1))
-    codes, nodes, optimal = _run(scaled, shifted, len(labels), method, budget, without)
-    if len(used) == matrix.shape[1]:
-        x = labels[codes]
-    else:
-        x = np.full((len(targets), matrix.shape[1]), labels[np.argmin(np.abs(labels))])
-        x[:, used] = labels[codes]
-    cost = np.square(targets - x.dot(matrix.T)).sum(-1)
-    if method in DEFAULT_NODES and len(used) and not without:
-        _check_proofs(matrix, targets, labels, used, budget, ILSResult(x, cost, nodes, optimal))
+        matrices, targets = np.ascontiguousarray(matrices, dtype=float), np.ascontiguousarray(rows.real, dtype=float)
+    x, cost, nodes, optimal = _solve(matrices, owners, targets, _Search(labels, method, budget, without, workers))
     if is_complex:
         x = x.view(complex)
     elif y.dtype.kind == "c":
         cost += np.square(rows.imag, dtype=float).sum(-1)
     if not batch:
         return ILSResult(x[0], cost[0], nodes[0], optimal[0])
-    return ILSResult(x.reshape(*batch, A.shape[1]), cost.reshape(batch), nodes.reshape(batch), optimal.reshape(batch))
+    if places is not None:
+        x[places], cost[places], nodes[places], optimal[places] = x.copy(), cost.copy(), nodes.copy(), optimal.copy()
+    return ILSResult(x.reshape(*batch, A.shape[-1]), cost.reshape(batch), nodes.reshape(batch), optimal.reshape(batch))
 
 
-def _check_proofs(matrix: Array, targets: Array, labels: Array, used: Array, budget: int, found: ILSResult) -> None:
-    """Search again in more digits where rounding error could have hidden a better answer, and correct `found`."""
-    doubtful = find_doubtful(matrix, labels, found.cost, found.optimal.view(np.uint8))
-    if not doubtful:
-        return
-    if len(matrix) * len(used) ** 2 > MAX_PRODUCTS:
-        return
-    precise = PreciseSearch(matrix[:, used], targets[doubtful], labels)
-    for t in doubtful:
-        left = min(MAX_NODES, max(0, budget - found.nodes[t]))
-        found.x[t, used], found.cost[t], nodes, ended = precise.solve(targets[t], found.x[t, used], left)
-        found.nodes[t] += nodes
-        found.optimal[t] |= ended
+def _solve(matrices: Array, owners: Array, targets: Array, how: _Search) -> tuple[Array, Array, Array, Array]:
+    """The fields of the result, for real targets that each name their matrix."""
+    scaled, shifted, has_zero_column = to_codes(matrices, owners, targets, how.labels)
+    if has_zero_column:
+        return _solve_without_zero_columns(matrices, owners, targets, how)
+    codes, nodes, optimal = _find_codes(scaled, owners, shifted, how)
+    x, cost = to_labels(matrices, owners, targets, how.labels, codes)
+    if how.method in DEFAULT_NODES and codes.size and not how.without:
+        doubtful = find_doubtful(matrices, owners, how.labels, cost, optimal.view(np.uint8))
+        if doubtful and matrices[0].size * matrices.shape[-1] <= MAX_PRODUCTS:
+            _search_in_more_digits(matrices, owners, targets, doubtful, how, ILSResult(x, cost, nodes, optimal))
+    return x, cost, nodes, optimal
 
 
-def _run(
-    matrix: Array, targets: Array, levels: int, method: str, budget: int, without: tuple[str, ...]
-) -> tuple[Array, Array, Array]:
-    rows, n = matrix.shape
-    codes, nodes = np.zeros((len(targets), n), np.intc), np.zeros(len(targets), np.int64)
-    optimal = np.empty(len(targets), bool)
-    optimal[:] = method == "exhaustive" or n == 0
+def _solve_without_zero_columns(
+    matrices: Array, owners: Array, targets: Array, how: _Search
+) -> tuple[Array, Array, Array, Array]:
+    """A zero column would only multiply the ties, so its unknown gets the smallest label."""
+    x = np.full((len(targets), matrices.shape[-1]), how.labels[np.argmin(np.abs(how.labels))])
+    cost, nodes, optimal = np.empty(len(x)), np.empty(len(x), np.int64), np.empty(len(x), bool)
+    patterns, kinds = np.unique(matrices.any(1), axis=0, return_inverse=True)
+    for kind, used in enumerate(patterns):
+        alike = np.flatnonzero(kinds.ravel() == kind)
+        own = np.flatnonzero(np.isin(owners, alike))
+        reduced = np.ascontiguousarray(matrices[alike][..., used])
+        found = _solve(reduced, np.searchsorted(alike, owners[own]), targets[own], how)
+        x[np.ix_(own, used)], cost[own], nodes[own], optimal[own] = found
+    return x, cost, nodes, optimal
+
+
+def _search_in_more_digits(
+    matrices: Array, owners: Array, targets: Array, doubtful: list[int], how: _Search, found: ILSResult
+) -> None:
+    """Correct `found` where rounding error could have hidden a better answer."""
+    for owner, group in itertools.groupby(doubtful, owners.__getitem__):
+        own = list(group)
+        precise = PreciseSearch(matrices[owner], targets[own], how.labels)
+        for t in own:
+            left = min(MAX_NODES, max(0, how.budget - found.nodes[t]))
+            found.x[t], found.cost[t], nodes, ended = precise.solve(targets[t], found.x[t], left)
+            found.nodes[t] += nodes
+            found.optimal[t] |= ended
+
+
+def _find_codes(matrices: Array, owners: Array, targets: Array, how: _Search) -> tuple[Array, Array, Array]:
+    (count, rows), n, levels = targets.shape, matrices.shape[-1], len(how.labels)
+    codes, nodes, optimal = np.zeros((count, n), np.intc), np.zeros(count, np.int64), np.empty(count, bool)
+    optimal[:] = how.method == "exhaustive" or n == 0
     if codes.size == 0:
         return codes, nodes, optimal
-    if method == "sd":
-        with borrowed(Decoder, rows, n, levels, without) as decoder:
-            decoder.forget()
-            decoder.load(matrix)
-            nodes[:] = budget
-            decoder.solve(targets, codes, nodes, optimal.view(np.uint8))
-        return codes, nodes, optimal
-    if method == "exhaustive" and levels**n > budget:
+    if how.method == "exhaustive" and levels**n > how.budget:
         raise ValueError(
-            f"exhaustive search would score {levels}^{n} candidates, more than max_nodes={budget:,}; use method='sd'"
+            f"exhaustive search would score {levels}^{n} candidates, more than max_nodes={how.budget:,}; "
+            "use method='sd'"
         )
-    problem = LeastSquares(rows, n, levels)
-    problem.load(matrix)
-    if method == "exhaustive":
-        Exhaustive(problem).solve(targets, codes, nodes)
-    elif method == "kbest":
-        KBest(problem, budget).solve(targets, codes, nodes)
-    else:
-        Propagation(n, n, levels).solve_triangular(problem, targets, codes)
+
+    def decode(part: slice) -> None:
+        nodes[part] = how.budget
+        with borrowed(Decoder, rows, n, levels, how.without) as decoder:
+            decoder.solve_each(
+                matrices, owners[part], targets[part], codes[part], nodes[part], optimal[part].view(np.uint8)
+            )
+
+    def search_otherwise(part: slice) -> None:
+        problem = LeastSquares(rows, n, levels)
+        edges = [part.start, *(part.start + 1 + np.flatnonzero(np.diff(owners[part]))), part.stop]
+        for own in itertools.starmap(slice, itertools.pairwise(edges)):
+            problem.load(matrices[owners[own.start]])
+            if how.method == "exhaustive":
+                Exhaustive(problem).solve(targets[own], codes[own], nodes[own])
+            elif how.method == "kbest":
+                KBest(problem, how.budget).solve(targets[own], codes[own], nodes[own])
+            else:
+                Propagation(n, n, levels).solve_triangular(problem, targets[own], codes[own])
+
+    # A target starts from the basis that the one before it left. So where targets share a matrix, the parts must not
+    # depend on the number of workers.
+    size = max(_PART_ENTRIES // n**2, _LEAST_PART)
+    if count == len(matrices):
+        size = min(size, -(-count // (_PARTS_PER_WORKER * how.workers)))
+    parts = [slice(first, min(first + size, count)) for first in range(0, count, size)]
+    for_each(decode if how.method == "sd" else search_otherwise, parts, how.workers)
     return codes, nodes, optimal

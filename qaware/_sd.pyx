@@ -12,19 +12,15 @@ from ._search.lattice cimport LLL_SWAPS, Lattice
 from ._search.squares cimport LeastSquares
 
 # The tests and benchmarks switch these off one at a time.
-INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "scouting", "kbest")
+INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "single", "scouting", "kbest")
 
 cdef enum:
     # Reduction costs more than any feasible search above this many unknowns.
     LARGEST_LATTICE = 128
     FITTING_SWEEPS = 8
     # The predicted number of nodes above which a step saves more than it costs.
-    WORTH_GUARDING = 1500
-    # A wide box cuts few nodes, so there the guard pays only in a far larger tree.
-    WIDE_BOX = 6
-    WORTH_GUARDING_WIDE = 20000
     WORTH_SCOUTING = 4000
-    WORTH_DEEP = 15000
+    WORTH_DEEP = 40000
     # A tree this small is searched even if the box is smaller still.
     SMALL_TREE = 100000
     # A scouting pass with fewer nodes found its ball nearly empty, so the next one grows twice as far.
@@ -36,12 +32,12 @@ cdef enum:
     MOST_FIRST_NODES_EACH = 6
     SEED_WIDTH = 32
 
-# A scouting pass tightens the bound by this share at the root, and then visits about a third of the tree.
-cdef double TAPER = 0.85, TAPERED_SHARE = 1.0 / 3
+# A scouting pass tightens the bound by this share at the root, and then visits about this share of the tree.
+cdef double TAPER = 0.7, TAPERED_SHARE = 0.05
 # The first scouting ball should hold this many lattice points, and each later one this many times more.
 cdef double FIRST_POINTS = 3, GROWTH = 10
-# A scouting ball within this factor of the proof's would save nothing.
-cdef double WORTH_SHRINKING = 1.02
+# Once scouting has confirmed an answer, a ball within this factor of the proof's would save nothing.
+cdef double WORTH_SHRINKING = 1.15
 # Rounding error may widen the radius by this share; beyond it the box search takes over.
 cdef double MOST_SLACK = 0.05
 
@@ -63,13 +59,13 @@ cdef class Decoder:
     cdef Lattice lattice
     cdef KBest kbest
     cdef double[::1] start
-    cdef bint ordering, box, reduced, lll, deep, fitted, gaps, guarded, scouting, seeded
+    cdef bint ordering, box, reduced, lll, deep, fitted, gaps, scouting, seeded
     cdef bint loaded, invertible, plain
 
     def __init__(self, int rows, int n, int levels, without=()):
         self.problem = LeastSquares(rows, n, levels)
         self.start = vector(n)
-        (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, self.guarded,
+        (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, guarded, single,
          self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
         self.reduced &= n <= LARGEST_LATTICE
         self.in_box = BoxSearch(self.problem)
@@ -77,7 +73,7 @@ cdef class Decoder:
         if self.reduced:
             self.ellipsoid = Ellipsoid(self.problem)
             self.lattice = Lattice(n)
-            self.in_lattice = LatticeSearch(self.problem, self.lattice)
+            self.in_lattice = LatticeSearch(self.problem, self.lattice, guarded, single)
 
     def load(self, const double[:, ::1] a):
         """Take a new A. The reduced basis of the last one is the start for this one's."""
@@ -89,26 +85,37 @@ cdef class Decoder:
         if self.reduced:
             self.lattice.forget(self.problem.n)
 
-    def solve(self, const double[:, ::1] targets, int[:, ::1] codes, long long[::1] nodes, unsigned char[::1] optimal,
-              bint warm=False):
-        """Solve for each row of `targets`. `nodes` holds the budgets and gets the counts.
+    def solve_each(self, const double[:, :, ::1] matrices, const Py_ssize_t[::1] owners, const double[:, ::1] targets,
+                   int[:, ::1] codes, long long[::1] nodes, unsigned char[::1] optimal):
+        """Solve afresh for targets that each name their matrix. Consecutive ones of one matrix share its basis."""
+        cdef Py_ssize_t t
+        with nogil:
+            for t in range(targets.shape[0]):
+                if t == 0 or owners[t] != owners[t - 1]:
+                    self.problem.factor(matrices[owners[t]], self.ordering)
+                    self.loaded = self.plain = False
+                    if self.reduced:
+                        self.lattice.forget(self.problem.n)
+                self.problem.aim(&targets[t, 0])
+                optimal[t] = self.search(nodes[t], False)
+                nodes[t] = self.problem.nodes
+                self.problem.answer(&codes[t, 0])
 
-        With `warm`, `codes` holds answers to start from.
-        """
+    def solve(self, const double[:, ::1] targets, int[:, ::1] codes, long long[::1] nodes, unsigned char[::1] optimal):
+        """Improve `codes` for each row of `targets`. `nodes` holds the budgets and gets the counts."""
         cdef Py_ssize_t t
         cdef int i
         with nogil:
             for t in range(targets.shape[0]):
                 self.problem.aim(&targets[t, 0])
-                if warm:
-                    for i in range(self.problem.n):
-                        self.start[i] = codes[t, self.problem.order[i]]
-                    self.problem.offer(&self.start[0])
-                optimal[t] = self.search(nodes[t])
+                for i in range(self.problem.n):
+                    self.start[i] = codes[t, self.problem.order[i]]
+                self.problem.offer(&self.start[0])
+                optimal[t] = self.search(nodes[t], True)
                 nodes[t] = self.problem.nodes
                 self.problem.answer(&codes[t, 0])
 
-    cdef int search(self, long long budget) except -1 nogil:
+    cdef int search(self, long long budget, bint is_warm) except -1 nogil:
         cdef int outcome, n = self.problem.n
         cdef int first = FIRST_NODES + n * min(n // 2, MOST_FIRST_NODES_EACH) if self.box else 0
         # Any answer takes one node a level, whatever the budget.
@@ -117,7 +124,7 @@ cdef class Decoder:
         if self.problem.cost == 0:
             return PROVED
         if self.reduced and self.problem.nodes < budget:
-            outcome = self.search_lattice(budget)
+            outcome = self.search_lattice(budget, is_warm)
             if outcome != UNSUITABLE:
                 return outcome
         self.seed(budget)
@@ -128,16 +135,18 @@ cdef class Decoder:
             self.kbest.search()
         return 0
 
-    cdef int search_lattice(self, long long budget) except -1 nogil:
-        """Scout ever larger ellipsoids until one holds an answer, then enumerate all that could beat it."""
+    cdef int search_lattice(self, long long budget, bint is_warm) except -1 nogil:
+        """Scout ever larger ellipsoids until one holds an answer, then enumerate all that could beat it.
+
+        With `is_warm`, the answer so far is that of a similar problem, and counts as scouted.
+        """
         cdef int n = self.problem.n
-        cdef bint stale = not self.plain, deepened = False, seeded = False
-        cdef double floor, gap, slack, radius, tree = 0
+        cdef bint stale = not self.plain, deepened = False, seeded = False, confirmed = is_warm
+        cdef double floor, gap, slack, radius, taper, cost, tree = 0
         cdef double growth = pow(GROWTH, 2.0 / n)
         # In units of det^(1/n), the squared radius of a ball that should hold a few lattice points.
         cdef double size = pow(FIRST_POINTS, 2.0 / n) * exp(lgamma(n / 2.0 + 1) * 2 / n) / M_PI
         cdef long long before
-        cdef int worth_guarding = WORTH_GUARDING_WIDE if self.problem.top >= WIDE_BOX else WORTH_GUARDING
         cdef double whole_box = pow(self.problem.top + 1, n)
         if not self.loaded:
             self.invertible = self.ellipsoid.load()
@@ -167,8 +176,10 @@ cdef class Decoder:
             if not slack < MOST_SLACK * gap:
                 break
             tree = self.lattice.nodes(gap)
-            if self.scouting and gap > WORTH_SHRINKING * radius and tree > WORTH_SCOUTING:
-                tree = self.lattice.nodes(radius) * TAPERED_SHARE
+            radius, taper = min(radius, gap), 0
+            # An answer that no scouting has confirmed is usually far from the best, which would make the proof long.
+            if self.scouting and tree > WORTH_SCOUTING and not (confirmed and gap < WORTH_SHRINKING * radius):
+                tree, taper = self.lattice.nodes(radius) * TAPERED_SHARE, TAPER
             else:
                 radius = gap
             if tree > max(whole_box, SMALL_TREE):
@@ -183,12 +194,15 @@ cdef class Decoder:
                 seeded = True
                 if self.problem.cost - floor < gap:
                     continue
-            before = self.problem.nodes
-            if not self.in_lattice.run(self.ellipsoid.origin, floor, radius, 0 if radius == gap else TAPER,
-                                       self.guarded and tree > worth_guarding, budget):
+            before, cost = self.problem.nodes, self.problem.cost
+            if not self.in_lattice.prepare(self.ellipsoid.origin, radius):
+                break
+            if not self.in_lattice.run(floor, taper, budget):
                 return OUT_OF_BUDGET
-            if radius == gap:
+            if not taper:
                 return PROVED
-            size *= growth if self.problem.nodes - before > QUICK_PASS else growth * growth
+            confirmed = radius == gap or self.problem.cost < cost
+            if radius < gap:
+                size *= growth if self.problem.nodes - before > QUICK_PASS else growth * growth
         self.plain = False
         return UNSUITABLE

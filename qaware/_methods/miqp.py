@@ -9,8 +9,8 @@ from .._checks import Array
 from .._extras import optional_import
 from .._rates import total_power
 from .interface import Design, Link, Options
-from .subproblem import SphereSearch, Subproblem, bisect_multiplier
-from .wmmse import Precoder, best_iterate
+from .subproblem import Bisection, Precoder, SphereSearch, Subproblem
+from .wmmse import best_iterate
 
 DEFAULT_TIME_LIMIT = 10.0
 MAX_WEIGHTS = 4096
@@ -45,7 +45,7 @@ def describe_time_out(options: Options) -> str:
 def _feasible_start(problem: Subproblem, alphabet: Alphabet) -> tuple[Array, Array]:
     """The sphere decoder's answer, shrunk until it meets the power constraint or can shrink no more."""
     search = SphereSearch(alphabet, len(problem.rows) // 2, problem.rows.shape[1] // 2, _START_NODES)
-    codes, exponents = bisect_multiplier(problem, search)
+    codes, exponents = Bisection(search)(problem)
     beams = alphabet.beams(codes, exponents)
     for factor in np.linspace(1, 0, 21):
         codes = alphabet.nearest(factor * beams, exponents)

@@ -15,14 +15,19 @@ from .._sd import Decoder
 from .._search.ep import Propagation
 from .linear import adjoint, mse_system
 
-# The bisection looks within this factor of the natural λ, and seven steps narrow that to about 10%.
-_BRACKET = 30.0
-_BISECTIONS = 7
+# λ is this base to the power j / 64, for j from -63 to 63. So neighbours differ by 5%. At 40 dB, even the largest λ
+# often leaves too much power, but a grid that reaches twice as far loses 3% of the rate there.
+_BRACKET, _POINTS = 30.0, 64
+# From the last iteration's j, the search first jumps this far. Each further jump is twice as long.
+_FIRST_JUMP = 2
 DEFAULT_NODES = 2_000_000
 # A user who is switched off has the origin as target, and near ties that are not worth telling apart.
 _SWITCHED_OFF_NODES = 5_000
 # In steps: a beam whose root mean square entry is below this counts as switched off.
 _SWITCHED_OFF_SIZE = 0.25
+
+# The codes and exponents of one channel's beams.
+Precoder = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ class SphereSearch:
         codes, found = start.copy(), start[users]
         optimal = np.empty(len(found), np.uint8)
         self.decoder.load(self.matrix)
-        self.decoder.solve(self.targets[users], found, self.budgets[users], optimal, warm=True)
+        self.decoder.solve(self.targets[users], found, self.budgets[users], optimal)
         self.truncated |= not optimal.all()
         codes[users] = found
         return codes
@@ -126,41 +131,60 @@ class PropagationSearch:
         return codes
 
 
-def first_search(problem: Subproblem, search: Search) -> tuple[Array, Array]:
-    """Codes at the natural λ. Each beam takes the exponent that fits it, or the one below if that costs less."""
+def first_search(problem: Subproblem, search: Search, multiplier: float, last: Precoder | None) -> Precoder:
+    """Codes at one λ. Each beam takes the exponent that fits it, or the one below if that costs less.
+
+    The search starts from the `last` iteration's codes and exponents, where they suit.
+    """
     alphabet, ideal = search.alphabet, problem.ideal
+
+    def start(exponents: Array) -> Array:
+        return last[0] if last and np.array_equal(last[1], exponents) else alphabet.nearest(ideal, exponents)
+
     exponents = alphabet.fit(ideal)
-    codes = search(problem, 1.0, exponents, alphabet.nearest(ideal, exponents), np.ones(len(ideal), bool))
+    codes = search(problem, multiplier, exponents, start(exponents), np.ones(len(ideal), bool))
     if exponents.any():
         lower = np.maximum(exponents - 1, 0)
-        finer = search(problem, 1.0, lower, alphabet.nearest(ideal, lower), exponents > 0)
+        finer = search(problem, multiplier, lower, start(lower), exponents > 0)
         better = problem.costs(alphabet.beams(finer, lower)) < problem.costs(alphabet.beams(codes, exponents))
         codes, exponents = np.where(better[:, None], finer, codes), np.where(better, lower, exponents)
     return codes, exponents
 
 
-def bisect_multiplier(problem: Subproblem, search: Search) -> tuple[Array, Array]:
+class Bisection:
     """The codes and exponents nearest to full power from below, or the weakest found if all are above.
 
-    Power is a step function of λ, so there may be no root, and the number of steps is fixed.
+    Power is a step function of λ, so there may be no root, and λ lies on a grid. It changes little from one subproblem
+    to the next, so each call starts where the last one ended.
     """
-    alphabet = search.alphabet
-    codes, exponents = first_search(problem, search)
-    if alphabet.levels == 2:  # every matrix has the same power
-        return codes, exponents
-    low, multiplier, high = 1 / _BRACKET, 1.0, _BRACKET
-    feasible = too_strong = None
-    undecided, steps = np.ones(len(codes), bool), alphabet.steps(exponents)[:, None]
-    for step in range(_BISECTIONS):
-        if step:
-            multiplier = math.sqrt(low * high)
-            # The cost is linear in λ, so a beam that is best at both ends is best between them.
-            if feasible is not None and too_strong is not None:
-                undecided = (feasible != too_strong).any(-1)
-            codes = search(problem, multiplier, exponents, codes, undecided)
-        parts = (codes - alphabet.zero) * steps
-        if np.vdot(parts, parts) <= 1:
-            feasible, high = codes, multiplier
-        else:
-            too_strong, low = codes, multiplier
-    return codes if feasible is None else feasible, exponents
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.point = search, 0
+        self.last: Precoder | None = None
+
+    def __call__(self, problem: Subproblem) -> Precoder:
+        alphabet, point = self.search.alphabet, self.point
+        codes, exponents = first_search(problem, self.search, _BRACKET ** (point / _POINTS), self.last)
+        # The power is too high at `low`, and allowed at `high`. The first values lie beyond the grid.
+        low, high, jump = -_POINTS, _POINTS, _POINTS // 2 if self.last is None else _FIRST_JUMP
+        feasible = too_strong = None
+        undecided, steps = np.ones(len(codes), bool), alphabet.steps(exponents)[:, None]
+        while alphabet.levels > 2:  # with one bit, every matrix has the same power
+            parts = (codes - alphabet.zero) * steps
+            if np.vdot(parts, parts) <= 1:
+                feasible, high = codes, point
+            else:
+                too_strong, low = codes, point
+            if high - low == 1:
+                break
+            if feasible is None or too_strong is None:
+                point, jump = min(low + jump, high - 1) if feasible is None else max(high - jump, low + 1), 2 * jump
+            else:
+                # The cost is linear in λ, so a beam that is best at both ends is best between them.
+                point, undecided = (low + high) // 2, (feasible != too_strong).any(-1)
+            codes = self.search(problem, _BRACKET ** (point / _POINTS), exponents, codes, undecided)
+        self.point, self.last = (
+            point if feasible is None else high,
+            (codes if feasible is None else feasible, exponents),
+        )
+        return self.last

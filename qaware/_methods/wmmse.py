@@ -1,7 +1,6 @@
 """The paper's quantization-aware WMMSE loop, and the methods that differ only in how they solve its subproblem."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -11,12 +10,9 @@ from .continuous import initial_beams
 from .interface import Design, Link, Options
 from .linear import mmse_receivers, wmmse_step
 from .rounding import rounded
-from .subproblem import PropagationSearch, SphereSearch, Subproblem, bisect_multiplier, count_rows, weighted_mse
+from .subproblem import Bisection, Precoder, PropagationSearch, SphereSearch, Subproblem, count_rows, weighted_mse
 
 ITERATIONS = 10
-
-# The codes and exponents of one channel's beams.
-Precoder = tuple[Array, Array]
 
 
 def wmmse(
@@ -46,7 +42,11 @@ def best_iterate(
         beams = wmmse_step(link, beams)
         history.append(link.score(beams).utility[0])
     iterates = list(wmmse(link, beams, solve, alphabet, count_iterations(options) - continuous))
-    rates = [link.score(alphabet.beams(*precoder)[None]).utility[0] for precoder in iterates]
+    rates = (
+        link[np.zeros(len(iterates), int)]
+        .score(np.array([alphabet.beams(*found) for found in iterates]))
+        .utility.tolist()
+    )
     if max(rates) > 0:
         codes, exponents = (part[None] for part in iterates[np.argmax(rates)])
     else:  # the iterates may all be zero, which cannot be scaled to full power
@@ -61,7 +61,7 @@ def count_iterations(options: Options) -> int:
 
 def sphere_decoded(link: Link, options: Options, *, continuous: int = 0) -> Design:
     search = SphereSearch(options.alphabet, count_rows(link.model), link.model.antennas, options.max_nodes)
-    design = best_iterate(link, options, partial(bisect_multiplier, search=search), continuous=continuous)
+    design = best_iterate(link, options, Bisection(search), continuous=continuous)
     design.truncated = search.truncated
     return design
 
@@ -72,4 +72,4 @@ def half_aware(link: Link, options: Options) -> Design:
 
 def propagated(link: Link, options: Options) -> Design:
     search = PropagationSearch(options.alphabet, count_rows(link.model), link.model.antennas)
-    return best_iterate(link, options, partial(bisect_multiplier, search=search))
+    return best_iterate(link, options, Bisection(search))

@@ -99,6 +99,24 @@ typedef struct {
     int *codes;          /* (antennas, 2): the answer */
 } qa_beam;
 
+/* The most parents in a round of the enumeration, and the most nodes in a queue. */
+#define QA_BLOCK 64
+#define QA_QUEUE (2 * QA_BLOCK)
+/* What a round needs of each node: its cost, and the centres of its next two levels. */
+enum { QA_COST, QA_CENTRE, QA_NEXT_CENTRE, QA_HEADS };
+
+/* One level of the enumeration, with the queue of nodes that wait for it. The arrays hold floats or doubles.
+ * A node's row has each unknown's middle, and from `centres` on the centre of each level that is still open. */
+typedef struct {
+    void *heads;           /* (QA_HEADS, QA_QUEUE), and a vector to spare */
+    void *rows;            /* (QA_QUEUE, stride) */
+    const void *direction; /* how a row moves with the gap between this level's centre and its choice */
+    const void *reach;     /* (unknowns): how far the levels below can move a middle, for a squared radius of 1 */
+    ptrdiff_t stride;
+    int level, unknowns, centres, size;
+    double weight, bound;  /* of a squared gap; and the most that a node may cost after this level */
+} qa_tier;
+
 typedef struct {
     /* real_loops.h. A matrix A has `rows` rows of n numbers, which are `stride` apart. */
     double (*dot)(int n, const double *x, const double *y);
@@ -114,9 +132,6 @@ typedef struct {
     void (*least_sums)(int n, const double *up, const double *down, const double *row, double *out);
     /* Whether any |x[j]| is above factor bound[j]. */
     int (*exceeds)(int n, const double *x, double factor, const double *bound);
-    /* out = x + a direction. Returns whether every |out[j]| is at most half + scale reach[j], or is NaN. */
-    int (*step_within)(int n, const float *x, float a, const float *direction, float half, float scale,
-                       const float *reach, float *out);
 
     /* split_loops.h. A `sign` of -1 conjugates what is marked with ±. */
     /* From n complex numbers with their parts interleaved. The padding is left as it is. */
@@ -155,6 +170,13 @@ typedef struct {
      * about as many second children pass as first children fail. */
     float (*branch_paths)(int width, float low, float high, float weight, const float *centres, float *first,
                           float *second, float *metric, float *second_metric);
+
+    /* queue_loops.h, for floats and for doubles */
+    /* Give `count` parents from `first` the child that lies `shift` beyond their nearest one, on the centre's side. Add it
+     * to the queue below if its own nearest child is within the bound too, and if every middle can still come within 1
+     * of zero. Returns how many children were within the bound. */
+    int (*make_children)(const qa_tier *tier, qa_tier *below, int first, int count, int shift, double radius);
+    int (*make_children_doubles)(const qa_tier *tier, qa_tier *below, int first, int count, int shift, double radius);
 
     /* matrix_loops.h */
     /* Write a b to the rows at `out`; or, with a `sign` of 1 or -1, add it to them or subtract it. */

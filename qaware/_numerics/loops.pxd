@@ -9,6 +9,12 @@ cdef extern from "loops.h" nogil:
         TURN_IMAGINARY "QA_TURN_IMAGINARY"
         AIM "QA_AIM"
         EXTRA_ROWS "QA_EXTRA_ROWS"
+        BLOCK "QA_BLOCK"
+        QUEUE "QA_QUEUE"
+        COST "QA_COST"
+        CENTRE "QA_CENTRE"
+        NEXT_CENTRE "QA_NEXT_CENTRE"
+        HEADS "QA_HEADS"
 
     ctypedef struct Matrix "qa_matrix":
         double *entries
@@ -61,6 +67,15 @@ cdef extern from "loops.h" nogil:
         int own, own_end
         int *codes
 
+    ctypedef struct Tier "qa_tier":
+        void *heads
+        void *rows
+        const void *direction
+        const void *reach
+        Py_ssize_t stride
+        int level, unknowns, centres, size
+        double weight, bound
+
     ctypedef struct Loops "qa_loops":
         double dot(int n, const double *x, const double *y) nogil
         void axpy(int n, double a, const double *x, double *y) nogil
@@ -69,8 +84,6 @@ cdef extern from "loops.h" nogil:
         void rank_one(int rows, int n, double *a, size_t stride, double factor, const double *u, const double *v) nogil
         void least_sums(int n, const double *up, const double *down, const double *row, double *out) nogil
         bint exceeds(int n, const double *x, double factor, const double *bound) nogil
-        bint step_within(int n, const float *x, float a, const float *direction, float half, float scale,
-                         const float *reach, float *out) nogil
 
         void split(int n, int half, const double *pairs, double *out) nogil
         void split_matvec(int rows, int half, const double *a, const double *x, double sign, double *re,
@@ -93,6 +106,9 @@ cdef extern from "loops.h" nogil:
                            const float *offsets) nogil
         float branch_paths(int width, float low, float high, float weight, const float *centres, float *first,
                            float *second, float *metric, float *second_metric) nogil
+
+        int make_children(const Tier *tier, Tier *below, int first, int count, int shift, double radius) nogil
+        int make_children_doubles(const Tier *tier, Tier *below, int first, int count, int shift, double radius) nogil
 
         void product(const Factor *a, const Matrix *b, int sign, double *out) nogil
         void transpose(const Matrix *a, double sign, const Matrix *out) nogil

@@ -14,7 +14,13 @@ QA_INLINE void axpy(int n, double a, const double *__restrict x, double *__restr
 
 QA_TARGET static void matvec(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
 {
-    for (int i = 0; i < rows; i++) out[i] = dot(n, a + i * stride, x);
+    int i = 0;
+    for (; i + 2 <= rows; i += 2, a += 2 * stride) {
+        doubles upper[EIGHT] = {0}, lower[EIGHT] = {0};
+        EACH(j, n) upper[part] += RE(a) * RE(x), lower[part] += RE(a + stride) * RE(x);
+        out[i] = sum_of_eight(upper), out[i + 1] = sum_of_eight(lower);
+    }
+    if (i < rows) out[i] = dot(n, a, x);
 }
 
 QA_TARGET static void combine(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
@@ -31,7 +37,15 @@ QA_TARGET static void combine(int rows, int n, const double *a, size_t stride, c
 QA_TARGET static void rank_one(int rows, int n, double *a, size_t stride, double factor, const double *u,
                                const double *v)
 {
-    for (int i = 0; i < rows; i++) axpy(n, factor * u[i], v, a + i * stride);
+    int i = 0;
+    for (; i + 4 <= rows; i += 4, a += 4 * stride) {
+        const double u0 = factor * u[i], u1 = factor * u[i + 1], u2 = factor * u[i + 2], u3 = factor * u[i + 3];
+        EACH(j, n) {
+            const doubles x = RE(v);
+            RE(a) += u0 * x, RE(a + stride) += u1 * x, RE(a + 2 * stride) += u2 * x, RE(a + 3 * stride) += u3 * x;
+        }
+    }
+    for (; i < rows; i++, a += stride) axpy(n, factor * u[i], v, a);
 }
 
 QA_TARGET static void least_sums(int n, const double *up, const double *down, const double *row, double *out)
@@ -48,21 +62,10 @@ QA_TARGET static void least_sums(int n, const double *up, const double *down, co
     }
 }
 
-/* The compiler vectorises these two by itself, since it knows best how to ask whether any lane is set. */
+/* The compiler vectorises this by itself, since it knows best how to ask whether any lane is set. */
 QA_TARGET static int exceeds(int n, const double *x, double factor, const double *bound)
 {
     long long found = 0;
     for (int j = 0; j < qa_padded(n); j++) found |= fabs(x[j]) > factor * bound[j] ? -1 : 0;
     return found != 0;
-}
-
-QA_BRIEF_TARGET static int step_within(int n, const float *x, float a, const float *direction, float half, float scale,
-                                       const float *reach, float *__restrict out)
-{
-    int outside = 0;
-    for (int j = 0; j < qa_padded(n); j++) {
-        out[j] = x[j] + a * direction[j];
-        outside |= fabsf(out[j]) > half + scale * reach[j] ? -1 : 0;
-    }
-    return !outside;
 }

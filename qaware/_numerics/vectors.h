@@ -5,6 +5,7 @@
 typedef float floats __attribute__((vector_size(QA_VECTOR_BYTES), may_alias, aligned(4)));
 typedef double doubles __attribute__((vector_size(QA_VECTOR_BYTES), may_alias, aligned(8)));
 typedef int masks __attribute__((vector_size(QA_VECTOR_BYTES)));
+typedef int64_t wide_masks __attribute__((vector_size(QA_VECTOR_BYTES)));
 
 /* a < b ? x : y */
 QA_INLINE floats if_less(floats a, floats b, floats x, floats y)
@@ -16,6 +17,7 @@ QA_INLINE floats if_less(floats a, floats b, floats x, floats y)
 #define QA_INLINE static inline
 typedef float floats;
 typedef double doubles;
+typedef int masks, wide_masks;
 
 QA_INLINE floats if_less(floats a, floats b, floats x, floats y) { return a < b ? x : y; }
 #endif
@@ -49,8 +51,13 @@ QA_INLINE doubles smaller_doubles(doubles a, doubles b)
 
 QA_INLINE double sum_of_eight(const doubles *parts)
 {
+#if defined(QA_GNU_C) && QA_VECTOR_BYTES == 32
+    const doubles halves = parts[0] + parts[1];
+    return (halves[0] + halves[2]) + (halves[1] + halves[3]);
+#else
     const double *s = (const double *)parts;
     return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+#endif
 }
 
 QA_INLINE floats all(float x)
@@ -59,16 +66,82 @@ QA_INLINE floats all(float x)
     return x - zero;
 }
 
-/* The nearest of the codes low … high, and `low` for NaN. The sum pushes the fraction out, as in qa_nearest. */
-QA_INLINE floats nearest_code(floats x, float low, float high)
+/* For |x| < 2^22. The sum pushes the fraction out, as in qa_nearest. */
+QA_INLINE floats nearest_whole(floats x)
 {
-    x = smaller(larger(x, all(low)), all(high));
 #if FLT_EVAL_METHOD == 0
     return (x + 12582912.0f) - 12582912.0f;
 #else
     for (int l = 0; l < FLOATS; l++) ((float *)&x)[l] = rintf(((float *)&x)[l]);
     return x;
 #endif
+}
+
+QA_INLINE doubles nearest_whole_doubles(doubles x)
+{
+    for (int l = 0; l < DOUBLES; l++) ((double *)&x)[l] = qa_nearest(((double *)&x)[l]);
+    return x;
+}
+
+/* |x|; and y, negated where x is negative. */
+#ifdef QA_GNU_C
+QA_INLINE floats magnitude(floats x) { return (floats)((masks)x & INT32_MAX); }
+QA_INLINE doubles magnitude_doubles(doubles x) { return (doubles)((wide_masks)x & INT64_MAX); }
+QA_INLINE floats with_sign_of(floats x, floats y) { return (floats)((masks)y ^ ((masks)x & INT32_MIN)); }
+QA_INLINE doubles with_sign_of_doubles(doubles x, doubles y) { return (doubles)((wide_masks)y ^ ((wide_masks)x & INT64_MIN)); }
+#else
+QA_INLINE floats magnitude(floats x) { return fabsf(x); }
+QA_INLINE doubles magnitude_doubles(doubles x) { return fabs(x); }
+QA_INLINE floats with_sign_of(floats x, floats y) { return copysignf(1, x) * y; }
+QA_INLINE doubles with_sign_of_doubles(doubles x, doubles y) { return copysign(1, x) * y; }
+#endif
+
+/* One bit for each lane in which a comparison holds. */
+QA_INLINE unsigned lanes_of(masks holds)
+{
+#if defined(QA_X86_LANES)
+    return QA_X86_LANES(holds);
+#elif defined(QA_GNU_C)
+    unsigned bits = 0;
+    masks own;
+    for (int l = 0; l < FLOATS; l++) own[l] = 1 << l;
+    own &= holds;
+    for (int l = 0; l < FLOATS; l++) bits += own[l];
+    return bits;
+#else
+    return holds;
+#endif
+}
+
+QA_INLINE unsigned lanes_of_doubles(wide_masks holds)
+{
+#ifdef QA_GNU_C
+    unsigned bits = 0;
+    for (int l = 0; l < DOUBLES; l++) bits |= holds[l] & 1 << l;
+    return bits;
+#else
+    return holds;
+#endif
+}
+
+#ifdef QA_GNU_C
+#define count_bits __builtin_popcountll
+#define lowest_bit __builtin_ctzll
+#else
+QA_INLINE int count_bits(uint64_t bits)
+{
+    bits -= bits >> 1 & 0x5555555555555555;
+    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+    return (int)(((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56);
+}
+
+QA_INLINE int lowest_bit(uint64_t bits) { return count_bits(~bits & (bits - 1)); }
+#endif
+
+/* The nearest of the codes low … high, and `low` for NaN. */
+QA_INLINE floats nearest_code(floats x, float low, float high)
+{
+    return nearest_whole(smaller(larger(x, all(low)), all(high)));
 }
 
 /* The code after the `nearest`. At an end of the range, that is the one further inside. */

@@ -7,19 +7,6 @@ cdef enum:
     NODES_PER_CHECK = 16384
 
 
-cdef inline double centre_below(int level, double *sums, const double *unit, const double *point,
-                                int *stale) noexcept nogil:
-    """The centre of level − 1. Its cached partial sums are redone only from the highest level that has changed."""
-    cdef int j, changed = stale[level]
-    cdef double total = sums[changed + 1]
-    for j in range(changed, level - 1, -1):
-        total -= unit[j] * point[j]
-        sums[j] = total
-    stale[level - 1] = max(stale[level - 1], changed)
-    stale[level] = level
-    return total
-
-
 cdef inline bint next_in_box(double *code, double *step, double top) noexcept nogil:
     """Zigzag to the next nearest code within 0 … top; false when there is none."""
     for _ in range(2):

@@ -1,35 +1,30 @@
 cimport cython
 
+from .._numerics.loops cimport Tier
+from .frame cimport Frame
 from .lattice cimport Lattice
 from .squares cimport LeastSquares
-
-
-@cython.final
-cdef class Guard:
-    cdef Lattice lattice
-    cdef float half                                 # of the box's width, plus what single precision can lose
-    cdef float[:, ::1] middle, directions, reach    # (n + 1, n)
-    cdef double[:, ::1] exact_directions            # (n, n)
-    cdef double[::1] overlaps                       # (n,): of a basis vector with the directions before it
-    cdef double[::1] projection                     # (n,): its part along them
-    cdef double[::1] squared_reach, root            # (n,): over the levels so far, and `middle` at the root
-
-    cdef void prepare(self, const double[::1] origin, double radius, double top) noexcept nogil
-    cdef bint admits(self, int level, double gap, double share) noexcept nogil
 
 
 @cython.final
 cdef class LatticeSearch:
     cdef LeastSquares problem
     cdef Lattice lattice
-    cdef Guard guard
-    cdef double[:, ::1] sums                        # (n, n + 1): partial sums of each level's centre
-    cdef int[::1] stale                             # (n,): the highest level whose change `sums` has not seen
-    cdef double[::1] point, centre, step            # (n,): the path, its centres, and each level's next zigzag
-    cdef double[::1] partial, bound                 # (n + 1,): the cost down to a level, and the most it may be
-    cdef double[::1] moves, codes                   # (n,): a leaf from the origin, and in the problem's order
+    cdef Frame frame
+    cdef bint guarded, allows_single, is_single
+    cdef int block                      # the parents of one round
+    cdef Tier *tiers                    # indexed by level, from −1 for the leaves
+    cdef float[::1] queues              # the memory of the tiers, which may also hold half as many doubles
+    cdef double[:, ::1] tables          # (2 n, 2 centres): that of each level's direction and reach
+    cdef double[::1] codes              # (n,): a leaf in the problem's order
+    cdef object tier_memory
+    cdef double floor, taper, radius, slack, widened
+    cdef long long limit, next_pause
 
-    cdef int run(self, const double[::1] origin, double floor, double radius, double taper, bint guarded,
-                 long long limit) except -1 nogil
-    cdef void set_bounds(self, double radius, double taper) noexcept nogil
-    cdef bint offer_leaf(self, const double[::1] origin) noexcept nogil
+    cdef bint prepare(self, const double[::1] origin, double radius) noexcept nogil
+    cdef void write(self, void *out, int count, const double *values, const double *factors) noexcept nogil
+    cdef int run(self, double floor, double taper, long long limit) except -1 nogil
+    cdef int empty_queues(self, int top) except -1 nogil
+    cdef int visit(self, int level) except -1 nogil
+    cdef void offer_leaves(self) noexcept nogil
+    cdef void set_bounds(self) noexcept nogil

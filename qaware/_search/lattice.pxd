@@ -9,13 +9,14 @@ cdef enum:
 cdef class Lattice:
     cdef int n
     cdef bint fresh
+    cdef long long version                  # rises whenever the tree changes
     cdef double[:, ::1] basis, lower, unit  # (n, n)
     cdef double[::1] weight, centre         # (n,)
     cdef double[:, ::1] vectors             # (n, n): the basis times the form's factor, while it is orthogonalised
     cdef double[:, ::1] upper, work         # (n, n), (3, n): for `orthogonalise`
     cdef double[:, ::1] unsorted            # (n, n): the basis before `order` is applied
-    cdef double[:, ::1] both                # (n, 2 n): a vector's rows of `lower` and `basis`, while it is reduced
-    cdef double **rows                      # (n,): where in `both` each vector is
+    cdef double[:, ::1] both                # (n, 2 n): a vector's rows of `basis` and `lower`, while it is reduced
+    cdef double **rows                      # (n,): where in `both` each vector's row of `lower` is
     cdef size_t[::1] pointers               # the memory of `rows`
     cdef double[::1] pivots                 # (n,): the magnitudes on the diagonal of `lower`
     cdef int[::1] order                     # (n,)

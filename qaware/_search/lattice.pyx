@@ -105,18 +105,19 @@ cdef class Lattice:
         cdef int i, width = padded(self.n)
         clear(width, &self.pivots[0])
         for i in range(self.n):
-            self.rows[i] = &self.both[i, 0]
+            self.rows[i] = &self.both[i, width]
             copy(width, &self.lower[i, 0], self.rows[i])
-            copy(width, &self.basis[i, 0], self.rows[i] + width)
+            copy(width, &self.basis[i, 0], self.rows[i] - width)
             self.pivots[i] = fabs(self.lower[i, i])
 
     cdef bint gather(self) noexcept nogil:
         """Write the vectors back in their new order, and describe the tree."""
         cdef int i, j, n = self.n, width = padded(n)
         cdef double inverse
+        self.version += 1
         for i in range(n):
             copy(width, self.rows[i], &self.lower[i, 0])
-            copy(width, self.rows[i] + width, &self.basis[i, 0])
+            copy(width, self.rows[i] - width, &self.basis[i, 0])
             if not loops.dot(n, &self.basis[i, 0], &self.basis[i, 0]) < LARGEST_ENTRY * LARGEST_ENTRY:
                 self.forget(n)
                 return False
@@ -131,10 +132,11 @@ cdef class Lattice:
     cdef inline void subtract(self, int k, int j) noexcept nogil:
         """Shorten vector k by a multiple of vector j."""
         cdef double times
+        cdef int width = padded(self.n)
         if fabs(self.rows[k][j]) > SIZE_BOUND * self.pivots[j]:
             times = nearest(self.rows[k][j] / self.rows[j][j])
             if fabs(times) < LARGEST_ENTRY:
-                loops.axpy(2 * padded(self.n), -times, self.rows[j], self.rows[k])
+                loops.axpy(width + j + 1, -times, self.rows[j] - width, self.rows[k] - width)
 
     cdef inline void swap(self, int k) noexcept nogil:
         """Exchange vectors k − 1 and k, and rotate back to triangular form."""

@@ -3,18 +3,11 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
+from libc.math cimport INFINITY
 
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport copy, matrix, orthogonalise, vector
 from .._numerics.loops cimport loops
-
-# Sums of squares stay finite below these: in the user's units, and for a target in units of A.
-cdef double LARGEST_VALUE = 1e140, FARTHEST_TARGET = 1e60
-# A bound on the relative rounding error of a residual.
-cdef double ROUNDING = 2e-14
-# A proof stands if that can move a cost by at most this share of the weakest row and column's, or of the cost itself.
-cdef double SHARE_OF_WEAKEST = 1e-4, SHARE_OF_COST = 1e-8
 
 
 @cython.final
@@ -100,74 +93,3 @@ cdef class LeastSquares:
         cdef int i
         for i in range(self.n):
             codes[self.order[i]] = <int>self.best[i]
-
-
-def to_codes(const double[:, ::1] a, const double[:, ::1] y, double lowest, double step):
-    """Restate ‖y − A x‖² for x = lowest + step · z, scaled by a power of two so that the entries are about 1.
-
-    Returns the new A, the new targets and the indices of the columns kept: a zero column would only multiply the ties.
-    """
-    cdef Py_ssize_t t
-    cdef int i, j, shift, kept = 0, rows = a.shape[0]
-    cdef double total, scale, largest = 0, farthest = 0
-    used_array, targets_array = np.empty(a.shape[1], np.intp), np.empty((y.shape[0], rows))
-    cdef Py_ssize_t[::1] used = used_array
-    cdef double[:, ::1] targets = targets_array
-    for j in range(a.shape[1]):
-        for i in range(rows):
-            if a[i, j] != 0:
-                used[kept] = j
-                kept += 1
-                break
-    for i in range(rows):
-        total = 0
-        for j in range(a.shape[1]):
-            total += a[i, j] * lowest
-            largest = max(largest, fabs(a[i, j] * step))
-        for t in range(y.shape[0]):
-            targets[t, i] = y[t, i] - total
-            farthest = max(farthest, fabs(targets[t, i]))
-            if not fabs(total) + fabs(y[t, i]) + largest < LARGEST_VALUE:
-                raise ValueError("A, y and labels are so large that the cost would overflow; scale them down")
-    frexp(max(largest, farthest / FARTHEST_TARGET, 1e-300), &shift)
-    scale = ldexp(1, -shift)
-    scaled_array = np.empty((rows, kept))
-    cdef double[:, ::1] scaled = scaled_array
-    for i in range(rows):
-        for j in range(kept):
-            scaled[i, j] = a[i, used[j]] * step * scale
-        for t in range(y.shape[0]):
-            targets[t, i] *= scale
-    return scaled_array, targets_array, used_array[:kept]
-
-
-def find_doubtful(const double[:, ::1] a, const double[::1] labels, const double[::1] costs,
-                  unsigned char[::1] optimal):
-    """The targets for which rounding error could hide what the weakest row and column of A contribute.
-
-    Their proofs are withdrawn, unless that error is negligible beside the cost itself.
-    """
-    cdef Py_ssize_t t
-    cdef int i, j
-    cdef double peak, step, reach, distance, error, total = 0, largest = 0, weakest_row = INFINITY
-    cdef double[::1] column_peaks = np.zeros(a.shape[1])
-    for i in range(a.shape[0]):
-        peak = 0
-        for j in range(a.shape[1]):
-            peak = max(peak, fabs(a[i, j]))
-            column_peaks[j] = max(column_peaks[j], fabs(a[i, j]))
-        largest, weakest_row = max(largest, peak), min(weakest_row, peak) if peak > 0 else weakest_row
-    step = INFINITY
-    for j in range(a.shape[1]):
-        total += (column_peaks[j] / largest) ** 2
-        step = min(step, column_peaks[j]) if column_peaks[j] > 0 else step
-    step *= weakest_row / largest * (labels[1] - labels[0])
-    reach = largest * sqrt(total) * max(-labels[0], labels[labels.shape[0] - 1])
-    doubtful = []
-    for t in range(costs.shape[0]):
-        distance = sqrt(costs[t])
-        error = ROUNDING * (reach + distance)
-        if error > 0 and error + min(distance, reach) > SHARE_OF_WEAKEST * step * (step / error):
-            optimal[t] = optimal[t] and error <= SHARE_OF_COST * distance
-            doubtful.append(t)
-    return doubtful
