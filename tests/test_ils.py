@@ -1,10 +1,13 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import reference
 
 import qaware
 from qaware._ils import search
-from qaware._sd import INGREDIENTS
+from qaware._numerics import loops
+from qaware._sd import INGREDIENTS, Decoder
 
 KINDS = ["plain", "far", "scaled", "deficient", "wide", "low rank plus ridge", "ties"]
 # Every search route by itself, and the lattice route without each of its parts.
@@ -91,11 +94,86 @@ def test_scouting_guarding_and_deep_reduction_keep_the_optimum(levels):
     for _ in range(5):
         problem = precoding_problem(rng, 32, levels, 30)
         result = qaware.solve_ils(*problem)
-        for name in ("guard", "deep", "ordering"):
+        for name in ("guard", "single", "deep", "ordering"):
             other = search(*problem, "sd", 10**8, (name,))
             assert other.optimal
             assert_optimal(result, other.cost, *problem)
         assert result.cost <= qaware.solve_ils(*problem, method="kbest", width=512).cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("precision", [(), ("single",)])
+@pytest.mark.parametrize("levels", [2, 3, 16, 2**16])
+def test_near_ties_are_told_apart(levels, precision):
+    """The target lies midway between two answers, and a little towards one: far less than single precision resolves."""
+    rng, labels = np.random.default_rng(levels), np.arange(float(levels))
+    for _ in range(60):
+        A = rng.normal(size=(14, 10)) * 10 ** rng.uniform(-1, 1, 10)
+        first = rng.integers(1, levels, 10).astype(float)
+        second = first - np.eye(10)[np.argmin(np.linalg.norm(A, axis=0))]
+        y = A @ ((first + second) / 2 + rng.choice([-1e-7, 1e-7]) * (first - second))
+        result, plain = (search(A, y, labels, "sd", 10**7, without) for without in (("box", *precision), ("lattice",)))
+        assert result.optimal
+        np.testing.assert_array_equal(result.x, plain.x)
+
+
+@pytest.mark.parametrize("spread", [1e2, 1e4, 1e6])
+def test_weights_too_far_apart_for_single_precision(spread):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        A = np.linalg.qr(rng.normal(size=(9, 9)))[0] * np.where(rng.random(9) < 0.3, spread, 1) + 0.3 * np.eye(9)
+        problem = A, A @ rng.integers(0, 4, 9) + rng.normal(size=9), np.arange(4.0)
+        least = qaware.solve_ils(*problem, method="exhaustive").cost
+        assert_optimal(search(*problem, "sd", 10**7, ("box",)), least, *problem)
+
+
+@pytest.mark.parametrize("precision", [(), ("single",)])
+def test_every_version_of_the_loops_visits_the_same_nodes(precision):
+    problem, found = precoding_problem(np.random.default_rng(0), 36, 4, 30), []
+    try:
+        while loops.use_version(len(found)):
+            result = search(*problem, "sd", 10**8, precision)
+            found.append((result.nodes, result.x.tolist()))
+    finally:
+        loops.use_version(0)
+    assert found[0][0] > 10_000
+    if len(found) < 2:
+        pytest.skip("this build has one version of the loops")
+    assert found == found[:1] * len(found)
+
+
+def test_the_largest_search_stays_under_20_mb():
+    tracemalloc.start()
+    Decoder(128, 128, 8)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 1e6 < peak < 20e6
+
+
+@pytest.mark.parametrize("method", ["sd", "exhaustive", "kbest", "ep"])
+@pytest.mark.parametrize(("of_A", "of_y"), [((6,), (6,)), ((6,), ()), ((2, 1), (3,)), ((3,), (2, 1)), ((0,), ())])
+def test_a_batch_of_matrices_equals_separate_calls(of_A, of_y, method):
+    rng, labels = np.random.default_rng(6), [-3, -1, 1, 3]
+    A, y = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((*of_A, 4, 3), (*of_y, 4)))
+    for number, matrix in enumerate(A.reshape(-1, 4, 3)[1:3]):
+        matrix[:, number] *= (0, 1e-12)[number]
+    together, batch = qaware.solve_ils(A, 3 * y, labels, method=method, workers=2), np.broadcast_shapes(of_A, of_y)
+    assert together.x.shape == (*batch, 3)
+    for index in np.ndindex(batch):
+        own = np.broadcast_to(A, (*batch, 4, 3))[index], 3 * np.broadcast_to(y, (*batch, 4))[index]
+        alone = qaware.solve_ils(*own, labels, method=method)
+        np.testing.assert_array_equal(together.x[index], alone.x)
+        assert (together.cost[index], together.optimal[index]) == (alone.cost, alone.optimal)
+
+
+@pytest.mark.parametrize("of_A", [(), (50,)])
+def test_workers_change_nothing_even_where_the_budget_runs_out(of_A):
+    rng = np.random.default_rng(7)
+    A = np.concatenate([30 * rng.normal(size=(*of_A, 10, 48)), np.broadcast_to(np.eye(48), (*of_A, 48, 48))], -2)
+    y = (A @ rng.normal(0, 1.6, (50, 48, 1)))[..., 0]
+    one, three = (qaware.solve_ils(A, y, np.arange(8) - 3.5, max_nodes=20_000, workers=n) for n in (1, 3))
+    assert not one.optimal.all()
+    for ours, theirs in zip(vars(one).values(), vars(three).values(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
 
 
 @pytest.mark.parametrize("method", ["sd", "exhaustive"])
@@ -205,6 +283,10 @@ def test_a_complex_target_with_a_real_matrix_counts_its_imaginary_part():
         ({"y": [0, np.inf]}, r"y\[1\] is inf"),
         ({"A": [1, 2]}, "A must be a matrix"),
         ({"y": [1, 2, 3]}, "y must have shape"),
+        ({"A": np.ones((3, 2, 2)), "y": np.ones((4, 2))}, "do not broadcast"),
+        ({"A": np.broadcast_to(1.0, (10**9, 2, 2))}, "Split the batch"),
+        ({"A": np.broadcast_to(1.0, (10**6, 1, 2, 2)), "y": np.broadcast_to(1.0, (10**6, 2))}, "too many targets"),
+        ({"workers": 0}, "workers"),
         ({"labels": [0, 1, 3]}, "evenly spaced"),
         ({"labels": [1, 1]}, "distinct"),
         ({"labels": [1]}, "labels must be a list"),
