@@ -7,6 +7,7 @@ import numpy as np
 import peers
 import pytest
 from problems import Instance, channels, columns, instances
+from timing import timed
 
 import qaware
 from qaware._ils import search
@@ -188,3 +189,49 @@ def test_whole_loop_against_itpp(bench, snr_db):
     row = {"SNR (dB)": snr_db, "Whole loop (ms)": 1e3 * np.median(seconds)}
     row |= {"Four IT++ searches (ms)": bench.median(1e3 * peer, cut), "Times faster": bench.median(peer / seconds, cut)}
     bench.record("loop", row)
+
+
+@pytest.mark.parametrize(("antennas", "snr_db"), [(16, 10), (16, 20), (16, 30), (16, 40), (24, 30), (32, 10), (32, 20)])
+@pytest.mark.parametrize("build", ["vectors", "plain C"])
+def test_one_search_against_the_release(bench, request, other_build, build, antennas, snr_db):
+    if build == "vectors":
+        theirs, ours = request.getfixturevalue("released"), lambda name, *problem: timed(solve, problem)
+    else:
+        theirs, ours = (other_build(commit, CPPFLAGS="-DQAWARE_PLAIN_C") for commit in ("dae3d9e", "HEAD"))
+    problems = instances(100 if antennas == 16 else 10, 8, snr_db, antennas)
+    with theirs.on_our_core():
+        pairs = bench.run(lambda problem: [side("solve_ils", *problem) for side in (theirs, ours)], problems)[1]
+    assert all(new.optimal and np.isclose(new.cost, old.cost) for (_, old), (_, new) in pairs)
+    before, now = np.transpose([[seconds for seconds, _ in pair] for pair in pairs])
+    row = {"Build": build, "Antennas": antennas, "SNR (dB)": snr_db, "Times faster, in all": before.sum() / now.sum()}
+    bench.record("search-release", row | {"Median": np.median(before / now)})
+
+
+@pytest.mark.parametrize("snr_db", [10, 20, 30, 40])
+def test_the_loop_against_the_release(bench, released, snr_db):
+    calls = [((H, qaware.noise_for_snr(snr_db)), {"method": "sd"}) for H in channels(100)]
+    ratios, ours, theirs = bench.beside_build(released, calls)
+    seconds = np.array(bench.benchmark.stats.stats.data)
+    kept = 100 * sum(result.sum_rate for result in ours) / sum(result.sum_rate for result in theirs)
+    bench.record(
+        "sd-release", {"SNR (dB)": snr_db, "Times faster": ratios @ seconds / seconds.sum(), "Rate kept (%)": kept}
+    )
+
+
+def test_a_batch_of_channels(bench):
+    rng, labels, count = np.random.default_rng(0), [-3, -1, 1, 3], bench.size(10_000, 100)
+    A = qaware.channels.rayleigh(4, 4, size=count, rng=rng)
+    sent = rng.choice(labels, (count, 4, 2)) @ [1, 1j]
+    y = np.einsum("bmn,bn->bm", A, sent) + 0.4**0.5 * qaware.channels.rayleigh(count // 100, 400, rng=rng).reshape(
+        -1, 4
+    )
+
+    def loop(_):
+        return timed(lambda: [qaware.solve_ils(*problem, labels).x for problem in zip(A, y, strict=True)])
+
+    seconds, (result, *_), theirs = bench.run(lambda _: qaware.solve_ils(A, y, labels), range(3), loop)
+    np.testing.assert_array_equal(result.x, theirs[0][1])
+    row = {"µs a channel": 1e6 * np.median(seconds) / count}
+    bench.record(
+        "detection", row | {"Times faster than a loop": np.median([t for t, _ in theirs]) / np.median(seconds)}
+    )
