@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, pow
 
-from .problem cimport MAX_MIN, PROPORTIONAL_FAIR, SUM_RATE, Problem
+from .problem cimport MAX_MIN, MOST_COLUMNS, PROPORTIONAL_FAIR, SUM_RATE, Problem
 
 
 # How the least rate and the hottest group are softened. Each becomes (Σ multiplier · value^±exponent)^(±1/exponent).
@@ -80,7 +80,7 @@ cdef inline double find_value(Problem problem, Softening soft, const double *rat
     """The objective. For the least rate, `shares` gets each user's."""
     cdef int i
     cdef double total = 0, weight = 0
-    cdef double[256] relative  # the most users
+    cdef double[MOST_COLUMNS] relative
     if problem.objective == MAX_MIN:
         for i in range(problem.users):
             relative[i] = rates[i] / max(problem.weights[i], tiny())

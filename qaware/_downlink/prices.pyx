@@ -15,7 +15,7 @@ from .._numerics.loops cimport loops
 from .._numerics.matrices cimport Factor, Matrix, add_product, conjugate, shaped
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled
 from .objective cimport find_slopes, tiny
-from .problem cimport ErrorFactor
+from .problem cimport MOST_COLUMNS, ErrorFactor
 from .scorer cimport score_work
 
 # Double precision cannot factor a form whose prices are further apart.
@@ -37,7 +37,7 @@ cdef class Prices:
         """Set the prices at the beams that have these effects, and this evaluation at a finite exponent."""
         cdef int c, g, i, j, row
         cdef double price
-        cdef const double *addresses[256]  # the most columns
+        cdef const double *addresses[MOST_COLUMNS]
         find_slopes(problem, evaluation.value, &evaluation.rates[0], &evaluation.user_shares[0], &self.slopes[0])
         for g in range(problem.groups):
             self.group_prices[g] = 1 if problem.groups == 1 else (

@@ -3,6 +3,11 @@ cimport cython
 from .._numerics.matrices cimport Matrix
 
 
+cdef enum:
+    # Some arrays with an entry for each user or column are on the stack. `Problem` refuses more.
+    MOST_COLUMNS = 256
+
+
 cdef enum Objective:
     SUM_RATE
     PROPORTIONAL_FAIR

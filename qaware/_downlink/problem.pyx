@@ -31,6 +31,8 @@ cdef class Problem:
     """Beams, gains and the channel's rows are complex vectors in split form."""
 
     def __init__(self, model):
+        if model.columns > MOST_COLUMNS:
+            raise ValueError(f"the kernels take at most {MOST_COLUMNS} columns, not {model.columns}")
         self.objective = OBJECTIVES[model.objective]
         self.users, self.user_antennas, self.streams = model.users, model.user_antennas, model.streams
         self.bundle, self.antennas, self.groups = model.bundle, model.antennas, model.groups

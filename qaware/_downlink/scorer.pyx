@@ -10,7 +10,7 @@ from .._numerics.linalg cimport aligned, clear, copy, matrix, vector
 from .._numerics.loops cimport loops
 from .._numerics.split cimport abs2, pair, scaled
 from .objective cimport find_noise, find_value, unsoftened
-from .problem cimport SUM_RATE, Batch
+from .problem cimport MOST_COLUMNS, SUM_RATE, Batch
 from .products cimport grown, is_full, log_sum
 
 # Designs see SNRs up to 1e12, so this many of them can be multiplied.
@@ -157,7 +157,7 @@ cdef class Scorer:
                            Evaluation out) noexcept nogil:
         """At `out.noise`. Returns their objective."""
         cdef int i, row, bundle = problem.bundle
-        cdef const double *effects[256]  # the most columns
+        cdef const double *effects[MOST_COLUMNS]
         cdef const double *interference = &others.interference[0]
         if problem.errors:
             copy(problem.rows, &others.error_noise[0], &out.error_noise[0])
