@@ -13,6 +13,9 @@
 /* Functions for wider vectors than the baseline's, and a way to ask what the processor has. */
 #if defined(QA_GNU_C) && defined(__x86_64__)
 #define QA_DISPATCH 1
+#define QA_HAS_DISPATCH 1
+#else
+#define QA_HAS_DISPATCH 0
 #endif
 
 #endif

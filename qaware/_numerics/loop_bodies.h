@@ -58,6 +58,7 @@ const qa_loops QA_LOOPS = {
     .make_children_doubles = make_children_doubles,
     .product = product,
     .transpose = transpose,
+    .rounding_work = rounding_work,
     .make_plan = make_plan,
     .round_beams = round_beams,
 };

@@ -185,10 +185,11 @@ typedef struct {
     void (*transpose)(const qa_matrix *a, double sign, const qa_matrix *out);
 
     /* rounding_loops.h */
-    /* Reorder the places with feedback, and fill their feedback and weights. `work` has (2 rank + 5) half floats. */
+    /* The floats of `work` that the next two need. */
+    size_t (*rounding_work)(int rank, size_t half, int groups, int antennas);
+    /* Reorder the places with feedback, and fill their feedback and weights. */
     void (*make_plan)(qa_plan plan, const float *penalties, float *work);
-    /* Round one or two beams, each at its cheapest phase.
-     * `work` has 2 QA_LANES (2 rank + groups + 2 antennas + 1) floats. */
+    /* Round one or two beams, each at its cheapest phase. */
     void (*round_beams)(qa_plan plan, qa_grid grid, qa_balance balance, const qa_beam *beams, int count, float *work);
 } qa_loops;
 

@@ -112,6 +112,7 @@ cdef extern from "loops.h" nogil:
 
         void product(const Factor *a, const Matrix *b, int sign, double *out) nogil
         void transpose(const Matrix *a, double sign, const Matrix *out) nogil
+        size_t rounding_work(int rank, size_t half, int groups, int antennas) nogil
         void make_plan(RoundingPlan plan, const float *penalties, float *work) nogil
         void round_beams(RoundingPlan plan, Grid grid, Balance balance, const BeamToRound *beams, int count,
                          float *work) nogil

@@ -2,6 +2,7 @@
 
 cdef extern from "loops.h":
     const Loops *supported_loops "qa_supported_loops"(int skipped)
+    bint HAS_DISPATCH "QA_HAS_DISPATCH"
 
 loops = supported_loops(0)
 
@@ -13,3 +14,8 @@ def use_version(int skipped):
         return False
     loops = supported_loops(skipped)
     return True
+
+
+def has_dispatch():
+    """For tests: whether this build has versions for wider vectors."""
+    return HAS_DISPATCH

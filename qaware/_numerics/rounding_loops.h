@@ -10,6 +10,13 @@
 /* Each antenna waits for the feedback from the one before, so two vectors of phases are rounded side by side. */
 #define BOTH for (int v = 0; v < 2; v++)
 
+/* `make_plan` keeps five rows and the parts of C B. `round_beams` keeps costs, codes, states and excesses for two beams. */
+static size_t rounding_work(int rank, size_t half, int groups, int antennas)
+{
+    const size_t planning = (2 * rank + 5) * half, rounding = 2 * QA_LANES * (size_t)(1 + 2 * antennas + 2 * rank + groups);
+    return planning > rounding ? planning : rounding;
+}
+
 /* The place of the least of `count` costs, which are positive and padded to whole vectors with infinity. */
 QA_INLINE int cheapest(int count, const float *costs)
 {

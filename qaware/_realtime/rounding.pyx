@@ -74,8 +74,7 @@ cdef class Rounder:
         self.rows = aligned((most_rows, 2 * stride), np.float32)
         self.feedback = aligned((antennas, 2 * most_rows), np.float32)
         self.weights, self.peaks, self.penalties, self.excess = aligned((4, antennas), np.float32)
-        self.work = aligned((max((2 * most_rows + 5) * stride,
-                                 2 * LANES * (2 * most_rows + self.groups + 2 * antennas + 1)),), np.float32)
+        self.work = aligned((loops.rounding_work(most_rows, stride, self.groups, antennas),), np.float32)
         self.lengths, self.powers, self.profile = matrix(3, max(self.columns, self.groups))
         # A quarter turn maps the alphabet onto itself. The first half of the phases is evenly spread too.
         angles = np.pi / 2 * np.arange(LANES).reshape(-1, 2).T.ravel() / LANES
