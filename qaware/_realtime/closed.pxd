@@ -3,35 +3,34 @@ cimport cython
 from .._downlink.problem cimport Problem
 from .._numerics.matrices cimport Matrix
 from .beams cimport OwnForms
-from .errors cimport PricedErrors
-from .form cimport PricedRows
+from .hearing cimport Hearing
 from .polish cimport Polisher
 from .powers cimport Couplings
 from .solution cimport Solution
-from .streams cimport Receivers, Streams
+
+
+# Each has one entry for each stream.
+cdef struct Allocation:
+    double *powers      # in the dual uplink
+    double *shares      # those of `Streams`, but zero for one that is dropped
+    double *factors     # on each beam's power in the downlink
+    double *filled      # workspace: the water-filling, and the powers before a step towards it
+    double *kept
 
 
 @cython.final
 cdef class ClosedForms:
-    cdef PricedErrors errors
-    cdef Receivers receivers
-    cdef Streams streams
+    cdef Hearing hearing
     cdef OwnForms forms
     cdef Couplings couplings
     cdef Polisher polisher
+    cdef Allocation uplink
     cdef Matrix beams                   # (columns, antennas)
-    cdef double[::1] powers             # (columns,): in the dual uplink
-    cdef double[::1] shares             # (columns,): those of `streams`, but zero for one that is dropped
-    cdef double[::1] error_prices       # (users,)
-    cdef double[::1] roots              # of the price of each row of `streams`
-    cdef double[::1] filled, kept, factors  # (columns,): workspace
+    cdef double[:, ::1] vectors         # the memory of `uplink`
     cdef list memory
 
     cdef int solve(self, Problem problem, Solution *solution) except -1 nogil
-    cdef bint is_doubtful(self, Problem problem) noexcept nogil
-    cdef bint needs_polish(self, Problem problem) noexcept nogil
-    cdef int start(self, Problem problem) except -1 nogil
-    cdef int climb(self, Problem problem) except -1 nogil
-    cdef double evaluate(self, Problem problem, bint has_beams) except? -1 nogil
-    cdef int renew_rows(self, Problem problem, bint has_beams) except -1 nogil
-    cdef PricedRows price_rows(self, double least_snr) noexcept nogil
+
+
+cdef double evaluate(Problem problem, Hearing hearing, OwnForms forms, Couplings couplings, Allocation uplink,
+                     Matrix beams) except? -1 nogil

@@ -1,12 +1,16 @@
 """Continuous beams from closed forms, for users with as many streams as antennas. docs/realtime.md has the steps."""
 
 cimport cython
-from libc.math cimport frexp, ldexp, log, sqrt
+from libc.math cimport log, sqrt
 
-from .._numerics.linalg cimport copy, matrix, scale, vector
+from .._downlink.problem cimport SUM_RATE
+from .._numerics.linalg cimport copy, matrix, scale
 from .._numerics.loops cimport loops
 from .._numerics.matrices cimport allocate, row, rows_of, squared_norm
+from .form cimport PricedRows
+from .hearing cimport total_weight
 from .solution cimport off_power
+from .streams cimport Streams
 
 # The climb ends when a step promises less than this share of the objective, or after this many and one for each stream.
 cdef double CONVERGED = 3e-3
@@ -31,13 +35,15 @@ cdef double DROWNING = 100
 
 @cython.final
 cdef class ClosedForms:
+    """It owns the memory, and hands each step the parts that it works on."""
+
     def __init__(self, model, Problem problem, double distortion):
-        self.errors, self.receivers = PricedErrors(problem), Receivers(problem)
-        self.streams, self.polisher = Streams(problem, distortion), Polisher(problem)
-        self.forms = OwnForms(model, self.streams.most_rank, self.errors.most_rank)
-        self.couplings = Couplings(problem, max(self.streams.most_rows, self.errors.most_rows))
-        self.powers, self.shares, self.filled, self.kept, self.factors = matrix(5, problem.columns)
-        self.error_prices, self.roots, self.memory = vector(problem.users), vector(self.streams.most_rows), []
+        self.hearing, self.polisher, self.memory = Hearing(problem, distortion), Polisher(problem), []
+        self.forms = OwnForms(model, self.hearing.streams.most_rank, self.hearing.errors.most_rank)
+        self.couplings = Couplings(problem, max(self.hearing.streams.most_rows, self.hearing.errors.most_rows))
+        self.vectors = matrix(5, problem.columns)
+        self.uplink = Allocation(&self.vectors[0, 0], &self.vectors[1, 0], &self.vectors[2, 0], &self.vectors[3, 0],
+                                 &self.vectors[4, 0])
         self.beams = allocate(self.memory, problem.columns, problem.antennas)
 
     cdef int solve(self, Problem problem, Solution *solution) except -1 nogil:
@@ -45,152 +51,113 @@ cdef class ClosedForms:
         cdef int c
         cdef double value
         cdef PricedRows priced
-        self.start(problem)
-        self.climb(problem)
-        priced = self.price_rows(PROBE_SNR)
+        cdef Allocation uplink = self.uplink
+        self.hearing.start(problem, self.forms.gram)
+        fill_without_leaks(problem, self.hearing.streams, self.couplings, uplink)
+        climb(problem, self.hearing, self.forms, self.couplings, uplink, self.beams)
+        priced = self.hearing.priced(problem.columns, uplink.powers, PROBE_SNR)
         # The last move of the powers changes the beams' directions too little to find them again.
-        self.couplings.refill(&self.shares[0], &self.powers[0], &self.filled[0])
-        self.couplings.reprice(&self.filled[0], &self.powers[0])
-        value = self.couplings.score(problem, &self.shares[0], &self.powers[0])
-        self.couplings.find_downlink(&self.powers[0], &self.factors[0])
-        set_powers(self.beams, &self.factors[0])
-        if self.needs_polish(problem):
-            value = self.polisher.polish(problem, self.forms, self.errors, priced, self.beams)
-        solution[0] = Solution(self.beams, self.price_rows(0), self.errors.rows, &self.errors.firsts[0],
-                               value / log(2), 0, True, self.is_doubtful(problem))
+        self.couplings.refill(uplink.shares, uplink.powers, uplink.filled)
+        self.couplings.reprice(uplink.filled, uplink.powers)
+        value = self.couplings.score(problem, uplink.shares, uplink.powers)
+        self.couplings.find_downlink(uplink.powers, uplink.factors)
+        set_powers(self.beams, uplink.factors)
+        if needs_polish(problem, self.hearing, uplink.powers):
+            value = self.polisher.polish(problem, self.forms, self.hearing.errors, priced, self.beams)
+        solution[0] = Solution(self.beams, self.hearing.priced(problem.columns, uplink.powers, 0),
+                               self.hearing.errors.rows, &self.hearing.errors.firsts[0], value / log(2), 0, True,
+                               is_doubtful(problem, self.couplings, &self.hearing.errors.white[0], uplink))
         for c in range(problem.columns):
-            solution.serves_all &= self.powers[c] > 0
-            solution.served_weight += problem.weights[c // problem.streams] / problem.streams * (self.powers[c] > 0)
+            solution.serves_all &= uplink.powers[c] > 0
+            solution.served_weight += problem.weights[c // problem.streams] / problem.streams * (uplink.powers[c] > 0)
         return 0
 
-    cdef bint is_doubtful(self, Problem problem) noexcept nogil:
-        """Mean gains cannot part twins, and fixed prices are far off where the errors drown the noise."""
-        cdef int c, i
-        cdef double leaked
-        for i in range(problem.columns if problem.errors else 0):
-            leaked = 0
+
+cdef void fill_without_leaks(Problem problem, Streams streams, Couplings couplings, Allocation uplink) noexcept nogil:
+    """Write the first shares and powers: the water-filling as if there were no interference."""
+    cdef int c
+    cdef double total = total_weight(problem)
+    for c in range(problem.columns):
+        uplink.shares[c] = streams.shares[c]
+        uplink.powers[c] = problem.weights[c // problem.streams] / total / problem.streams
+    couplings.ignore_leaks(streams)
+    couplings.score(problem, uplink.shares, uplink.powers)
+    couplings.refill(uplink.shares, uplink.powers, uplink.filled)
+    copy(problem.columns, uplink.filled, uplink.powers)
+
+
+cdef int climb(Problem problem, Hearing hearing, OwnForms forms, Couplings couplings, Allocation uplink,
+               Matrix beams) except -1 nogil:
+    """Drop a stream or move the powers, whichever promises more, until neither promises much. The rest follows them."""
+    cdef int c, dropped
+    cdef double tried, promise, stake, length = 1, value = evaluate(problem, hearing, forms, couplings, uplink, beams)
+    cdef bint is_dear = problem.streams > 1 and hearing.errors.rows.rows > 0
+    cdef double least_promise = FIRST_PROMISE_IF_DEAR if is_dear else FIRST_PROMISE
+    for _ in range(MOST_STEPS + problem.columns):
+        promise = couplings.refill(uplink.shares, uplink.powers, uplink.filled)
+        dropped = couplings.find_drop(problem, hearing.streams, uplink.powers, promise)
+        if dropped >= 0:
+            uplink.shares[dropped] = uplink.powers[dropped] = 0
+            hearing.renew(problem, uplink.shares, couplings.by_antenna, uplink.factors, forms.gram)
+            value, length = evaluate(problem, hearing, forms, couplings, uplink, beams), 1
+            continue
+        stake = loops.dot(problem.users, &couplings.slopes[0], &couplings.rates[0])
+        if not promise > least_promise * stake:
+            break
+        least_promise = CONVERGED
+        copy(problem.columns, uplink.powers, uplink.kept)
+        while True:
             for c in range(problem.columns):
-                leaked += self.couplings.leaks[i, c] * self.couplings.costs[c] * self.factors[c]
-            if self.powers[i] > 0 and (1 + leaked) * (1 + self.errors.white[i // problem.streams]) > DROWNING:
-                return True
-        return problem.user_rows > 1 and self.couplings.has_twins(&self.powers[0])
-
-    cdef bint needs_polish(self, Problem problem) noexcept nogil:
-        cdef int c
-        cdef bint needed = self.streams.unevenness > (UNEVEN_FOR_STREAMS if problem.streams > 1 else UNEVEN)
-        if problem.streams > 1 or (self.couplings.is_fair and self.errors.rows.rows):
-            for c in range(problem.columns):
-                needed |= self.powers[c] * problem.columns > UNEQUAL
-        return needed
-
-    cdef int start(self, Problem problem) except -1 nogil:
-        """Price the errors, list the rows, and water-fill as if there were no interference."""
-        cdef int c, k
-        cdef double total = 1e-300
-        for k in range(problem.users):
-            total += problem.weights[k]
-        for k in range(problem.users):
-            self.error_prices[k] = problem.weights[k] / total
-            if problem.errors:
-                self.error_prices[k] /= coarse_noise(problem, k, self.streams.distortion)
-        self.errors.price(problem, &self.error_prices[0])
-        if problem.streams > 1:
-            self.receivers.reset(problem)
-        self.streams.list_rows(problem, self.receivers, &self.errors.white[0])
-        self.forms.gram.find(self.errors, self.streams.rows)
-        for c in range(problem.columns):
-            self.shares[c], self.powers[c] = self.streams.shares[c], problem.weights[c // problem.streams] / total
-            self.powers[c] /= problem.streams
-        self.couplings.ignore_leaks(self.streams)
-        self.couplings.score(problem, &self.shares[0], &self.powers[0])
-        self.couplings.refill(&self.shares[0], &self.powers[0], &self.filled[0])
-        copy(problem.columns, &self.filled[0], &self.powers[0])
-        return 0
-
-    cdef int climb(self, Problem problem) except -1 nogil:
-        """Drop a stream or move the powers, whichever promises more, until neither promises much."""
-        cdef int c, dropped
-        cdef double tried, promise, stake, length = 1, value = self.evaluate(problem, False)
-        cdef bint is_dear = problem.streams > 1 and self.errors.rows.rows > 0
-        cdef double least_promise = FIRST_PROMISE_IF_DEAR if is_dear else FIRST_PROMISE
-        for _ in range(MOST_STEPS + problem.columns):
-            promise = self.couplings.refill(&self.shares[0], &self.powers[0], &self.filled[0])
-            dropped = self.couplings.find_drop(problem, self.streams, &self.powers[0], promise)
-            if dropped >= 0:
-                self.shares[dropped] = self.powers[dropped] = 0
-                value, length = self.evaluate(problem, True), 1
-                continue
-            stake = loops.dot(problem.users, &self.couplings.slopes[0], &self.couplings.rates[0])
-            if not promise > least_promise * stake:
+                uplink.powers[c] = uplink.kept[c] + length * (uplink.filled[c] - uplink.kept[c])
+            hearing.renew(problem, uplink.shares, couplings.by_antenna, uplink.factors, forms.gram)
+            tried = evaluate(problem, hearing, forms, couplings, uplink, beams)
+            if tried > value or length < SHORTEST:
                 break
-            least_promise = CONVERGED
-            copy(problem.columns, &self.powers[0], &self.kept[0])
-            while True:
-                for c in range(problem.columns):
-                    self.powers[c] = self.kept[c] + length * (self.filled[c] - self.kept[c])
-                tried = self.evaluate(problem, True)
-                if tried > value or length < SHORTEST:
-                    break
-                length /= CUT
-            if not tried > value * (1 + CONVERGED):
-                break
-            value, length = tried, min(1, CUT * length)
-        return 0
+            length /= CUT
+        if not tried > value * (1 + CONVERGED):
+            break
+        value, length = tried, min(1, CUT * length)
+    return 0
 
-    cdef double evaluate(self, Problem problem, bint has_beams) except? -1 nogil:
-        """Scale `powers` to sum to 1, find the beams and the couplings for them, and return the objective."""
-        cdef int c
-        cdef double total = 1e-300
-        cdef PricedRows priced
+
+cdef double evaluate(Problem problem, Hearing hearing, OwnForms forms, Couplings couplings, Allocation uplink,
+                     Matrix beams) except? -1 nogil:
+    """Scale the powers to sum to 1; write the forms, the beams and the couplings for them; and return the objective."""
+    cdef int c
+    cdef double total = 1e-300
+    cdef PricedRows priced
+    for c in range(problem.columns):
+        total += uplink.powers[c]
+    scale(problem.columns, 1 / total, uplink.powers)
+    priced = hearing.priced(problem.columns, uplink.powers, PROBE_SNR)
+    forms.factor(hearing.errors, priced)
+    forms.find_beams(hearing.errors, priced, beams)
+    couplings.measure(hearing.streams, hearing.errors, uplink.powers, forms.shared.inverse, beams)
+    if problem.streams > 1:
+        couplings.find_downlink(uplink.powers, uplink.factors)
+    return couplings.score(problem, uplink.shares, uplink.powers)
+
+
+cdef bint needs_polish(Problem problem, Hearing hearing, const double *powers) noexcept nogil:
+    cdef int c
+    cdef bint needed = hearing.streams.unevenness > (UNEVEN_FOR_STREAMS if problem.streams > 1 else UNEVEN)
+    if problem.streams > 1 or (problem.objective != SUM_RATE and hearing.errors.rows.rows):
         for c in range(problem.columns):
-            total += self.powers[c]
-        scale(problem.columns, 1 / total, &self.powers[0])
-        if has_beams:
-            self.renew_rows(problem, problem.streams > 1)
-        priced = self.price_rows(PROBE_SNR)
-        self.forms.factor(self.errors, priced)
-        self.forms.find_beams(self.errors, priced, self.beams)
-        self.couplings.measure(self.streams, self.errors, &self.powers[0], self.forms.shared.inverse, self.beams)
-        if problem.streams > 1:
-            self.couplings.find_downlink(&self.powers[0], &self.factors[0])
-        return self.couplings.score(problem, &self.shares[0], &self.powers[0])
-
-    cdef int renew_rows(self, Problem problem, bint has_beams) except -1 nogil:
-        """Stop avoiding the errors of users who are dropped, and let the receivers follow the last beams."""
-        cdef int c, k
-        cdef bint is_kept, changed = has_beams
-        for k in range(problem.users):
-            is_kept = False
-            for c in range(k * problem.streams, (k + 1) * problem.streams):
-                is_kept |= self.shares[c] > 0
-            if not is_kept and self.errors.firsts[k] < self.errors.firsts[k + 1]:
-                self.error_prices[k] = 0
-        changed |= self.errors.price(problem, &self.error_prices[0])
-        if has_beams:
-            self.receivers.listen(problem, self.couplings.by_antenna, &self.factors[0])
-            self.streams.list_rows(problem, self.receivers, &self.errors.white[0])
-        if changed:
-            self.forms.gram.find(self.errors, self.streams.rows)
-        return 0
-
-    cdef PricedRows price_rows(self, double least_snr) noexcept nogil:
-        """Each stream's rows at its power, but at least at the power that would give it this SNR."""
-        cdef int c, r
-        cdef double root
-        for c in range(self.couplings.columns):
-            root = sqrt(max(self.powers[c], least_snr / max(self.streams.gains[c], 1e-200)))
-            for r in range(self.streams.firsts[c], self.streams.firsts[c + 1]):
-                self.roots[r] = root
-        return PricedRows(self.streams.rows, &self.streams.firsts[0], &self.roots[0])
+            needed |= powers[c] * problem.columns > UNEQUAL
+    return needed
 
 
-cdef double coarse_noise(Problem problem, int user, double distortion) noexcept nogil:
-    """A user's noise with the distortion, rounded down to a power of 4 so that most bundles get the same."""
-    cdef const double *rows = &problem.channel[user * problem.user_rows, 0]
-    cdef double gain = loops.dot(problem.user_rows * 2 * problem.half, rows, rows) / problem.user_rows
-    cdef int exponent
-    frexp(1 + distortion * gain / problem.antennas, &exponent)
-    return ldexp(1, (exponent - 1) & ~1)
+cdef bint is_doubtful(Problem problem, Couplings couplings, const double *white, Allocation uplink) noexcept nogil:
+    """Mean gains cannot part twins, and fixed prices are far off where the errors drown the noise."""
+    cdef int c, i
+    cdef double leaked
+    for i in range(problem.columns if problem.errors else 0):
+        leaked = 0
+        for c in range(problem.columns):
+            leaked += couplings.leaks[i, c] * couplings.costs[c] * uplink.factors[c]
+        if uplink.powers[i] > 0 and (1 + leaked) * (1 + white[i // problem.streams]) > DROWNING:
+            return True
+    return problem.user_rows > 1 and couplings.has_twins(uplink.powers)
 
 
 cdef void set_powers(Matrix beams, const double *factors) noexcept nogil:

@@ -13,9 +13,10 @@ from .._downlink.scorer cimport Evaluation, Scorer
 from .._numerics.linalg cimport clear, clip, matrix, scale
 from .._numerics.matrices cimport Matrix, conjugate, entry, row, rows_of, squared_norm
 from .._numerics.split cimport interleave
-from .closed cimport ClosedForms
+from .closed cimport Allocation, ClosedForms, evaluate
 from .general cimport GeneralBeams, Ideals
 from .groups cimport Leveller
+from .hearing cimport Hearing
 from .powers cimport Couplings
 from .retry cimport Retrier
 from .rounding cimport Rounder, Variant
@@ -41,7 +42,7 @@ cdef class ContinuousStage:
         self.problem = Problem(model)
         if ideal_model is None:
             self.closed = ClosedForms(model, self.problem, distortion)
-            rows, error_rows = self.closed.streams.most_rows, self.closed.errors.most_rows
+            rows, error_rows = self.closed.hearing.streams.most_rows, self.closed.hearing.errors.most_rows
         else:
             self.general = GeneralBeams(ideal_model)
             rows, error_rows = self.general.most_rows, 0
@@ -64,25 +65,29 @@ cdef class ContinuousStage:
                 conjugate(solution.beams)
                 write_beams(solution.beams, &beams[b, 0, 0])
                 for c in range(columns):
-                    powers[b, c] = self.closed.powers[c]
+                    powers[b, c] = self.closed.uplink.powers[c]
         return found
 
     def model_of(self, link, const double[::1] powers):
         """For tests: the beams at these uplink powers, with their costs, gains, leaks and downlink factors; the
         water-filling; and the covariance that each stream's rows stand for once the receivers have followed."""
-        cdef int columns = self.problem.columns
+        cdef int c, columns = self.problem.columns
         cdef Couplings couplings = self.closed.couplings
+        cdef Hearing hearing = self.closed.hearing
+        cdef Allocation uplink = self.closed.uplink
         self.problem.load(Batch(link.channel, link.weights, link.errors), 0)
-        self.closed.errors.forget()
-        self.closed.start(self.problem)
-        self.closed.powers[:columns] = powers
-        self.closed.evaluate(self.problem, False)
-        couplings.find_downlink(&self.closed.powers[0], &self.closed.factors[0])
-        couplings.refill(&self.closed.shares[0], &self.closed.powers[0], &self.closed.filled[0])
+        hearing.errors.forget()
+        hearing.start(self.problem, self.closed.forms.gram)
+        for c in range(columns):
+            uplink.powers[c], uplink.shares[c] = powers[c], hearing.streams.shares[c]
+        evaluate(self.problem, hearing, self.closed.forms, couplings, uplink, self.closed.beams)
+        couplings.find_downlink(uplink.powers, uplink.factors)
+        couplings.refill(uplink.shares, uplink.powers, uplink.filled)
         found = [as_array(self.closed.beams).conj().T, np.array(couplings.leaks[:, :columns])]
-        vectors = np.array([couplings.costs, couplings.gains, self.closed.factors, self.closed.filled])[:, :columns]
-        self.closed.renew_rows(self.problem, self.problem.streams > 1)
-        rows = np.split(as_array(self.closed.streams.rows), self.closed.streams.firsts[1:columns])
+        vectors = np.array([(couplings.costs[c], couplings.gains[c], uplink.factors[c], uplink.filled[c])
+                            for c in range(columns)]).T
+        hearing.renew(self.problem, uplink.shares, couplings.by_antenna, uplink.factors, self.closed.forms.gram)
+        rows = np.split(as_array(hearing.streams.rows), hearing.streams.firsts[1:columns])
         return *found, *vectors, np.array([part.conj().T @ part for part in rows])
 
     cdef int solve(self, Batch batch, Ideals ideals, Py_ssize_t b, Solution *solution) except -1 nogil:
@@ -92,7 +97,7 @@ cdef class ContinuousStage:
             self.general.load(ideals, b, solution)
         else:
             if b == 0:
-                self.closed.errors.forget()
+                self.closed.hearing.errors.forget()
             self.closed.solve(self.problem, solution)
         return 0 if self.leveller is None else self.leveller.level(solution)
 
