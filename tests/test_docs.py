@@ -69,8 +69,9 @@ def test_the_citation_and_the_changelog_name_this_release():
 
 def test_the_reference_shows_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    names = [*qaware.__all__, *qaware.estimates.__all__]
-    assert [name for name in names if not re.search(rf"[ .]{name}\b", text)] == []
+    shown = re.findall(r"^\.\. auto(?:function|class|module):: (?:qaware\.)?([\w.]+)", text, re.MULTILINE)
+    public = {*qaware.__all__, *(f"estimates.{name}" for name in qaware.estimates.__all__)}
+    assert set(shown) == public - {"estimates", "__version__"}
 
 
 def test_the_readme_is_short():

@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 
+try:
+    from numpy._core._multiarray_umath import __cpu_features__
+except ImportError:  # NumPy 1
+    from numpy.core._multiarray_umath import __cpu_features__
+
 import qaware
 from qaware import BlockFloat
 from qaware._numerics import loops
@@ -92,6 +97,10 @@ def test_every_version_of_the_loops_reaches_the_same_rate(conditions):
             rates.append(result.sum_rate.mean())
     finally:
         loops.use_version(0)
+    if skipped < 2:
+        # A build with wider versions must run one, on any x86-64 processor that has AVX2.
+        assert not (loops.has_dispatch() and __cpu_features__["AVX2"])
+        pytest.skip("this build has one version of the loops")
     assert rates == pytest.approx([rates[0]] * skipped, rel=2e-3)
 
 
