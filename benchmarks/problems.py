@@ -54,7 +54,7 @@ def columns(channel: np.ndarray, levels: int, snr_db: float, iteration: int) -> 
     users, antennas = channel.shape
     quantizer, alphabet, _ = resolve(qaware.Quantizer(levels), users, antennas, 1.0)
     white, weights = channel * 10 ** (snr_db / 20), np.ones((1, users))
-    link = Link(Model(users, antennas), white[None, None], weights, white[None, None], weights)
+    link = Link(Model(users, antennas), white[None, None], weights)
     beams = wiener_filter(link)[0]
     for _ in range(iteration):
         step = qaware.precode(white, 1, method="sd", quantizer=quantizer, init=beams.T, iterations=1, max_nodes=10**5)

@@ -13,7 +13,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from qaware._sweep.result import STYLES
+from qaware._methods import METHODS
 
 Row = dict[str, Any]
 VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sse2": "SSE2", "asimd": "NEON"}
@@ -80,7 +80,9 @@ def plot_rate_against_time(rows: list[Row], path: Path) -> None:
         for row in rows:
             name = row["Method"]
             if row["Size"] == size and row["SNR"] == 30 and not re.search("bit|from", name):
-                colour, marker = STYLES.get(name.split(",")[0], ("#000000", "*"))
+                colour, marker = (
+                    METHODS[method].style if (method := name.split(",")[0]) in METHODS else ("#000000", "*")
+                )
                 style = {
                     "marker": marker or "_",
                     "ms": sizes.get(name.partition(", ")[2], 7),

@@ -1,7 +1,8 @@
 """The conditions that a precoder is designed for, and how a call's channels divide into bundles and chunks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,32 +54,61 @@ class Model(NamedTuple):
         return self.suits_wmmse and self.bundle == 1
 
 
-def check_model(
-    shape: tuple[int, ...], bundle: Any, user_antennas: Any, streams: Any, power_group: Any, objective: Any
-) -> Model:
-    """The model of channels of this shape. A bundle that is longer than the band becomes the band."""
-    rows, antennas = shape[-2:]
-    size = _checks.integer("user_antennas", user_antennas, 1)
-    if rows % size:
-        raise ValueError(f"user_antennas={size} does not divide the {rows} rows of H")
-    streams = size if streams is None else _checks.integer("streams", streams, 1)
-    if streams > size:
-        raise ValueError(f"streams={streams} is more than a user with user_antennas={size} can receive")
-    group = antennas if power_group is None else _checks.integer("power_group", power_group, 1)
-    if antennas % group:
-        raise ValueError(f"power_group={group} does not divide the {antennas} antennas of H")
-    length = 1
-    if bundle is not None:
-        length = _checks.integer("bundle", bundle, 1)
-        if len(shape) < 3:
+def _condition(default: Any, metavar: str | None, about: str, choices: tuple[str, ...] | None = None) -> Any:
+    """A whole number, or one of the `choices`. The commands make their flags from this."""
+    return field(default=default, metadata={"metavar": metavar, "help": about, "choices": choices})
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The deployed conditions as a user states them, checked. `precode` describes each one."""
+
+    bundle: int | None = _condition(None, "S", "the number of frequencies that share one matrix")
+    user_antennas: int = _condition(1, "N", "the rows of H that belong to one user (default: 1)")
+    streams: int | None = _condition(None, "D", "the streams of each user (default: as many as its antennas)")
+    power_group: int | None = _condition(None, "G", "the number of antennas that share a power limit (default: all)")
+    objective: str = _condition("sum-rate", None, "what to maximise (default: sum-rate)", OBJECTIVES)
+
+    def __post_init__(self) -> None:
+        for name, default, choices in _FIELDS:
+            value = getattr(self, name)
+            if value is not default:
+                checked = _checks.choice(name, value, choices) if choices else _checks.integer(name, value, 1)
+                object.__setattr__(self, name, checked)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Conditions":
+        """From a function's arguments or a command's options, by their names."""
+        return cls(**{name: arguments[name] for name, _, _ in _FIELDS if name in arguments})
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return {name: getattr(self, name) for name, default, _ in _FIELDS if getattr(self, name) != default}
+
+    def model(self, shape: tuple[int, ...]) -> Model:
+        """For channels of this shape. A bundle that is longer than the band becomes the band."""
+        (rows, antennas), size = shape[-2:], self.user_antennas
+        streams, group = self.streams or size, self.power_group or antennas
+        if rows % size:
+            raise ValueError(f"user_antennas={size} does not divide the {rows} rows of H")
+        if streams > size:
+            raise ValueError(f"streams={streams} is more than a user with user_antennas={size} can receive")
+        if antennas % group:
+            raise ValueError(f"power_group={group} does not divide the {antennas} antennas of H")
+        if self.bundle and len(shape) < 3:
             raise ValueError(f"bundle needs H of shape (..., frequencies, users, antennas), not {shape}")
-        length = max(1, min(length, shape[-3]))
-    _checks.choice("objective", objective, OBJECTIVES)
-    model = Model(rows // size, antennas, length, size, streams, antennas // group, objective)
-    most = MAX_BUNDLE_ENTRIES // (rows * max(antennas, model.columns))
-    if length > most:
-        raise ValueError(f"bundle={bundle} is too long: with {rows} rows and {antennas} antennas, the limit is {most}")
-    return model
+        length = max(1, min(self.bundle, shape[-3])) if self.bundle else 1
+        model = Model(rows // size, antennas, length, size, streams, antennas // group, self.objective)
+        most = MAX_BUNDLE_ENTRIES // (rows * max(antennas, model.columns))
+        if length > most:
+            raise ValueError(
+                f"bundle={self.bundle} is too long: with {rows} rows and {antennas} antennas, the limit is {most}"
+            )
+        return model
+
+
+_FIELDS = [(entry.name, entry.default, entry.metadata["choices"]) for entry in fields(Conditions)]
 
 
 class Chunk(NamedTuple):

@@ -11,7 +11,7 @@ from ._checks import Array
 from ._covariance import Errors
 from ._downlink.passes import whiten
 from ._downlink.scorer import Rates
-from ._model import Chunk, Model, check_model, chunks, even_chunk, result_shape, take
+from ._model import Chunk, Conditions, Model, chunks, even_chunk, result_shape, take
 from ._numerics.spares import borrowed
 
 # So that no temporary array has the size of the batch.
@@ -127,8 +127,13 @@ def rates(
     >>> rates([[1, 0], [0, 1]], [[1, 0], [0, 1]], 0.5)
     array([1., 1.])
     """
+    return rates_under(Conditions.among(locals()), H, P, noise_power, power)
+
+
+def rates_under(conditions: Conditions, H: ArrayLike, P: ArrayLike, noise_power: ArrayLike, power: float = 1) -> Array:
+    """`rates`. The streams are those that `P` has."""
     channel, matrix = _checks.channel("H", H), _checks.numeric("P", P)
-    model = check_model(channel.shape, bundle, user_antennas, None, power_group, "sum-rate")
+    model = conditions.model(channel.shape)
     model = model._replace(streams=_count_streams(matrix.shape, channel.shape, model))
     try:
         results = np.broadcast_shapes(result_shape(channel.shape[:-2], model), matrix.shape[:-2])

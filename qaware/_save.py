@@ -8,6 +8,7 @@ import numpy as np
 
 from ._alphabet import BlockFloat, Quantizer
 from ._files.atomic import atomic, check_target
+from ._model import Conditions
 from ._result import PrecodingResult, check_result
 from ._version import __version__
 from .oran._capture import DEFAULT_MTU, plan_carrier, write_capture
@@ -47,21 +48,21 @@ def save(
     """
     check_result(result)
     target, settings = check_target(path, SUFFIXES), result._settings or {}
+    bundle = Conditions.among(settings).bundle
     if target.suffix.lower() != ".pcap":
         if prbs_per_bundle is not None or mtu != DEFAULT_MTU:
             raise ValueError(f"{target}: prbs_per_bundle and mtu are only for a .pcap")
-        _write_arrays(target, result, settings)
+        write_arrays(target, result, {})
     elif prbs_per_bundle is None:
-        if settings.get("bundle") is not None or mtu != DEFAULT_MTU:
+        if bundle or mtu != DEFAULT_MTU:
             also = "" if isinstance(result.quantizer, BlockFloat) else ", and a result in qaware.BlockFloat(bits)"
             raise ValueError(f"a .pcap of bundles needs prbs_per_bundle, the PRBs that one bundle covers{also}")
         write_capture(target, result, None)
     else:
         if result.matrix.ndim < 3:
             raise ValueError("prbs_per_bundle needs the result for a carrier, but this one has a single matrix")
-        bundle = settings.get("bundle") or 1
         band = settings.get("frequencies") or result.matrix.shape[-3]
-        carrier = plan_carrier(band, bundle, result.matrix.shape[-2:], result.quantizer, prbs_per_bundle, mtu)
+        carrier = plan_carrier(band, bundle or 1, result.matrix.shape[-2:], result.quantizer, prbs_per_bundle, mtu)
         write_capture(target, result, carrier)
 
 
@@ -70,9 +71,10 @@ def check_mat_size(nbytes: int) -> None:
         raise ValueError("the result would exceed the 2 GiB of a .mat variable; write .npz instead")
 
 
-def _write_arrays(path: Path, result: PrecodingResult, settings: dict[str, Any]) -> None:
+def write_arrays(path: Path, result: PrecodingResult, notes: dict[str, Any]) -> None:
+    """`notes` are stored beside the result's own settings, or in their place."""
     fields = {"format_version": FORMAT_VERSION, "qaware_version": __version__, "source": "", "conjugate": False}
-    fields |= settings | {name: getattr(result, name) for name in _SAVED}
+    fields |= (result._settings or {}) | notes | {name: getattr(result, name) for name in _SAVED}
     if result.quantizer is not None:
         columns = (*result.matrix.shape[:-2], result.matrix.shape[-1])
         fields["exponents"] = np.zeros(columns, np.int32) if result.exponents is None else result.exponents

@@ -59,7 +59,7 @@ def as_link(model, arguments):
     if model.error_rank:
         covariances = Covariances(arguments["error_covariance"], H.shape[1:])
         errors = covariances.whitened(np.ones(()), 1, H.shape[1:2], Chunk(model, slice(0, 1), slice(0, model.bundle)))
-    return Link(model, H, weights, H, weights, errors, errors)
+    return Link(model, H, weights, errors)
 
 
 @each_condition

@@ -9,30 +9,31 @@ import numpy as np
 from .. import _checks
 from .._alphabet import BlockFloat, block_float
 from .._checks import Array
-from .._model import check_model
+from .._model import Conditions
 from .._motion import MOST_SECONDS, correlation_after
 from .._precode import precode
 from .._progress import WATCHED, has_viewer
 from .._rates import mean_gain, noise_for_snr
-from .._save import SUFFIXES, check_mat_size, save
+from .._save import SUFFIXES, check_mat_size, save, write_arrays
 from ..estimates import Estimate, clean, predict
 from ..oran._capture import DEFAULT_MTU, check_channels, plan_carrier
 from . import precode_flags, shared
 from .report import report
 
-_PASSED_ON = ("method", "power", "weights", "iterations", "max_nodes", "effort", "time_limit", *shared.CONDITIONS)
+_PASSED_ON = ("method", "power", "weights", "iterations", "max_nodes", "effort", "time_limit")
 _ALSO_SAVED = ("snr_db", "error_power", "correlation", "period", "age", "speed", "frequency")
 
 
 def run(options: argparse.Namespace) -> None:
     targets = [shared.check_output(path, SUFFIXES, options.file) for path in options.output]
     precode_flags.check_conflicts(options)
+    conditions = Conditions.among(vars(options))
     is_estimated = options.clean or options.age is not None or options.correlation is not None
     needs_frequency = is_estimated or options.bundle is not None
     channel = _read(options, needs_frequency)
     quantizer = block_float(options.format, 3 if options.bits is None else options.bits)
     layout = {"prbs_per_bundle": options.prbs_per_bundle, "mtu": DEFAULT_MTU if options.mtu is None else options.mtu}
-    _check_outputs(options, {target.suffix.lower() for target in targets}, channel, quantizer, layout)
+    _check_outputs(options, conditions, {target.suffix.lower() for target in targets}, channel, quantizer, layout)
     if "t" in (options.axes or "") and options.period is None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
@@ -44,15 +45,17 @@ def run(options: argparse.Namespace) -> None:
 
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
-    keywords = {name: getattr(options, name) for name in _PASSED_ON}
+    keywords = {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
     keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
     result = context.run(precode, estimate, noise, workers=_workers(options), **keywords)
 
-    settings = {name: getattr(options, name) for name in _ALSO_SAVED} | shared.file_request(options)._asdict()
-    settings |= {"clean": options.clean or None, "source": options.file}
-    result = replace(result, _settings=(result._settings or {}) | settings)
+    notes = {name: getattr(options, name) for name in _ALSO_SAVED} | shared.file_request(options)._asdict()
+    notes |= {"clean": options.clean or None, "source": options.file}
     for target in targets:
-        save(result, target, **(layout if target.suffix.lower() == ".pcap" else {}))
+        if target.suffix.lower() == ".pcap":
+            save(result, target, **layout)
+        else:
+            write_arrays(target, result, notes)
     report(result, estimate.H, options, needs_frequency or "f" in (options.axes or ""))
     for target in targets:
         print(f"Wrote {target}")
@@ -76,13 +79,14 @@ def _read(options: argparse.Namespace, needs_frequency: bool) -> Array:
 
 def _check_outputs(
     options: argparse.Namespace,
+    conditions: Conditions,
     suffixes: set[str],
     channel: Array,
     quantizer: BlockFloat | None,
     layout: dict[str, int],
 ) -> None:
     """Refuse, before any work is done, what `save` would refuse after it."""
-    model = check_model(channel.shape, *(getattr(options, name) for name in shared.CONDITIONS))
+    model = conditions.model(channel.shape)
     if ".mat" in suffixes:
         check_mat_size(channel.nbytes // model.bundle // (channel.shape[-4] if options.period else 1))
     if options.prbs_per_bundle is not None:

@@ -1,6 +1,7 @@
 """The flags and steps that both commands have."""
 
 import argparse
+import dataclasses
 import math
 import re
 import warnings
@@ -15,9 +16,8 @@ from .._files.atomic import check_target
 from .._files.layout import LETTERS, PARTS
 from .._files.load import Request, read_channel
 from .._methods.effort import EFFORTS
-from .._model import OBJECTIVES
+from .._model import Conditions
 
-CONDITIONS = ("bundle", "user_antennas", "streams", "power_group", "objective")
 _LARGEST_USUAL_ARRAY = 1024
 
 
@@ -50,13 +50,10 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_condition_arguments(parser: argparse.ArgumentParser) -> None:
-    """Adds the flags of `CONDITIONS`."""
     add = parser.add_argument_group("deployed conditions").add_argument
-    add("--bundle", type=int, metavar="S", help="the number of frequencies that share one matrix")
-    add("--user-antennas", type=int, default=1, metavar="N", help="the rows of H that belong to one user (default: 1)")
-    add("--streams", type=int, metavar="D", help="the streams of each user (default: as many as its antennas)")
-    add("--power-group", type=int, metavar="G", help="the number of antennas that share a power limit (default: all)")
-    add("--objective", choices=OBJECTIVES, default="sum-rate", help="what to maximise (default: sum-rate)")
+    for entry in dataclasses.fields(Conditions):
+        kind: Any = str if entry.metadata["choices"] else int
+        add(f"--{entry.name.replace('_', '-')}", type=kind, default=entry.default, **entry.metadata)
 
 
 def add_list(parser: argparse.ArgumentParser, flag: str, kind: Callable[[str], Any], metavar: str, about: str) -> None:

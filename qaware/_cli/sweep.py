@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .._extras import optional_import
+from .._model import Conditions
 from .._sweep.result import PLOT_SUFFIXES, SweepResult
 from .._sweep.run import DEFAULT_METHODS, DEPLOYED_METHODS, sweep
 from .._sweep.source import MODELS
@@ -19,7 +20,7 @@ _CONNECT_SECONDS = 10
 _PASSED_ON = (
     "snr_db", "bits", "methods", "format", "drops", "users", "antennas", "csi_error_db", "seed", "effort", "iterations",
     "max_nodes", "workers", "checkpoint", "robust", "subcarriers", "delay_spread", "spacing", "clean", "age", "speed",
-    "frequency", "soundings", "period", *shared.CONDITIONS,
+    "frequency", "soundings", "period",
 )  # fmt: skip
 
 
@@ -72,6 +73,7 @@ def run(options: argparse.Namespace) -> None:
         shared.check_output(options.plot, PLOT_SUFFIXES, options.file)
         optional_import("matplotlib", "plot", "--plot")
     keywords = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
+    keywords |= Conditions.among(vars(options)).stated
     if options.file is None:
         if any(shared.file_request(options)):
             raise ValueError("--var, --axes, --parts, --conjugate and --select need a FILE")

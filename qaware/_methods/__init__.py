@@ -1,4 +1,4 @@
-"""The table of precoding methods."""
+"""The table of precoding methods. A new method is one function and one row."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,9 +8,12 @@ from .interface import Design, Link, Options
 
 
 class Method(NamedTuple):
-    design: Callable[[Link, Options], Design]
+    # It takes the link to design on, the given link to score on, and the options.
+    design: Callable[[Link, Link, Options], Design]
     # The arguments of `precode` that it uses; "quantizer" covers `bits`.
     options: tuple[str, ...]
+    # Its colour and marker in a plot. These stay apart under colour blindness, and in grey. None takes a spare one.
+    style: tuple[str, str] | None = None
     # Whether it takes users with several antennas, power groups and fair objectives, as well as bundles.
     general: bool = True
     # Whether it loops in Python. It is then given one channel at a time.
@@ -21,24 +24,25 @@ class Method(NamedTuple):
     truncation_warning: Callable[[Options], str] | None = None
 
 
-_LOOP = ("quantizer", "iterations", "init")
+_ROUNDED, _LOOP = ("quantizer",), ("quantizer", "iterations", "init")
 
 METHODS = {
-    "pricing": Method(pricing.pricing, ("quantizer", "effort")),
-    "infinite": Method(continuous.infinite, ("iterations", "init")),
-    "wiener": Method(rounding.wiener, ("quantizer",)),
-    "zero-forcing": Method(rounding.zero_forcing, ("quantizer",)),
-    "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, ("quantizer",)),
-    "leakage": Method(rounding.leakage, ("quantizer",)),
-    "unaware": Method(rounding.unaware, _LOOP),
-    "heuristic": Method(rounding.heuristic, _LOOP),
-    "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), general=False, slow=True),
-    "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), general=False, slow=True),
-    "ep": Method(wmmse.propagated, _LOOP, general=False, slow=True),
+    "pricing": Method(pricing.pricing, ("quantizer", "effort"), ("#D55E00", "o")),
+    "infinite": Method(continuous.infinite, ("iterations", "init"), ("#000000", "")),
+    "wiener": Method(rounding.wiener, _ROUNDED, ("#CC79A7", "x")),
+    "zero-forcing": Method(rounding.zero_forcing, _ROUNDED, ("#332288", "X")),
+    "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, _ROUNDED, ("#44AA99", "d")),
+    "leakage": Method(rounding.leakage, _ROUNDED, ("#999933", "p")),
+    "unaware": Method(rounding.unaware, _LOOP, ("#777777", "v")),
+    "heuristic": Method(rounding.heuristic, _LOOP, ("#009E73", "^")),
+    "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), ("#56B4E9", "D"), general=False, slow=True),
+    "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), ("#0072B2", "s"), general=False, slow=True),
+    "ep": Method(wmmse.propagated, _LOOP, ("#E69F00", "P"), general=False, slow=True),
     # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
     "miqp": Method(
         miqp.miqp,
         (*_LOOP, "time_limit"),
+        ("#882255", "*"),
         general=False,
         slow=True,
         threaded=False,

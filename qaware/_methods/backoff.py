@@ -13,6 +13,7 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._model import Model
 from .._rates import Score
+from .conditioning import attenuated, for_one_user, user_gains
 from .interface import Design, Link
 
 # The strongest user's SNR in each design, 5 dB apart. A fixed ladder gives a channel all the steps that it would get
@@ -33,8 +34,8 @@ class Attempt:
     short: Array
 
     @classmethod
-    def of(cls, link: Link, alphabet: Alphabet, codes: Array, exponents: Array) -> "Attempt":
-        return cls(codes, exponents, link.score(alphabet.whole(codes, exponents)), np.zeros(len(codes), bool))
+    def of(cls, given: Link, alphabet: Alphabet, codes: Array, exponents: Array) -> "Attempt":
+        return cls(codes, exponents, given.score(alphabet.whole(codes, exponents)), np.zeros(len(codes), bool))
 
     def as_design(self, history: Array) -> Design:
         steps = np.full(len(history), history.shape[1])
@@ -55,15 +56,20 @@ def falls_short(model: Model, ceiling: Array, reached: Array, served_weight: Arr
     return ceiling - reached > allowed * streams
 
 
-def back_off(link: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link], Attempt]) -> None:
+def back_off(
+    link: Link, given: Link, alphabet: Alphabet, best: Attempt, design: Callable[[Link, Link], Attempt]
+) -> None:
     """Replace the precoders that fell short by the best on the ladder, down to the first that does not."""
-    rows, strongest = np.flatnonzero(best.short), link.user_gains().max(-1)
+    rows, gains = np.flatnonzero(best.short), user_gains(link, given)
+    strongest = gains.max(-1)
     if alphabet.has_zero and link.model.objective == "sum-rate":
         # Columns of zeros leak nothing, so one user alone is never limited by the alphabet: up to 2% at 2 bits.
-        best.keep_better(rows, design(link[rows].strongest_alone()))
+        part, users = given[rows], np.argmax(link.weights[rows] * np.log1p(gains[rows]), -1)
+        best.keep_better(rows, design(for_one_user(part, users), part))
     for gain in _LADDER:
         due = rows[strongest[rows] > gain]
         if len(due):
-            attempt = design(link[due].attenuated(gain))
+            part = given[due]
+            attempt = design(attenuated(part, gain / strongest[due]), part)
             best.keep_better(due, attempt)
             rows = np.setdiff1d(rows, due[~attempt.short])

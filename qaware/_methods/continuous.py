@@ -12,6 +12,7 @@ from .._model import Model
 from .._numerics.spares import borrowed
 from .._rates import abs2, total_power
 from .._realtime.stages import ContinuousStage
+from .conditioning import true_history
 from .interface import Design, Link, Options
 from .linear import full_power, mmse_receivers, principal, separate_streams, wiener_filter, wmmse_step
 
@@ -42,7 +43,7 @@ _MAX_FORM_ENTRIES = 2**26
 
 @dataclass
 class Ideal:
-    """Beams (B, columns, M) of unit power, and the objective after each of `steps`, in conditioned weights.
+    """Beams (B, columns, M) of unit power, and the objective after each of `steps`, in a design's weights.
 
     The multipliers are those of the least rate and of the hottest group. `powers` are the dual uplink's, where
     the model has one; elsewhere they only tell who is served.
@@ -201,37 +202,37 @@ def initial_beams(link: Link, init: str | Array | None) -> Array:
     return fixed_point(link).beams if init == "wmmse" else wiener_filter(link)
 
 
-def _textbook(link: Link, beams: Array, iterations: int) -> Design:
+def _textbook(link: Link, given: Link, beams: Array, iterations: int) -> Design:
     history: list[Array] = []
     steps, moving = np.zeros(len(beams), np.intc), np.ones(len(beams), bool)
     while len(history) < iterations and moving.any():
         steps[moving] += 1
         previous, beams = beams, np.where(moving[:, None, None], wmmse_step(link, beams), beams)
         moving &= total_power(beams - previous) > _SETTLED
-        history.append(link.score(beams).utility)
+        history.append(given.score(beams).utility)
     return Design(np.stack(history, -1), steps, beams=beams)
 
 
-def _as_design(link: Link, ideal: Ideal) -> Design:
-    score = link.score(ideal.beams)
-    return Design(link.true_history(ideal.history, ideal.steps, score.utility), ideal.steps, ideal.beams, score=score)
+def _as_design(given: Link, ideal: Ideal) -> Design:
+    score = given.score(ideal.beams)
+    return Design(true_history(given, ideal.history, ideal.steps, score.utility), ideal.steps, ideal.beams, score=score)
 
 
-def converge(link: Link, options: Options) -> Design:
+def converge(link: Link, given: Link, options: Options) -> Design:
     """WMMSE's fixed point. Given both a start and a limit, take the textbook iterations instead, where they apply."""
     link = link.trimmed()
     if options.init is None or (options.iterations is None and isinstance(options.init, str)):
-        return _as_design(link, fixed_point(link, None, options.iterations))
+        return _as_design(given, fixed_point(link, None, options.iterations))
     start = full_power(initial_beams(link, options.init))
     if options.iterations is not None and link.model.suits_wmmse:
-        return _textbook(link, start, options.iterations)
-    return _as_design(link, fixed_point(link, start, options.iterations))
+        return _textbook(link, given, start, options.iterations)
+    return _as_design(given, fixed_point(link, start, options.iterations))
 
 
-def infinite(link: Link, options: Options) -> Design:
+def infinite(link: Link, given: Link, options: Options) -> Design:
     if options.init is not None or options.iterations is not None:
-        return converge(link, options)
+        return converge(link, given, options)
     link = link.trimmed()
     if link.model.is_flat:
-        return _as_design(link, _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE))
-    return _as_design(link, explored(link, fixed_point(link)))
+        return _as_design(given, _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE))
+    return _as_design(given, explored(link, fixed_point(link)))

@@ -20,7 +20,7 @@ _START_NODES = 50_000
 _LARGEST_COEFFICIENT, _LARGEST_TARGET = 100, 1e6
 
 
-def miqp(link: Link, options: Options) -> Design:
+def miqp(link: Link, given: Link, options: Options) -> Design:
     scip = optional_import("pyscipopt", "miqp", "method 'miqp'")
     weights = link.model.users * link.model.antennas
     if weights > MAX_WEIGHTS:
@@ -32,7 +32,7 @@ def miqp(link: Link, options: Options) -> Design:
         proofs.append(proved)
         return codes, exponents
 
-    design = best_iterate(link, options, solve)
+    design = best_iterate(link, given, options, solve)
     design.truncated = not all(proofs)
     return design
 

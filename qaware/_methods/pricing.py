@@ -12,6 +12,7 @@ from .._model import Model
 from .._numerics.spares import borrowed
 from . import continuous, realtime, rounding
 from .backoff import Attempt, back_off, falls_short
+from .conditioning import true_history
 from .effort import COARSE_LEVELS, Effort, Strategy, choose_strategy, least_error_cost, lightened
 from .interface import Design, Link, Options
 
@@ -20,26 +21,27 @@ from .interface import Design, Link, Options
 _ROUNDED_SHARE, _LEAST_BITS, _LEAST_ANTENNAS, _LEAST_USERS = 0.85, 2.0, 32, 4
 
 
-def pricing(link: Link, options: Options) -> Design:
+def pricing(link: Link, given: Link, options: Options) -> Design:
     """Every effort begins with realtime's answer, and replaces it only by a better one."""
     alphabet, model, count = options.alphabet, link.model, len(link.channel)
     may_go_on = options.effort in ("fast", "balanced") and _suits_going_on(model, alphabet)
     beams = np.empty((count, model.columns, model.antennas), complex) if may_go_on else None
-    best = realtime.design(link, alphabet, beams)
+    best = realtime.design(link, given, alphabet, beams)
     if options.effort == "realtime":
         return best.as_design(best.score.utility[:, None])
     strategy = choose_strategy(options.effort, alphabet.levels, model)
     history, is_warm = np.empty((count, strategy.usual.rounds)), np.zeros(count, bool)
-    if beams is not None and (is_warm := _can_go_on(link, alphabet, best, beams)).any():
+    if beams is not None and (is_warm := _can_go_on(given, alphabet, best, beams)).any():
         rows = np.flatnonzero(is_warm)
-        found, history[rows] = _from_beams(link[rows], options, strategy.usual, beams[rows])
+        found, history[rows] = _from_beams(link[rows], given[rows], options, strategy.usual, beams[rows])
         best.keep_better(rows, found)
     if not is_warm.all():
         rows = np.flatnonzero(~is_warm)
-        found, history[rows] = _from_scratch(link[rows] if is_warm.any() else link, alphabet, strategy)
+        links = (link[rows], given[rows]) if is_warm.any() else (link, given)
+        found, history[rows] = _from_scratch(*links, alphabet, strategy)
         best.keep_better(rows, found)
     steps = np.full(count, history.shape[1])
-    return best.as_design(link.true_history(np.maximum.accumulate(history, -1), steps, best.score.utility))
+    return best.as_design(true_history(given, np.maximum.accumulate(history, -1), steps, best.score.utility))
 
 
 def _suits_going_on(model: Model, alphabet: Alphabet) -> bool:
@@ -48,31 +50,31 @@ def _suits_going_on(model: Model, alphabet: Alphabet) -> bool:
     return is_large and not model.is_flat and model.objective != "max-min" and alphabet.levels > COARSE_LEVELS
 
 
-def _can_go_on(link: Link, alphabet: Alphabet, first: Attempt, beams: Array) -> Array:
+def _can_go_on(given: Link, alphabet: Alphabet, first: Attempt, beams: Array) -> Array:
     """Where realtime's beams are a sound start, and the heuristic has no chance."""
-    plain = Attempt.of(link, alphabet, *rounding.rounded(alphabet, beams))
-    is_sound = ~first.short & beams.any((1, 2)) & (first.score.rates.sum(-1) > _LEAST_BITS * link.model.columns)
+    plain = Attempt.of(given, alphabet, *rounding.rounded(alphabet, beams))
+    is_sound = ~first.short & beams.any((1, 2)) & (first.score.rates.sum(-1) > _LEAST_BITS * given.model.columns)
     return is_sound & (plain.score.utility < _ROUNDED_SHARE * first.score.utility)
 
 
-def _from_beams(link: Link, options: Options, effort: Effort, beams: Array) -> tuple[Attempt, Array]:
+def _from_beams(link: Link, given: Link, options: Options, effort: Effort, beams: Array) -> tuple[Attempt, Array]:
     ideal, searched = (
         continuous.continued(link.trimmed(), beams),
         link.trimmed(least_error_cost(options.effort, link.model)),
     )
     codes, exponents, history = _run(searched, ideal, options.alphabet, lightened(effort) if link.errors else effort)
-    return Attempt.of(link, options.alphabet, codes, exponents), history
+    return Attempt.of(given, options.alphabet, codes, exponents), history
 
 
-def _from_scratch(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Array]:
-    best, heuristic, history = _search(link, alphabet, strategy)
+def _from_scratch(link: Link, given: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Array]:
+    best, heuristic, history = _search(link, given, alphabet, strategy)
     if best.short.any():
-        back_off(link, alphabet, best, lambda weaker: _search(weaker, alphabet, strategy)[0])
+        back_off(link, given, alphabet, best, lambda weaker, part: _search(weaker, part, alphabet, strategy)[0])
         best.keep_better(np.arange(len(history)), heuristic)
     return best, history
 
 
-def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Attempt, Array]:
+def _search(link: Link, given: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt, Attempt, Array]:
     """The better of the search's answer and the heuristic's; the heuristic's; and the objective after each round."""
     link = link.trimmed()
     fixed_point = continuous.fixed_point(link)
@@ -82,7 +84,7 @@ def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt
     history = np.empty((len(codes), strategy.usual.rounds))
     crowded = np.zeros(len(codes), bool)
     if strategy.most_bits < math.inf:
-        crowded = link.as_designed().score(ideal.beams).rates.sum(-1) > strategy.most_bits
+        crowded = link.score(ideal.beams).rates.sum(-1) > strategy.most_bits
     for rows, effort in ((~crowded, strategy.usual), (crowded, strategy.crowded)):
         if rows.all():
             codes, exponents, history = _run(link, ideal, alphabet, effort)
@@ -90,8 +92,8 @@ def _search(link: Link, alphabet: Alphabet, strategy: Strategy) -> tuple[Attempt
             codes[rows], exponents[rows], history[rows] = _run(link[rows], ideal[rows], alphabet, effort)
     short = falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.allowed_loss)
     best, heuristic = (
-        replace(Attempt.of(link, alphabet, codes, exponents), short=short),
-        Attempt.of(link, alphabet, *refined),
+        replace(Attempt.of(given, alphabet, codes, exponents), short=short),
+        Attempt.of(given, alphabet, *refined),
     )
     best.keep_better(np.arange(len(codes)), heuristic)
     return best, heuristic, history

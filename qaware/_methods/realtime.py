@@ -1,6 +1,7 @@
 """Pricing at little more than the cost of rounding. docs/realtime.md has the stages."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,30 +29,33 @@ _KEPT_IF_COARSE = 0.7
 _FEW_BITS = 1.0
 
 
-def design(link: Link, alphabet: Alphabet, beams: Array | None = None) -> Attempt:
+def design(link: Link, given: Link, alphabet: Alphabet, beams: Array | None = None) -> Attempt:
     """One pass for each channel, and more for those on which it may have lost much.
 
     `beams` gets the first pass's beams before they were rounded, or zeros where they were not to be trusted.
     """
     strategy = choose_strategy("realtime", alphabet.levels, link.model)
     is_coarse, is_one_bit = alphabet.levels <= COARSE_LEVELS, alphabet.levels == 2
-    best = _attempt(link, alphabet, strategy, retries=is_one_bit, beams=beams)
+    best = _attempt(link, given, alphabet, strategy, retries=is_one_bit, beams=beams)
     if best.short.any():
         if is_coarse and not is_one_bit:
             rows = np.flatnonzero(best.short)
-            best.keep_better(rows, _attempt(link[rows], alphabet, strategy, retries=True))
-        back_off(link, alphabet, best, lambda weaker: _attempt(weaker, alphabet, strategy, retries=is_coarse))
+            best.keep_better(rows, _attempt(link[rows], given[rows], alphabet, strategy, retries=True))
+        back_off(
+            link, given, alphabet, best, partial(_attempt, alphabet=alphabet, strategy=strategy, retries=is_coarse)
+        )
     if is_coarse:
         # Few labels give every beam much the same power, as the textbook's beams do.
         rows = np.flatnonzero(is_one_bit | (best.score.rates.sum(-1) < _FEW_BITS * link.model.columns))
         if len(rows):
-            part = link[rows]
-            best.keep_better(rows, Attempt.of(part, alphabet, *rounding.rounded(alphabet, slnr.best_ratios(part))))
+            textbook = rounding.rounded(alphabet, slnr.best_ratios(link[rows]))
+            best.keep_better(rows, Attempt.of(given[rows], alphabet, *textbook))
     return best
 
 
 def _attempt(
     link: Link,
+    given: Link,
     alphabet: Alphabet,
     strategy: Strategy,
     *,
@@ -72,10 +76,10 @@ def _attempt(
     with borrowed(Realtime, model, alphabet, size, distortion, ideal_link and ideal_link.model, retries) as kernel:
         codes, exponents, rates, load, ceiling, served, doubtful = kernel.solve(link, ideal_link, ideal, beams)
     reached = utility(model.objective, rates, link.weights)
-    if link.is_conditioned:
-        score = link.score(alphabet.whole(codes, exponents))
+    if link.channel is not given.channel or link.errors is not given.errors:
+        score = given.score(alphabet.whole(codes, exponents))
     else:
-        score = Score(rates, load, utility(model.objective, rates, link.true_weights))
+        score = Score(rates, load, utility(model.objective, rates, given.weights))
     attempt = Attempt(codes, exponents, score, falls_short(model, ceiling, reached, served, strategy.allowed_loss))
     if alphabet.levels <= COARSE_LEVELS:
         attempt.short |= reached < _KEPT_IF_COARSE * ceiling
@@ -83,7 +87,7 @@ def _attempt(
         doubtful |= reached < _KEPT_BY_LEVELLING * ceiling
     if doubtful.any():
         rows = np.flatnonzero(doubtful)
-        other = _attempt(link[rows], alphabet, strategy, retries=retries, general=True)
+        other = _attempt(link[rows], given[rows], alphabet, strategy, retries=retries, general=True)
         attempt.keep_better(rows, other)
         attempt.short[rows] |= other.short
         if beams is not None:
@@ -92,7 +96,7 @@ def _attempt(
 
 
 def _with_distortion(link: Link, share: float) -> Link:
-    """For design only: this share of the power is sent as white noise."""
+    """This share of the power is sent as white noise."""
     parts, model = link.channel.view(float), link.model
     gains = np.einsum("bsrm,bsrm->br", parts, parts) / (model.bundle * model.antennas)
     return link.with_noise(1 + share * gains[:, None])

@@ -34,31 +34,31 @@ def _without_iterations(alphabet: Alphabet, beams: Array) -> Design:
     return Design(np.empty((len(codes), 0)), np.zeros(len(codes), np.intc), codes=codes, exponents=exponents)
 
 
-def wiener(link: Link, options: Options) -> Design:
+def wiener(link: Link, given: Link, options: Options) -> Design:
     return _without_iterations(options.alphabet, linear.wiener_filter(link))
 
 
-def zero_forcing(link: Link, options: Options) -> Design:
+def zero_forcing(link: Link, given: Link, options: Options) -> Design:
     return _without_iterations(options.alphabet, linear.zero_forcing(link))
 
 
-def eigen_zero_forcing(link: Link, options: Options) -> Design:
-    return zero_forcing(linear.principal(link), options)
+def eigen_zero_forcing(link: Link, given: Link, options: Options) -> Design:
+    return zero_forcing(linear.principal(link), given, options)
 
 
-def leakage(link: Link, options: Options) -> Design:
+def leakage(link: Link, given: Link, options: Options) -> Design:
     return _without_iterations(options.alphabet, slnr.best_ratios(link))
 
 
-def unaware(link: Link, options: Options) -> Design:
-    ideal = continuous.converge(link, options)
+def unaware(link: Link, given: Link, options: Options) -> Design:
+    ideal = continuous.converge(link, given, options)
     assert ideal.beams is not None
     codes, exponents = rounded(options.alphabet, ideal.beams)
     return Design(ideal.history, ideal.iterations, codes=codes, exponents=exponents)
 
 
-def heuristic(link: Link, options: Options) -> Design:
-    ideal = continuous.converge(link, options)
+def heuristic(link: Link, given: Link, options: Options) -> Design:
+    ideal = continuous.converge(link, given, options)
     assert ideal.beams is not None
     codes, exponents = refined(link.trimmed(), options.alphabet, ideal.beams)
     return Design(ideal.history, ideal.iterations, codes=codes, exponents=exponents)

@@ -30,7 +30,7 @@ def wmmse(
 
 
 def best_iterate(
-    link: Link, options: Options, solve: Callable[[Subproblem], Precoder], *, continuous: int = 0
+    link: Link, given: Link, options: Options, solve: Callable[[Subproblem], Precoder], *, continuous: int = 0
 ) -> Design:
     """Run the loop, the first `continuous` iterations with no quantizer.
 
@@ -40,10 +40,10 @@ def best_iterate(
     beams, history = starts, []
     for _ in range(continuous):
         beams = wmmse_step(link, beams)
-        history.append(link.score(beams).utility[0])
+        history.append(given.score(beams).utility[0])
     iterates = list(wmmse(link, beams, solve, alphabet, count_iterations(options) - continuous))
     rates = (
-        link[np.zeros(len(iterates), int)]
+        given[np.zeros(len(iterates), int)]
         .score(np.array([alphabet.beams(*found) for found in iterates]))
         .utility.tolist()
     )
@@ -59,17 +59,17 @@ def count_iterations(options: Options) -> int:
     return options.iterations or ITERATIONS
 
 
-def sphere_decoded(link: Link, options: Options, *, continuous: int = 0) -> Design:
+def sphere_decoded(link: Link, given: Link, options: Options, *, continuous: int = 0) -> Design:
     search = SphereSearch(options.alphabet, count_rows(link.model), link.model.antennas, options.max_nodes)
-    design = best_iterate(link, options, Bisection(search), continuous=continuous)
+    design = best_iterate(link, given, options, Bisection(search), continuous=continuous)
     design.truncated = search.truncated
     return design
 
 
-def half_aware(link: Link, options: Options) -> Design:
-    return sphere_decoded(link, options, continuous=count_iterations(options) - 1)
+def half_aware(link: Link, given: Link, options: Options) -> Design:
+    return sphere_decoded(link, given, options, continuous=count_iterations(options) - 1)
 
 
-def propagated(link: Link, options: Options) -> Design:
+def propagated(link: Link, given: Link, options: Options) -> Design:
     search = PropagationSearch(options.alphabet, count_rows(link.model), link.model.antennas)
-    return best_iterate(link, options, Bisection(search))
+    return best_iterate(link, given, options, Bisection(search))

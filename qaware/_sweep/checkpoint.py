@@ -33,7 +33,7 @@ class Checkpoint:
             raise ValueError(f"checkpoint {self.folder} is not a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
         manifest = self.folder / "sweep.json"
-        settings = json.loads(json.dumps(dataclasses.asdict(plan)))
+        settings = json.loads(json.dumps(dataclasses.asdict(plan) | {"conditions": plan.conditions.stated}))
         if manifest.exists():
             self.block, self.gain = _check_manifest(manifest, settings)
         elif any(entry.suffix != PARTIAL_SUFFIX for entry in self.folder.iterdir()):

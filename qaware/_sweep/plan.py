@@ -12,9 +12,10 @@ from .. import channels, estimates
 from .._alphabet import block_float
 from .._checks import Array
 from .._methods import METHODS
+from .._model import Conditions
 from .._motion import correlation_after
 from .._precode import precode
-from .._rates import abs2, noise_for_snr, rates, utility
+from .._rates import abs2, noise_for_snr, rates_under, utility
 from ..estimates._times import spread_out
 
 # The rows of a task's outcome.
@@ -37,8 +38,7 @@ class Task(NamedTuple):
 class SweepPlan:
     """`model` names a channel model, or is a digest of the given channels, whose mean |H|² is `gain`.
 
-    A drop is a band of `subcarriers` channels. `conditions` holds the deployed ones that differ from the defaults, and
-    `multipath` the same for that model's arguments.
+    A drop is a band of `subcarriers` channels. `multipath` holds the arguments of that model that were given.
     """
 
     model: str
@@ -54,7 +54,7 @@ class SweepPlan:
     csi_error_db: float | None
     options: dict[str, Any]
     subcarriers: int = 1
-    conditions: dict[str, Any] = field(default_factory=dict)
+    conditions: Conditions = field(default_factory=Conditions)
     multipath: dict[str, Any] = field(default_factory=dict)
     robust: bool = False
     clean: bool = False
@@ -63,15 +63,11 @@ class SweepPlan:
 
     @property
     def rows(self) -> int:
-        return self.users * self.conditions.get("user_antennas", 1)
+        return self.users * self.conditions.user_antennas
 
     @property
     def antennas(self) -> int:
         return self.array[0] * self.array[1]
-
-    @property
-    def objective(self) -> str:
-        return self.conditions.get("objective", "sum-rate")
 
     @property
     def curves(self) -> list[Curve]:
@@ -99,7 +95,7 @@ class SweepPlan:
         if curve.bits is not None:
             quantizer = block_float(self.format, curve.bits)
             keywords |= {"quantizer": quantizer} if quantizer else {"bits": curve.bits}
-        return {"method": curve.method, **keywords, **self.conditions}
+        return {"method": curve.method, **keywords, **self.conditions.stated}
 
     @property
     def correlation(self) -> float:
@@ -168,10 +164,9 @@ def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> tuple[Array, Arr
 
 def _score(plan: SweepPlan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
     """Each drop's sum rate and objective on the true channels. A short last bundle counts for less."""
-    shared = {name: plan.conditions[name] for name in plan.conditions.keys() - {"streams", "objective"}}
-    user_rates = rates(truth, matrix, noise, **shared)
-    starts = np.arange(0, plan.subcarriers, plan.conditions.get("bundle", 1))
+    user_rates = rates_under(plan.conditions, truth, matrix, noise)
+    starts = np.arange(0, plan.subcarriers, plan.conditions.bundle or 1)
     shares = np.diff(starts, append=plan.subcarriers) / plan.subcarriers
     heard = truth.reshape(*truth.shape[:2], plan.users, -1).any(-1)
-    values = utility(plan.objective, user_rates, np.logical_or.reduceat(heard, starts, 1).astype(float))
+    values = utility(plan.conditions.objective, user_rates, np.logical_or.reduceat(heard, starts, 1).astype(float))
     return (user_rates.sum(-1) * shares).sum(-1), (values * shares).sum(-1)

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import itertools
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 from .._checks import Array
 from .._extras import optional_import
 from .._files.atomic import atomic, check_target
+from .._methods import METHODS
 from .plan import SUM_RATE, UTILITY, SweepPlan
 
 # The name of each objective's value in a table, and on an axis.
@@ -20,21 +23,14 @@ _NAMES = {
     "max-min": ("min. rate", "Least rate"),
 }
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-# Colours that stay apart under colour blindness, and markers that do in grey.
-STYLES = {
-    "infinite": ("#000000", ""),
-    "pricing": ("#D55E00", "o"),
-    "sd": ("#0072B2", "s"),
-    "half-aware": ("#56B4E9", "D"),
-    "heuristic": ("#009E73", "^"),
-    "unaware": ("#777777", "v"),
-    "wiener": ("#CC79A7", "x"),
-    "zero-forcing": ("#332288", "X"),
-    "eigen-zero-forcing": ("#44AA99", "d"),
-    "leakage": ("#999933", "p"),
-    "ep": ("#E69F00", "P"),
-    "miqp": ("#882255", "*"),
-}
+# For methods that have no style of their own.
+_SPARE_STYLES = (("#AA3377", "h"), ("#117733", "<"), ("#663300", ">"), ("#6699CC", "8"), ("#EE8866", "+"))
+
+
+def styles(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """The colour and the marker of each of these methods."""
+    spares = itertools.cycle(_SPARE_STYLES)
+    return {name: (METHODS[name].style if name in METHODS else None) or next(spares) for name in dict.fromkeys(names)}
 
 
 class Point(NamedTuple):
@@ -126,9 +122,10 @@ class SweepResult:
         for point in self._shown():
             places = [point.snr_db] if not by_bits else [point.bits] if point.bits else resolutions
             curves.setdefault((point.method, None if by_bits else point.bits), []).extend((x, point) for x in places)
+        looks = styles(point.method for point in self.points)
         for (method, bits), pairs in curves.items():
             x, points = zip(*sorted(pairs, key=lambda pair: pair[0]), strict=True)
-            colour, marker = STYLES[method]
+            colour, marker = looks[method]
             dashes = ("-", "--", "-.", ":")[resolutions.index(bits) % 4] if bits else "-" if marker else "--"
             label = f"{method}, {bits} {'bits' if bits > 1 else 'bit'}" if bits and len(resolutions) > 1 else method
             axes.plot(
@@ -186,4 +183,4 @@ def summarise(plan: SweepPlan, outcomes: Array) -> SweepResult:
                 Point(curve.method, curve.bits, snr_db, plan.drops, **_estimate(outcomes[SUM_RATE, i, j]), **costs)
             )
     sum_rates, utilities = outcomes[[SUM_RATE, UTILITY]].reshape(2, len(points), plan.drops)
-    return SweepResult(tuple(points), sum_rates, plan.objective, utilities)
+    return SweepResult(tuple(points), sum_rates, plan.conditions.objective, utilities)

@@ -15,7 +15,7 @@ from .. import _checks
 from .._alphabet import FORMATS
 from .._extras import optional_import
 from .._methods import METHODS
-from .._model import OBJECTIVES
+from .._model import Conditions
 from .._motion import MOST_SECONDS
 from .._numerics.threads import CallingThread, count_workers, thread_pool
 from .._precode import precode
@@ -29,7 +29,6 @@ from .source import check_given_source, check_model_source, check_pool_source
 
 DEFAULT_METHODS = ("infinite", "pricing", "sd", "half-aware", "heuristic", "unaware")
 DEPLOYED_METHODS = ("infinite", "pricing", "unaware", "zero-forcing", "eigen-zero-forcing", "leakage")
-_DEFAULT_CONDITIONS = (("user_antennas", 1), ("objective", "sum-rate"))
 _MAX_RESULTS, _MOST_SOUNDINGS = 10**8, 1000
 # Each task holds about five copies of its drop, which are then 5 GB together.
 _MOST_DROP_ENTRIES = 2**26
@@ -130,13 +129,13 @@ def sweep(
     >>> result.sum_rates.shape
     (4, 5)
     """
+    conditions = Conditions.among(locals())
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(f"executor must be a concurrent.futures.Executor (Dask: client.get_executor()), not {executor}")
     if executor is not None and workers is not None:
         raise ValueError("give workers or executor, not both")
     threads = count_workers(-1 if workers is None else workers)
     seed = _checks.integer("seed", seed, 0)
-    conditions = _check_conditions(bundle, user_antennas, streams, power_group, objective)
     band = {"subcarriers": subcarriers, "delay_spread": delay_spread, "spacing": spacing}
     band |= {"age": age, "speed": speed, "frequency": frequency}
     band = {name: value for name, value in band.items() if value is not None}
@@ -153,9 +152,9 @@ def sweep(
     if clean and csi_error_db is None and not age:
         raise ValueError("clean needs csi_error_db or age, the error that it deals with")
     if methods is None:
-        methods = DEPLOYED_METHODS if conditions else DEFAULT_METHODS
+        methods = DEPLOYED_METHODS if conditions.stated else DEFAULT_METHODS
         # Releases 0.2 and 0.3 lacked the last of these, and their checkpoints resume as they began.
-        begun = stored_methods(checkpoint) if checkpoint is not None and conditions else None
+        begun = stored_methods(checkpoint) if checkpoint is not None and conditions.stated else None
         if begun in (list(methods[:-2]), list(methods[:-1])):
             methods = begun
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
@@ -200,14 +199,6 @@ def _distinct(name: str, values: Any, check: Callable[[Any], Any]) -> tuple[Any,
     if not checked or len(set(checked)) < len(checked):
         raise ValueError(f"{name} must hold at least one value, and none twice")
     return checked
-
-
-def _check_conditions(bundle: Any, user_antennas: Any, streams: Any, group: Any, objective: Any) -> dict[str, Any]:
-    """Those that differ from the defaults, as plain values that a checkpoint can hold."""
-    sizes = {"bundle": bundle, "user_antennas": user_antennas, "streams": streams, "power_group": group}
-    conditions: dict[str, Any] = {name: _checks.integer(name, n, 1) for name, n in sizes.items() if n is not None}
-    conditions["objective"] = _checks.choice("objective", objective, OBJECTIVES)
-    return {name: value for name, value in conditions.items() if (name, value) not in _DEFAULT_CONDITIONS}
 
 
 def _check_soundings(soundings: Any, period: Any, source: dict[str, Any]) -> dict[str, Any]:

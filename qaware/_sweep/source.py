@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks, channels
 from .._checks import Array
+from .._model import Conditions
 from .._rates import mean_gain
 
 MODELS = ("rician", "rayleigh", "multipath")
@@ -19,15 +20,15 @@ Given = Callable[[int], Array]
 
 
 def check_model_source(
-    name: str, drops: Any, users: Any, antennas: Any, band: dict[str, Any], conditions: dict[str, Any]
+    name: str, drops: Any, users: Any, antennas: Any, band: dict[str, Any], conditions: Conditions
 ) -> dict[str, Any]:
     """The fields of a plan that describe a model's channels. `band` holds the multipath arguments that were given."""
     _checks.choice("channel model", name, MODELS)
-    if name != "multipath" and (band or "bundle" in conditions):
+    if name != "multipath" and (band or conditions.bundle):
         raise ValueError(f"{next(iter(band), 'bundle')} needs frequencies, which {name!r} has not; use 'multipath'")
-    if name == "rician" and "user_antennas" in conditions:
+    if name == "rician" and conditions.user_antennas > 1:
         raise ValueError("the 'rician' model has one antenna a user; use 'multipath' for user_antennas")
-    subcarriers = _checks.integer("subcarriers", band.get("subcarriers", conditions.get("bundle", 1)), 1)
+    subcarriers = _checks.integer("subcarriers", band.get("subcarriers", conditions.bundle or 1), 1)
     multipath = {key: _checks.scalar(key, value) for key, value in band.items() if key != "subcarriers"}
     channels.multipath(1, 1, 1, 1, size=0, **multipath)  # type: ignore[arg-type]
     return {
@@ -51,7 +52,7 @@ def _check_array(antennas: Any) -> tuple[int, int]:
     return rows, count // rows
 
 
-def check_given_source(array: Any, drops: Any, conditions: dict[str, Any]) -> tuple[Given, dict[str, Any]]:
+def check_given_source(array: Any, drops: Any, conditions: Conditions) -> tuple[Given, dict[str, Any]]:
     """The user's channels, and the fields of a plan that describe them."""
     bands = _bands(_checks.channel("channels", array), conditions)
     count, subcarriers, users, _, antennas = bands.shape
@@ -66,7 +67,7 @@ def check_given_source(array: Any, drops: Any, conditions: dict[str, Any]) -> tu
 
 
 def check_pool_source(
-    array: Any, drops: Any, users: Any, seed: int, conditions: dict[str, Any]
+    array: Any, drops: Any, users: Any, seed: int, conditions: Conditions
 ) -> tuple[Given, dict[str, Any]]:
     """Groups drawn from the user's channels, and the fields of a plan that describe them."""
     group = _checks.integer("users", users, 1, _checks.MAX_USERS)
@@ -95,18 +96,18 @@ def check_pool_source(
     }
 
 
-def _bands(given: Array, conditions: dict[str, Any]) -> Array:
+def _bands(given: Array, conditions: Conditions) -> Array:
     """As (bands, subcarriers, users, user antennas, antennas)."""
-    if given.ndim < (3 if "bundle" in conditions else 2):
-        axes = "frequencies, users" if "bundle" in conditions else "users"
-        needs = "bundle needs" if "bundle" in conditions else "a sweep needs"
+    if given.ndim < (3 if conditions.bundle else 2):
+        axes = "frequencies, users" if conditions.bundle else "users"
+        needs = "bundle needs" if conditions.bundle else "a sweep needs"
         raise ValueError(f"{needs} channels of shape (..., {axes}, antennas), not {given.shape}")
     if not given.size:
         raise ValueError("channels is an empty batch")
-    size, (rows, antennas) = conditions.get("user_antennas", 1), given.shape[-2:]
+    size, (rows, antennas) = conditions.user_antennas, given.shape[-2:]
     if rows % size:
         raise ValueError(f"user_antennas={size} does not divide the {rows} rows of channels")
-    return given.reshape(-1, given.shape[-3] if "bundle" in conditions else 1, rows // size, size, antennas)
+    return given.reshape(-1, given.shape[-3] if conditions.bundle else 1, rows // size, size, antennas)
 
 
 def _digest(bands: Array) -> str:

@@ -1,0 +1,95 @@
+"""The arrays of a `PrecodingResult`, while the chunks of a batch fill them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import _advice
+from ._alphabet import Alphabet, BlockFloat, Quantizer
+from ._checks import Array
+from ._downlink.passes import assemble
+from ._methods.interface import Design, Link
+from ._model import Model
+from ._result import PrecodingResult
+
+
+class Output:
+    """The result's arrays over a flat batch, filled chunk by chunk. `labels` is None if there is no quantizer."""
+
+    def __init__(self, count: int, model: Model, power: float, labels: Alphabet | None) -> None:
+        self.power, self.labels = power, labels
+        shape, on_alphabet = (model.antennas, model.columns), 0 if labels is None else count
+        self.matrix, self.quantized = np.empty((count, *shape), complex), np.empty((on_alphabet, *shape), complex)
+        self.codes = np.empty((on_alphabet, *shape, 2), np.int32)
+        self.exponents = np.empty((on_alphabet, model.columns), np.int32)
+        self.rates = np.empty((count, model.users))
+        self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
+        self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
+        self.is_empty = np.zeros(count, bool)
+        self.histories: list[tuple[slice, Array]] = []
+        self.best_snrs: list[float] = []
+        self.idle_powers: list[float] = []
+
+    def store(self, rows: slice, given: Link, design: Design) -> None:
+        if self.labels is None:
+            assert design.beams is not None
+            score = design.score or given.score(design.beams)
+            self.scale[rows] = 1
+            factors = math.sqrt(self.power) / np.sqrt(score.load)
+            self.matrix[rows] = (design.beams.view(float) * factors[:, None, None]).view(complex).swapaxes(1, 2)
+        else:
+            assert design.codes is not None and design.exponents is not None
+            score = design.score or given.score(self.labels.whole(design.codes, design.exponents))
+            factors = math.sqrt(self.power) / np.sqrt(score.load)
+            self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
+            outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
+            assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
+            self.idle_powers.append(_advice.idle_power(given.model, self.labels, design.codes, score.rates))
+        self.rates[rows], self.utility[rows] = score.rates, score.utility
+        self.weighted[rows] = (given.weights * score.rates).sum(-1)
+        self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated
+        self.histories.append((rows, design.history))
+
+    def note_gains(self, rows: slice, given: Link, gains: Array) -> None:
+        """For the advice. `gains` holds the squared length of each row."""
+        # A channel so weak that its square underflows still differs from one that is zero.
+        self.best_snrs.append(gains.max() or (np.finfo(float).tiny if given.channel.any() else 0))
+        if not gains.all():
+            self.is_empty[rows] = ~given.channel.any((1, 2, 3))
+
+    def history(self) -> Array:
+        """Each channel's, with its last value repeated up to the longest."""
+        history = np.empty((len(self.iterations), max((chunk.shape[1] for _, chunk in self.histories), default=0)))
+        for rows, chunk in self.histories:
+            if history.shape[1] <= 1:
+                history[rows] = chunk
+            else:
+                columns = np.minimum(np.arange(history.shape[1]), self.iterations[rows, None] - 1)
+                history[rows] = np.take_along_axis(chunk, columns, 1)
+        return history
+
+    def result(
+        self, batch: tuple[int, ...], method: str, quantizer: Quantizer | BlockFloat, settings: dict[str, Any]
+    ) -> PrecodingResult:
+        def shaped(array: Array) -> Any:
+            return array.reshape(batch + array.shape[1:]) if batch else array[0]
+
+        has_codes = self.labels is not None
+        return PrecodingResult(
+            matrix=shaped(self.matrix),
+            quantized=shaped(self.quantized) if has_codes else None,
+            scale=shaped(self.scale),
+            codes=shaped(self.codes) if has_codes else None,
+            exponents=shaped(self.exponents) if isinstance(quantizer, BlockFloat) else None,
+            rates=shaped(self.rates),
+            sum_rate=shaped(self.rates.sum(-1)),
+            weighted_sum_rate=shaped(self.weighted),
+            quantizer=quantizer if has_codes else None,
+            method=method,
+            iterations=shaped(self.iterations),
+            history=shaped(self.history()),
+            truncated=shaped(self.truncated),
+            utility=shaped(self.utility),
+            _settings=settings,
+        )
