@@ -118,6 +118,24 @@ def test_what_has_two_readings_is_named(text, message, tmp_path):
     assert re.search(message, outcome(tmp_path / "H.csv")[1])
 
 
+@pytest.mark.parametrize("name", ["id", "ID", "user", "ue_id", "index"])
+@pytest.mark.parametrize("form", ["{:.1f}", "{:.18e}"])
+@pytest.mark.parametrize("identifiers", [(1, 2, 3), (17, 4, 250)])
+@pytest.mark.parametrize("kind", [np.real, np.asarray])
+def test_identifiers_written_with_decimals_are_no_antenna(name, form, identifiers, kind, tmp_path):
+    H = kind(np.round(rayleigh(3, 3, rng=0), 3))
+    rows = [",".join([form.format(i), *map(str, row)]) for i, row in zip(identifiers, H, strict=True)]
+    (tmp_path / "H.csv").write_text("\n".join([f"{name},h1,h2,h3", *rows]))
+    read, said = outcome(tmp_path / "H.csv")
+    np.testing.assert_array_equal(read, H)
+    assert not said
+
+
+def test_whole_numbers_under_an_antenna_s_name_are_read(tmp_path):
+    (tmp_path / "H.csv").write_text("h1,h2,h3\n1.0,0.5,2.0")
+    np.testing.assert_array_equal(qaware.load_channel(tmp_path / "H.csv"), [[1, 0.5, 2]])
+
+
 def test_the_command_says_which_labels_it_skipped(cli, tmp_path):
     (tmp_path / "H.csv").write_text("ue_id,a,b,c\n17,1j,2j,3\n42,3j,1+1j,4j\n")
     status, out, err = cli("precode", tmp_path / "H.csv", "--snr-db", "10")

@@ -67,6 +67,11 @@ def _counts(cells: list[str]) -> bool:
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
+def _is_whole(cell: str) -> bool:
+    value = number(cell)
+    return isinstance(value, float) and value.is_integer()
+
+
 def _is_word(cell: str) -> bool:
     return not (_LIKE_DATA.match(cell) or _INSIDE.search(cell) or number(cell) is not None)
 
@@ -93,9 +98,12 @@ def _is_heading(rows: list[Line], at: int) -> bool:
 
 
 def _is_label(cells: list[str], names: list[str], beside_complex: bool) -> bool:
-    """Words; or integers that stand beside complex numbers, or under `names[0]` if that is an identifier's."""
+    """Words; integers beside complex numbers; or whole numbers under `names[0]`, if that is an identifier's."""
+    is_identifier = any(map(_IDENTIFIER.fullmatch, names[:1]))
     if all(map(_INTEGER.fullmatch, cells)):
-        return beside_complex or any(map(_IDENTIFIER.fullmatch, names[:1]))
+        return beside_complex or is_identifier
+    if all(map(_is_whole, cells)):  # as a table of one numeric type writes its identifiers
+        return is_identifier and bool(names[0])
     return any(cells) and all(map(_is_word, cells)) and bool(cells[1:] or names or cells[0].startswith("label "))
 
 
@@ -112,9 +120,9 @@ def _doubt_labels(labels: dict[int, list[str]], antennas: int) -> list[str]:
     repeating = [i for i, cells in labels.items() if len(set(cells)) < max(len(cells), 2)]
     if antennas == 1 and len(repeating) > 1 and len(labels[repeating[0]]) > 1:
         raise ValueError(f"columns {repeating} repeat, as in a long table; pivot it to one row for each user")
-    whole = [i for i in repeating if _INTEGER.fullmatch(labels[i][0]) and len(repeating) == len(labels)]
+    whole = [i for i in repeating if _is_whole(labels[i][0]) and len(repeating) == len(labels)]
     hiding = [i for i, cells in labels.items() if all(re.search(r"[\s:=][+-]?\d*[.,]\d+(e.\d+)?$", c) for c in cells)]
-    advice = "if it holds an antenna, give that a column of its own, with numbers like 1.0"
+    advice = "if it holds an antenna, give that a column of its own, with a name like h1 and numbers like 1.0"
     return [f"column {i} was skipped as labels, but has numbers that name no user; {advice}" for i in whole + hiding]
 
 
