@@ -172,6 +172,12 @@ def test_tshark_reads_back_the_exact_weights(cli, tmp_path):
         assert any(np.array_equal(np.rint(shown * factor), mantissas) for factor in (1, 2**15))
 
 
+def test_a_short_frame_is_padded_to_ethernet_s_least_length(tmp_path):
+    qaware.save(qaware.precode(rayleigh(1, 8, rng=0), 0.1, quantizer=qaware.BlockFloat(2)), tmp_path / "P.pcap")
+    frame = (tmp_path / "P.pcap").read_bytes()[24 + 16 :]  # after the headers of the file and of the record
+    assert len(frame) == 60
+
+
 def compress_again(weights, width):
     """As a sender that is given int16 does: each beam's exponent from its largest magnitude, then a shift."""
     parts = np.stack([weights.real, weights.imag]).astype(int)

@@ -95,7 +95,7 @@ def write_capture(path: Path, result: PrecodingResult, carrier: Carrier | None) 
         stream.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, 1))
         for slot, index in enumerate(np.ndindex(batch)):
             for section in _carrier_sections(result, index, carrier) if carrier else _channel_sections(result, index):
-                frame = _frame(slot, sent[section.stream], section).ljust(_SHORTEST_FRAME if carrier else 0, b"\0")
+                frame = _frame(slot, sent[section.stream], section).ljust(_SHORTEST_FRAME, b"\0")
                 sent[section.stream] += 1
                 stream.write(struct.pack("<4I", *divmod(slot * _SLOT_MICROSECONDS, 10**6), len(frame), len(frame)))
                 stream.write(frame)
