@@ -172,3 +172,43 @@ def test_sweep_draws_users_from_a_file(cli):
 def test_help(cli, command):
     status, out, _ = cli(command, "--help")
     assert (status, "--period SECONDS" in out) == (0, True)
+
+
+@pytest.fixture
+def soundings():
+    np.save("X.npy", [qaware.channels.multipath(2, 2, 2, 12, age=0.01 * t, rng=0) for t in range(4)])
+    return "precode X.npy --axes tfkm --snr-db 20 --error-power 0.01"
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ("--bits 17", "bits"),
+        ("--weights 1,2,3", "weights"),
+        ("--iterations 0", "iterations"),
+        ("--method unaware --effort fast", "effort"),
+        ("--method sd --objective max-min", "objective"),
+    ],
+)
+@pytest.mark.parametrize("estimate", ["--period 0.01 --age 0.005", "--clean"])
+def test_a_bad_flag_is_refused_before_the_estimate_is_made(cli, soundings, estimate, flags, named):
+    status, out, err = cli(*f"{soundings} {estimate} {flags}".split())
+    assert status == 2
+    assert named in err
+    assert "Predicted" not in out
+    assert "Cleaned" not in out
+
+
+@pytest.mark.parametrize("flags", ["--period 0.01 --age 0.005", "--correlation 0.9"])
+def test_a_method_that_takes_no_covariance_is_refused_in_the_command_s_words(cli, soundings, flags):
+    status, _, err = cli(*f"{soundings} --method sd {flags}".split())
+    assert status == 2
+    assert "Leave out --method" in err
+
+
+@pytest.mark.parametrize(("frequency", "warns"), [(3.5, True), (3500, True), (3.5e9, False)])
+@pytest.mark.filterwarnings("always")
+def test_a_frequency_in_another_unit_gets_a_warning(cli, soundings, frequency, warns):
+    for command in (soundings, "sweep --model multipath --drops 1 --snr-db 10 --methods unaware"):
+        status, _, err = cli(*f"{command} --age 0.005 --speed 1 --frequency {frequency}".split())
+        assert (status, "taken as hertz" in err) == (0, warns)

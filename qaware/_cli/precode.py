@@ -2,13 +2,17 @@
 
 import argparse
 import contextvars
+import inspect
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._alphabet import BlockFloat, block_float
+from .._call import Call
 from .._checks import Array
+from .._methods import METHODS
 from .._model import Conditions
 from .._motion import MOST_SECONDS, correlation_after
 from .._precode import precode
@@ -37,16 +41,18 @@ def run(options: argparse.Namespace) -> None:
     if "t" in (options.axes or "") and options.period is None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
+    keywords = {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
+    keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
     if is_estimated:
+        _check_design(channel[..., -1, :, :, :] if options.period else channel, noise, keywords)
         estimate = _estimate(channel, options)
+        _check_method(options.method, estimate)
         _say_filled(np.asarray(channel.any((-4, -1) if options.period else -1)), estimate)
     else:
         estimate = Estimate(channel, options.error_power, None)
 
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
-    keywords = {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
-    keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
     result = context.run(precode, estimate, noise, workers=_workers(options), **keywords)
 
     notes = {name: getattr(options, name) for name in _ALSO_SAVED} | shared.file_request(options)._asdict()
@@ -93,6 +99,21 @@ def _check_outputs(
         plan_carrier(channel.shape[-3], options.bundle, (model.antennas, model.columns), quantizer, **layout)
     elif ".pcap" in suffixes:
         check_channels(model.antennas, quantizer)
+
+
+def _check_design(channel: Array, noise: float, keywords: dict[str, Any]) -> None:
+    """Refuse, before the estimate is made, what `precode` would refuse after it."""
+    arguments = inspect.signature(precode).bind(channel, noise, **keywords)
+    arguments.apply_defaults()
+    Call(arguments.arguments)
+
+
+def _check_method(method: str, estimate: Estimate) -> None:
+    if estimate.error_covariance is not None and not METHODS[method].general:
+        raise ValueError(
+            f"--method {method} cannot allow for the errors of a predicted or old channel. Leave out --method, or "
+            "precode the soundings as they are: without --period, --age and --correlation"
+        )
 
 
 def _find_noise(options: argparse.Namespace, channel: Array) -> float:
