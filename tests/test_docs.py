@@ -62,6 +62,17 @@ def test_the_matlab_script(tmp_path):
     assert (tmp_path / "precoder.mat").exists()
 
 
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
+def test_the_matlab_lines_that_rebuild_a_batch(tmp_path):
+    """As many matrices as antennas is the case in which a wrong shape gives no error."""
+    H = qaware.channels.rayleigh(3, 4, size=4, rng=0) * [[1], [0.3], [0.1]]
+    qaware.save(qaware.precode(H, 0.01, quantizer=qaware.BlockFloat(3)), tmp_path / "precoder.mat")
+    (script,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "files.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "example.m").write_text(script + "disp(size(P))")
+    printed = subprocess.check_output(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, env=ENVIRONMENT)
+    assert printed.split() == [b"4", b"4", b"3"]
+
+
 def test_the_citation_and_the_changelog_name_this_release():
     assert f"\nversion: {qaware.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
     assert re.findall(r"\n## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[0] == qaware.__version__
