@@ -3,28 +3,33 @@
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import channels, estimates
-from .._alphabet import block_float
+from .._alphabet import Quantizer, block_float
 from .._checks import Array
-from .._methods import METHODS
-from .._model import Conditions
+from .._methods import METHODS, Method
+from .._model import Conditions, result_shape
 from .._motion import correlation_after
 from .._precode import precode
 from .._rates import abs2, noise_for_snr, rates_under, utility
 from ..estimates._times import spread_out
+from .own import OwnMethod
 
 # The rows of a task's outcome.
 SUM_RATE, SECONDS, TRUNCATED, UTILITY = MEASURES = range(4)
 _MOTION = {"age", "speed", "frequency"}
 
 
+def traits(method: str | OwnMethod) -> Method | OwnMethod:
+    return METHODS[method] if isinstance(method, str) else method
+
+
 class Curve(NamedTuple):
-    method: str
+    method: str | OwnMethod
     bits: int | None
 
 
@@ -48,7 +53,7 @@ class SweepPlan:
     drops: int
     seed: int
     snr_db: tuple[float, ...]
-    methods: tuple[str, ...]
+    methods: tuple[str | OwnMethod, ...]
     bits: tuple[int, ...]
     format: str
     csi_error_db: float | None
@@ -74,15 +79,24 @@ class SweepPlan:
         return [
             Curve(method, bits)
             for method in self.methods
-            for bits in (self.bits if "quantizer" in METHODS[method].options else [None])
+            for bits in (self.bits if "quantizer" in traits(method).options else [None])
         ]
 
     @property
     def natural_block(self) -> int:
         """Drops in a task: few enough that little is lost if it is killed, enough to hide its overhead."""
-        if any(METHODS[method].slow for method in self.methods):
+        if any(traits(method).slow for method in self.methods):
             return 1
         return max(1, min(32, 2048 // (self.subcarriers * self.rows * self.antennas)))
+
+    def parts(self) -> tuple["SweepPlan", "SweepPlan"]:
+        """One for qaware's methods, which a checkpoint keeps, and one for the user's functions."""
+        named = tuple(method for method in self.methods if isinstance(method, str))
+        used = {name for method in named for name in METHODS[method].options}
+        return (
+            replace(self, methods=named, options={name: self.options[name] for name in self.options if name in used}),
+            replace(self, methods=tuple(method for method in self.methods if method not in named)),
+        )
 
     def tasks(self, block: int) -> Iterator[Task]:
         for first in range(0, self.drops, block):
@@ -91,11 +105,10 @@ class SweepPlan:
 
     def arguments(self, curve: Curve) -> dict[str, Any]:
         """The keywords of `precode` for one curve."""
-        keywords = {name: value for name, value in self.options.items() if name in METHODS[curve.method].options}
+        keywords = {name: value for name, value in self.options.items() if name in traits(curve.method).options}
         if curve.bits is not None:
-            quantizer = block_float(self.format, curve.bits)
-            keywords |= {"quantizer": quantizer} if quantizer else {"bits": curve.bits}
-        return {"method": curve.method, **keywords, **self.conditions.stated}
+            keywords["quantizer"] = block_float(self.format, curve.bits) or Quantizer(2**curve.bits)
+        return keywords | self.conditions.stated | ({"method": curve.method} if curve.method in METHODS else {})
 
     @property
     def correlation(self) -> float:
@@ -126,18 +139,33 @@ def run_task(plan: SweepPlan, task: Task, given: Array | None) -> Array:
     *past, now = plan.times
     truth = np.array([plan.draw(drop, now) for drop in drops]) if given is None else given
     sounded = np.array([[plan.draw(drop, moment) for moment in past] for drop in drops]) if now else truth[:, None]
-    estimate, error_power, covariance = _estimate(plan, drops, sounded)
+    estimate = _estimate(plan, drops, sounded)
     noise = noise_for_snr(plan.snr_db[task.snr_index], gain=plan.gain)
     outcome = np.empty((len(MEASURES), len(plan.curves), len(drops)))
     for i, curve in enumerate(plan.curves):
-        # The paper's searches take no covariance, but they too design on the same estimates.
-        keywords, shared = plan.arguments(curve), covariance if METHODS[curve.method].general else None
         start = _seconds()
-        result = precode(estimate, noise, error_power=error_power, error_covariance=shared, **keywords)
-        outcome[SECONDS, i] = (_seconds() - start) / result.truncated.size
-        outcome[TRUNCATED, i] = result.truncated.mean(-1)
-        outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, result.matrix, noise)
+        matrix, truncated = _design(plan, curve, estimate, noise)
+        outcome[SECONDS, i] = (_seconds() - start) / truncated.size
+        outcome[TRUNCATED, i] = truncated.mean(-1)
+        outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, matrix, noise)
     return outcome
+
+
+def _design(plan: SweepPlan, curve: Curve, estimate: dict[str, Array], noise: float) -> tuple[Array, Array]:
+    """The matrices (drops, bundles, antennas, columns), and whether each is truncated."""
+    keywords: dict[str, Any] = plan.arguments(curve) | estimate
+    if isinstance(curve.method, str):
+        if not METHODS[curve.method].general:
+            keywords.pop("error_covariance", None)  # the paper's searches still design on the same estimates
+        result = precode(noise_power=noise, **keywords)
+        return result.matrix, result.truncated
+    model = plan.conditions.model(estimate["H"].shape)
+    batch = shown = result_shape(estimate["H"].shape[:-2], model)
+    if plan.subcarriers == 1 and not plan.conditions.bundle:  # a function gets no frequency axis that nobody asked for
+        keywords, shown = keywords | {name: array[:, 0] for name, array in estimate.items()}, batch[:1]
+    size = (model.antennas, model.columns)
+    matrix, truncated = curve.method.design(keywords.pop("H"), noise, keywords, (*shown, *size))
+    return matrix.reshape(*batch, *size), truncated.reshape(batch)
 
 
 def _seconds() -> float:
@@ -145,8 +173,8 @@ def _seconds() -> float:
     return time.perf_counter() if sys.platform == "win32" else time.thread_time()
 
 
-def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> tuple[Array, Array | None, Array | None]:
-    """What the methods design on, and its errors. `sounded` is (drops, soundings, band, rows, antennas)."""
+def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> dict[str, Array]:
+    """`H` to design on, and the errors that are known. `sounded` is (drops, soundings, band, rows, antennas)."""
     variance = np.zeros(sounded.shape[:-1])
     if plan.csi_error_db is not None:
         seeds, size = ([plan.seed, drop, 1] for drop in drops), sounded.shape[1:3]
@@ -158,8 +186,8 @@ def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> tuple[Array, Arr
     elif plan.clean:
         e = estimates.clean(sounded[:, 0], variance[:, 0, ..., None], correlation=plan.correlation)
     else:
-        return sounded[:, 0], variance[:, 0] if plan.robust else None, None
-    return e.H, e.error_power, e.error_covariance
+        return {"H": sounded[:, 0]} | ({"error_power": variance[:, 0]} if plan.robust else {})
+    return {name: array for name, array in vars(e).items() if array is not None}
 
 
 def _score(plan: SweepPlan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:

@@ -180,7 +180,7 @@ def summarise(plan: SweepPlan, outcomes: Array) -> SweepResult:
             _, seconds, truncated, _ = outcomes[:, i, j].mean(-1).tolist()
             costs = {"seconds_per_channel": seconds, "truncated_share": truncated}
             points.append(
-                Point(curve.method, curve.bits, snr_db, plan.drops, **_estimate(outcomes[SUM_RATE, i, j]), **costs)
+                Point(str(curve.method), curve.bits, snr_db, plan.drops, **_estimate(outcomes[SUM_RATE, i, j]), **costs)
             )
     sum_rates, utilities = outcomes[[SUM_RATE, UTILITY]].reshape(2, len(points), plan.drops)
     return SweepResult(tuple(points), sum_rates, plan.conditions.objective, utilities)

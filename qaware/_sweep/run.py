@@ -22,7 +22,8 @@ from .._precode import precode
 from .._progress import has_viewer, progress_bar
 from .checkpoint import Checkpoint, stored_methods
 from .execute import Workers, execute
-from .plan import SweepPlan
+from .own import OwnMethod
+from .plan import SweepPlan, traits
 from .remote import RemoteWorkers
 from .result import SweepResult, summarise
 from .source import check_given_source, check_model_source, check_pool_source
@@ -41,7 +42,7 @@ def sweep(
     *,
     snr_db: float | Sequence[float] = (0, 10, 20, 30, 40),
     bits: int | Sequence[int] = 3,
-    methods: str | Sequence[str] | None = None,
+    methods: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None = None,
     format: str = "uniform",
     drops: int | None = None,
     users: int | None = None,
@@ -80,7 +81,8 @@ def sweep(
         rows that are not zero. With `bundle`, their last batch axis is frequency, and a drop is a whole band.
     snr_db, bits, methods : one value or a sequence
         The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"leakage"`` and the
-        two kinds of zero-forcing take the place of the paper's searches.
+        two kinds of zero-forcing take the place of the paper's searches. A method can also be your own
+        ``function(H, noise_power, **options)``, which returns matrices or a `PrecodingResult`.
     format : {"uniform", "bfp", "bfp-symmetric"}
         Whether `bits` are those of a `Quantizer`, of a `BlockFloat` or of a symmetric one.
     drops : int, optional
@@ -162,7 +164,7 @@ def sweep(
         **source,
         seed=seed,
         snr_db=_distinct("snr_db", snr_db, lambda value: _checks.scalar("snr_db", value, -300, 300)),
-        methods=_distinct("methods", methods, lambda value: _checks.choice("method", value, METHODS)),
+        methods=_distinct("methods", methods, _check_method),
         bits=_distinct("bits", bits, lambda value: _checks.integer("bits", value, 1, 16)),
         format=_checks.choice("format", format, FORMATS),
         csi_error_db=None if csi_error_db is None else _checks.scalar("csi_error_db", csi_error_db, -300, 100),
@@ -177,21 +179,29 @@ def sweep(
         **_check_soundings(soundings, period, source),
     )
     _check_plan(plan)
-    store = None if checkpoint is None else Checkpoint(checkpoint, plan)
-    if store is not None:
+    store, kept = None, plan.parts()[0]
+    if checkpoint is not None and kept.methods:
+        store = Checkpoint(checkpoint, kept)
         plan = replace(plan, gain=store.gain)
+    # qaware's methods run first, so a function that fails costs none of their work.
+    runs = [(part, keeper) for part, keeper in zip(plan.parts(), (store, None), strict=True) if part.methods]
     with ExitStack() as stack:
         advance: Callable[[int], object] = int
         if progress and has_viewer():
-            advance = stack.enter_context(progress_bar(plan.drops * len(plan.snr_db), "drop"))
+            advance = stack.enter_context(progress_bar(len(runs) * plan.drops * len(plan.snr_db), "drop"))
         if executor is not None:
             crew: Workers = RemoteWorkers(executor, _WINDOW)
-        elif all(METHODS[method].threaded for method in plan.methods):
+        elif all(traits(method).threaded for method in plan.methods):
             crew = Workers(stack.enter_context(thread_pool(threads)), 2 * threads)
         else:
             crew = Workers(CallingThread(), 1)
-        outcomes = execute(plan, given, crew, store, advance)
-    return summarise(plan, outcomes)
+        outcomes = np.concatenate([execute(part, given, crew, keeper, advance) for part, keeper in runs], 1)
+    done = [curve for part, _ in runs for curve in part.curves]
+    return summarise(plan, outcomes[:, [done.index(curve) for curve in plan.curves]])
+
+
+def _check_method(method: Any) -> str | OwnMethod:
+    return OwnMethod.of(method) if callable(method) else _checks.choice("method", method, METHODS)
 
 
 def _distinct(name: str, values: Any, check: Callable[[Any], Any]) -> tuple[Any, ...]:
@@ -218,8 +228,12 @@ def _check_soundings(soundings: Any, period: Any, source: dict[str, Any]) -> dic
 
 
 def _check_plan(plan: SweepPlan) -> None:
+    names = [str(method) for method in plan.methods]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two methods have the name {name!r}; give each function its own __name__")
     for name in plan.options:
-        if not any(name in METHODS[method].options for method in plan.methods):
+        if not any(name in traits(method).options for method in plan.methods):
             raise ValueError(f"none of the methods uses {name}")
     if plan.drops * len(plan.snr_db) * len(plan.curves) > _MAX_RESULTS:
         raise ValueError(f"drops={plan.drops:,} would give more than {_MAX_RESULTS:,} results; split the sweep by seed")

@@ -1,0 +1,127 @@
+"""A user's functions among the methods of a sweep."""
+
+import functools
+import multiprocessing
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import qaware
+
+SMALL = {"snr_db": [10, 20], "drops": 3}
+BAND = {"channels": "multipath", "subcarriers": 13, "spacing": 360e3, "users": 2, "antennas": 8}
+
+
+def inverse(H, noise_power, **options):
+    return 7 * np.linalg.pinv(H)
+
+
+def same(H, noise_power, **options):
+    return qaware.precode(H, noise_power, **options)
+
+
+def test_a_function_s_rates_are_those_of_the_closed_form():
+    H = 1e-3 * qaware.channels.rayleigh(3, 5, size=4, rng=0)
+    result = qaware.sweep(H, methods=inverse, snr_db=20)
+    power, noise = np.sum(abs(np.linalg.pinv(H)) ** 2, (1, 2)), np.mean(abs(H) ** 2) / 100
+    np.testing.assert_allclose(result.sum_rates[0], 3 * np.log2(1 + 1 / (power * noise)))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"bits": [2, 3], "effort": "fast"},
+        {"csi_error_db": -10, "robust": True, "format": "bfp"},
+        BAND | {"bundle": 4, "user_antennas": 2, "streams": 1, "power_group": 4, "objective": "proportional-fair"},
+        BAND | {"csi_error_db": -15, "soundings": 3, "period": 0.01, "age": 0.005},
+        BAND | {"subcarriers": 1, "clean": True, "age": 0.005},
+        BAND | {"subcarriers": 1, "bundle": 2},
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_function_gets_all_that_precode_gets(settings):
+    result = qaware.sweep(methods=[same, "pricing"], **SMALL, **{"effort": "realtime"} | settings)
+    assert (result.points[0].method, result.points[-1].method) == ("same", "pricing")
+    np.testing.assert_allclose(*np.split(result.utilities, 2))
+
+
+def test_a_function_that_overwrites_its_input_harms_nobody():
+    def vandal(H, noise_power, error_power, **options):
+        P = inverse(H, noise_power)
+        H[...], error_power[...] = 0, np.nan
+        return P
+
+    settings = SMALL | {"csi_error_db": -20, "robust": True}
+    result, alone = (qaware.sweep(methods=methods, **settings) for methods in ([vandal, same], [inverse, "pricing"]))
+    np.testing.assert_allclose(result.sum_rates, alone.sum_rates)
+
+
+def test_a_function_is_in_the_table_the_csv_and_the_plot(tmp_path):
+    pytest.importorskip("matplotlib")
+    result = qaware.sweep(
+        methods=[functools.partial(inverse, unused=1), "unaware", lambda H, *_, **__: H.conj().swapaxes(1, 2)], **SMALL
+    )
+    result.to_csv(tmp_path / "rates.csv")
+    assert "\ninverse " in str(result)
+    assert "\ninverse,3,10" in (tmp_path / "rates.csv").read_text()
+    assert [line.get_label() for line in result.plot().axes[0].lines] == ["inverse", "unaware", "<lambda>"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (lambda H: H, r"shape \(3, 4, 16\).*\(3, 16, 4\)"),
+        (lambda H: np.linalg.pinv(H[0]), r"shape \(16, 4\)"),
+        (lambda H: np.linalg.pinv(H)[..., :2], r"shape \(3, 16, 2\)"),
+        (lambda H: np.nan * np.linalg.pinv(H), "finite|NaN"),
+        (lambda H: None, "its answer"),
+        (lambda H: 1 / 0, "ZeroDivisionError"),
+    ],
+)
+def test_a_fault_names_the_function_and_leaves_the_finished_work(answer, cause, tmp_path):
+    def mine(H, noise_power, **options):
+        return answer(H)
+
+    with pytest.raises(ValueError, match=f"method 'mine'.*({cause})"):
+        qaware.sweep(methods=[mine, "unaware"], checkpoint=tmp_path, **SMALL)
+    assert len(list(tmp_path.glob("*.npz"))) == 2
+
+
+def test_a_function_neither_enters_a_checkpoint_nor_ties_it(tmp_path):
+    first = qaware.sweep(methods="unaware", checkpoint=tmp_path, **SMALL)
+    stored = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for function in (inverse, same):
+        result = qaware.sweep(methods=["unaware", function], effort="fast", checkpoint=tmp_path, **SMALL)
+        assert result.points[:2] == first.points  # with the very same times, so they were not computed again
+        alone = qaware.sweep(methods=function, effort="fast", checkpoint=tmp_path, **SMALL)
+        np.testing.assert_array_equal(result.sum_rates[2:], alone.sum_rates)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == stored
+
+
+def test_two_methods_with_one_name_are_refused():
+    with pytest.raises(ValueError, match="two methods have the name 'inverse'"):
+        qaware.sweep(methods=[inverse, functools.partial(inverse)])
+
+
+def test_a_function_that_cannot_be_sent_is_named():
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="method 'inverse' cannot be sent"):
+        qaware.sweep(methods=functools.partial(inverse, lock=threading.Lock()), executor=pool, **SMALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["processes", "dask"])
+def test_functions_run_in_other_processes(kind):
+    distributed = pytest.importorskip("distributed")
+    methods = ["unaware", lambda H, noise_power, **options: np.linalg.pinv(H)]
+    if kind == "dask":
+        owner = distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    else:
+        owner = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with owner:
+        executor = owner.get_executor() if kind == "dask" else owner
+        result = qaware.sweep(methods=methods, executor=executor, **SMALL)
+        with pytest.raises(ValueError, match="method '<lambda>' raised ModuleNotFoundError"):
+            qaware.sweep(methods=lambda *_, **__: __import__("absent_module"), executor=executor, **SMALL)
+    np.testing.assert_allclose(result.sum_rates, qaware.sweep(methods=methods, **SMALL).sum_rates)
