@@ -58,8 +58,8 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
 def test_the_matlab_script(tmp_path):
     (script,) = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs" / "simulator.md").read_text("utf-8"), re.DOTALL)
     (tmp_path / "example.m").write_text(script)
-    subprocess.run(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, check=True, env=ENVIRONMENT)
-    assert (tmp_path / "precoder.mat").exists()
+    printed = subprocess.check_output(["octave", "--no-gui", "--norc", "example.m"], cwd=tmp_path, env=ENVIRONMENT)
+    assert 30 < float(printed) < 36
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")

@@ -9,9 +9,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import precode, precode_flags, sweep
+from . import matlab, precode, precode_flags, sweep
 
-_COMMANDS = (("precode", precode, precode_flags.add_arguments), ("sweep", sweep, sweep.add_arguments))
+_COMMANDS = (
+    ("precode", precode, precode_flags.add_arguments),
+    ("sweep", sweep, sweep.add_arguments),
+    ("matlab", matlab, matlab.add_arguments),
+)
 
 
 def _as_value(argument: str) -> str:
@@ -22,7 +26,7 @@ def _as_value(argument: str) -> str:
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="qaware", description="Fronthaul quantization-aware MU-MIMO precoding.")
     parser.add_argument("--version", action="version", version=f"qaware {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{precode,sweep}")
+    commands = parser.add_subparsers(required=True, metavar="{precode,sweep,matlab}")
     for name, module, add_arguments in _COMMANDS:
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         add_arguments(command)
