@@ -57,7 +57,9 @@ def test_pages_and_conditions_give_python_s_answer(octave):
 
 
 def test_one_real_row_has_the_rate_of_a_matched_filter(octave):
-    found = octave("r = qaware_precode(single([3 4]), 1, 'method', 'infinite', 'bundle', 2, 'weights', []);")
+    found = octave(
+        "r = qaware_precode(single([3 4]), 1, 'method', 'infinite', 'bundle', 2, 'weights', [], 'power', []);"
+    )
     assert found["r"]["sum_rate"] == pytest.approx(np.log2(26))
 
 

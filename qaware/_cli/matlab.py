@@ -17,7 +17,7 @@ from .._result import PrecodingResult
 from .._save import check_mat_size, describe_alphabet
 
 _OPTIONS = sorted({*inspect.signature(precode).parameters, "format"} - {"quantizer"})
-_MATRICES, _COLUMNS = ("H", "init"), ("noise_power", "error_power", "weights")
+_MATRICES, _COLUMNS = ("H", "init", "error_covariance"), ("noise_power", "error_power", "weights")
 _ONE_A_PAGE = ("scale", "sum_rate", "weighted_sum_rate", "utility", "truncated", "iterations")
 
 
@@ -57,8 +57,11 @@ def _arguments(request: dict[str, Array]) -> dict[str, Any]:
     arguments: dict[str, Any] = {}
     for key, value in request.items():
         name = _checks.choice("the name of an option", key.removeprefix("text_"), _OPTIONS)
-        arguments[name] = _from_pages(name, value) if name == key else value.astype(np.uint8).tobytes().decode()
-    if arguments.get("bundle") is not None and np.ndim(arguments["H"]) == 2:
+        if name != key:
+            arguments[name] = value.astype(np.uint8).tobytes().decode()
+        elif value.size or name in ("H", "noise_power"):  # for an option, [] means its default
+            arguments[name] = _from_pages(name, value)
+    if "bundle" in arguments and np.ndim(arguments["H"]) == 2:
         arguments["H"] = arguments["H"][None]  # MATLAB drops a last axis of length 1
     if _checks.choice("format", name := arguments.pop("format", "uniform"), FORMATS) != "uniform":
         arguments["quantizer"] = block_float(name, arguments.pop("bits", 3))
@@ -69,10 +72,6 @@ def _arguments(request: dict[str, Array]) -> dict[str, Any]:
 def _from_pages(name: str, value: Array) -> Any:
     """MATLAB's pages come last, and in the opposite order: its third axis is the last batch axis here."""
     if name in _MATRICES:
-        return value.T.swapaxes(-1, -2)
-    if not value.size:
-        return None
-    if name == "error_covariance":
         return value.T.swapaxes(-1, -2)
     if value.size == 1:
         return value.item()
