@@ -130,7 +130,7 @@ def test_dates_and_durations():
         with pytest.raises(TypeError, match="times and at must both be"):
             predict(X, times, at)
     with pytest.raises(ValueError, match="at must be a time"):
-        predict(X, durations, np.timedelta64("NaT"))
+        predict(X, durations, np.timedelta64("NaT", "s"))
 
 
 def test_workers_change_nothing():
