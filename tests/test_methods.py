@@ -221,3 +221,11 @@ def test_pricing_serves_one_of_two_identical_users():
     H = np.repeat(rayleigh(1, 8, rng=13), 2, 0)
     alone = np.log2(1 + np.sum(abs(H[0]) ** 2) / 0.01)
     assert qaware.precode(H, 0.01, bits=8).sum_rate == pytest.approx(alone, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_small_budget_keeps_most_of_the_rate_on_a_large_array():
+    """Full blocks of nodes would spend this budget before they reach a leaf, and keep about 70%."""
+    H = qaware.channels.rician(8, 8, 8, rng=0, size=16)[[0, 10]]
+    found = qaware.precode(H, 1e-3, method="half-aware", max_nodes=20_000)
+    assert np.all(found.sum_rate > 0.8 * qaware.precode(H, 1e-3, method="infinite").sum_rate)

@@ -17,6 +17,8 @@ from .._numerics.loops cimport BLOCK, CENTRE, COST, HEADS, LANES, NEXT_CENTRE, Q
 cdef enum:
     # The lower queues fill slowly. They are emptied after this many nodes, so that their leaves shrink the radius.
     NODES_PER_PAUSE = 16384
+    # A full block could spend a small budget before it reaches any leaf. So it shrinks until this many descents fit.
+    LEAST_DESCENTS = 256
     # In floats: a tier's heads as doubles, and a vector to spare.
     HEADS_SIZE = 2 * HEADS * QUEUE + LANES
 
@@ -52,7 +54,6 @@ cdef class LatticeSearch:
             self.slack = self.frame.find_slack(DBL_EPSILON / 2)
         # Costs are in units of the radius, so that floats can hold them.
         self.radius, self.slack = 1, self.slack / sqrt(radius)
-        self.block = BLOCK if self.is_single else BLOCK // 2
         for level in range(n):
             spread = &self.frame.spreads[level, 0]
             for j in range(centres):
@@ -85,6 +86,7 @@ cdef class LatticeSearch:
         cdef double[HEADS] heads
         cdef const double *centres = &self.frame.root[self.frame.centres]
         self.floor, self.taper, self.limit = floor, taper, limit
+        self.block = min(BLOCK if self.is_single else BLOCK // 2, 1 + limit // (2 * LEAST_DESCENTS * self.problem.n))
         self.next_pause = self.problem.nodes + NODES_PER_PAUSE
         self.set_bounds()
         heads[COST], heads[CENTRE], heads[NEXT_CENTRE] = 0, centres[top], centres[max(top - 1, 0)]
