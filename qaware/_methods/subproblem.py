@@ -81,7 +81,7 @@ class SphereSearch:
         self.alphabet = alphabet
         self.max_nodes = max_nodes or DEFAULT_NODES
         self.decoder = Decoder(2 * (rows + antennas), 2 * antennas, alphabet.levels)
-        self.truncated = False
+        self.truncated = self.gave_up = False
         self.aimed: tuple[Subproblem, Array] | None = None
 
     def aim(self, problem: Subproblem, exponents: Array) -> None:
@@ -108,6 +108,7 @@ class SphereSearch:
         self.decoder.load(self.matrix)
         self.decoder.solve(self.targets[users], found, self.budgets[users], optimal)
         self.truncated |= not optimal.all()
+        self.gave_up |= not optimal[self.budgets[users] == self.max_nodes].all()
         codes[users] = found
         return codes
 
@@ -155,7 +156,8 @@ class Bisection:
     """The codes and exponents nearest to full power from below, or the weakest found if all are above.
 
     Power is a step function of λ, so there may be no root, and λ lies on a grid. It changes little from one subproblem
-    to the next, so each call starts where the last one ended.
+    to the next, so each call starts where the last one ended. A search that runs out of nodes could keep a poor start,
+    which costs 3% of the rate at 64 antennas. So after such a search, the next call starts afresh.
     """
 
     def __init__(self, search: Search) -> None:
@@ -163,6 +165,8 @@ class Bisection:
         self.last: Precoder | None = None
 
     def __call__(self, problem: Subproblem) -> Precoder:
+        if isinstance(self.search, SphereSearch) and self.search.gave_up:
+            self.point, self.last, self.search.gave_up = 0, None, False
         alphabet, point = self.search.alphabet, self.point
         codes, exponents = first_search(problem, self.search, _BRACKET ** (point / _POINTS), self.last)
         # The power is too high at `low`, and allowed at `high`. The first values lie beyond the grid.
