@@ -179,17 +179,21 @@ def test_a_checkpoint_keeps_the_default_methods_of_its_release(tmp_path):
     assert [point.method for point in result.points[::2]] == ["infinite", "pricing", "unaware", "zero-forcing"]
 
 
+def assert_saved_alike(path, again, rtol):
+    old, new = load_saved(path), load_saved(again)
+    for name in (name for name in old if not name.startswith("__")):
+        assert np.shape(new[name]) == np.shape(old[name]), name
+    np.testing.assert_array_equal(qaware.load_channel(path, var="matrix", axes="bkm"), old["matrix"])
+    np.testing.assert_allclose(new["weighted_sum_rate"], old["weighted_sum_rate"], rtol=rtol)
+
+
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 @pytest.mark.parametrize("alphabet", ["uniform", "bfp-symmetric"])
 def test_a_saved_precoder_of_cleaned_estimates(alphabet, suffix, cli, tmp_path):
     path = THIRD / f"{alphabet}{suffix}"
     flags = f"--axes bkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2 --clean --error-power 0.01"
     assert cli("precode", THIRD / "H.npy", *flags.split(), "--correlation", 0.9, "-o", tmp_path / path.name)[0] == 0
-    old, new = load_saved(path), load_saved(tmp_path / path.name)
-    for name in (name for name in old if not name.startswith("__")):
-        assert np.shape(new[name]) == np.shape(old[name]), name
-    np.testing.assert_array_equal(qaware.load_channel(path, var="matrix", axes="bkm"), old["matrix"])
-    np.testing.assert_allclose(new["weighted_sum_rate"], old["weighted_sum_rate"], rtol=0.1)
+    assert_saved_alike(path, tmp_path / path.name, rtol=0.1)
 
 
 @needs_numpy_2
@@ -229,11 +233,7 @@ def test_a_saved_precoder_of_a_prediction(alphabet, suffix, cli, tmp_path):
     path = FOURTH / f"{alphabet}{suffix}"
     flags = f"--axes tfkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2 --period 0.01 --age 0.005"
     assert cli("precode", FOURTH / "H.npy", *flags.split(), "--error-power", 0.01, "-o", tmp_path / path.name)[0] == 0
-    old, new = load_saved(path), load_saved(tmp_path / path.name)
-    for name in (name for name in old if not name.startswith("__")):
-        assert np.shape(new[name]) == np.shape(old[name]), name
-    np.testing.assert_array_equal(qaware.load_channel(path, var="matrix", axes="bkm"), old["matrix"])
-    np.testing.assert_allclose(new["weighted_sum_rate"], old["weighted_sum_rate"], rtol=0.15)
+    assert_saved_alike(path, tmp_path / path.name, rtol=0.15)
 
 
 @needs_numpy_2
