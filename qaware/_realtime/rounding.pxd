@@ -35,6 +35,7 @@ cdef class Rounder:
     cdef double[::1] powers, profile        # (groups,): so far, in squared steps; and the solution's shares
 
     cdef int round(self, const Solution *solution, Variant variant, int *codes, int *exponents) except -1 nogil
+    cdef bint is_on(self, int first, int stop) noexcept nogil
     cdef void choose_care(self, const Solution *solution, Variant variant) noexcept nogil
     cdef void lay_targets(self, const double *beams, bint grows_weak, int *exponents) noexcept nogil
     cdef int find_source(self, int column, double factor) noexcept nogil

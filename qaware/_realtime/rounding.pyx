@@ -92,7 +92,7 @@ cdef class Rounder:
         self.lay_targets(solution.beams.entries, variant.grows_weak, exponents)
         while first < self.columns:
             stop = first + self.streams if self.plan_per_user else self.columns
-            self.list_rows(solution, first // self.streams if self.plan_per_user else -1)
+            self.list_rows(solution, first // self.streams if self.plan_per_user and self.is_on(first, stop) else -1)
             self.list_antennas(first, stop)
             loops.make_plan(self.plan, &self.penalties[0], &self.work[0])
             if self.groups > 1:
@@ -104,6 +104,14 @@ cdef class Rounder:
                     self.round_columns(c, min(2, stop - c), exponents, codes)
             first = stop
         return 0
+
+    cdef bint is_on(self, int first, int stop) noexcept nogil:
+        """Whether any of these columns has a beam. If none has, their user is a null to them too."""
+        cdef int c
+        for c in range(first, stop):
+            if self.lengths[c] > 0:
+                return True
+        return False
 
     cdef void choose_care(self, const Solution *solution, Variant variant) noexcept nogil:
         """Choose the plans, the beams' size, the limits of the prices and the number of phases."""
