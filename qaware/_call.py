@@ -20,9 +20,10 @@ from ._rates import unit_power, whitened
 from .estimates import Estimate
 
 _DEFAULT_QUANTIZER, _EQUAL_WEIGHTS = Quantizer(8), np.ones(())
-_OPTIONS = ("bits", "quantizer", "iterations", "init", "max_nodes", "effort", "time_limit")
+_OPTIONS = ("bits", "quantizer", "iterations", "init", "max_nodes", "effort", "time_limit", "beams")
 # What a result remembers for `save`, beside the conditions.
 _SAVED = ("noise_power", "power", "weights", "error_power", "iterations", "max_nodes", "effort", "time_limit")
+_LEAST_POWER = 1e-200
 
 
 class Call:
@@ -48,13 +49,15 @@ class Call:
         quantizer = _check_quantizer(arguments["bits"], arguments["quantizer"])
         self.quantizer, alphabet, self.labels = resolve(quantizer, self.model.columns, self.model.antennas, self.power)
         iterations, max_nodes, seconds = arguments["iterations"], arguments["max_nodes"], arguments["time_limit"]
+        matrices = (*self.results, self.model.antennas, self.model.columns)
         self.options = Options(
             alphabet,
             iterations=None if iterations is None else _checks.integer("iterations", iterations, 1, 10**6),
-            init=_check_init(arguments["init"], (*self.results, self.model.antennas, self.model.columns)),
+            init=_check_init(arguments["init"], matrices),
             max_nodes=None if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1),
             effort=self.effort,
             time_limit=None if seconds is None else _checks.positive_scalar("time_limit", seconds),
+            beams=None if arguments["beams"] is None else self._check_beams(arguments["beams"], matrices),
         )
         self.covariances = None
         if arguments["error_covariance"] is not None:
@@ -77,6 +80,21 @@ class Call:
             )
         check_size(model)
 
+    def _check_beams(self, value: Any, shape: tuple[int, ...]) -> Array:
+        """At a scale whose squares are safe. A matrix of zeros will do where there is no channel either."""
+        beams = np.ascontiguousarray(_check_matrices("beams", value, shape), complex)
+        powers = np.einsum("...mc,...mc", beams.view(float), beams.view(float))
+        if ((powers > _LEAST_POWER) & (powers < 1 / _LEAST_POWER)).all():
+            return beams
+        is_zero = np.asarray(~_checks.finite("beams", beams).any((-2, -1)))
+        has_channel = self.channel.any((-2, -1))
+        if self.model.bundle > 1:
+            has_channel = np.logical_or.reduceat(has_channel, range(0, self.batch[-1], self.model.bundle), -1)
+        if len(places := np.argwhere(is_zero & has_channel)):
+            where = f" at {places[0].tolist()}" if self.results else ""
+            raise ValueError(f"beams holds a matrix that is all zero{where}, but H has a channel there")
+        return unit_power(np.where(is_zero[..., None, None], 1, beams))
+
     def link(self, chunk: Chunk) -> tuple[Link, Array]:
         """A chunk's given link, and the squared length of each of its rows."""
         white, gains = whitened(self.channel, self.noise, self.power, self.batch, chunk)
@@ -88,9 +106,12 @@ class Call:
         return Link(chunk.model, white, weights, errors), gains
 
     def options_for(self, chunk: Chunk) -> Options:
+        shape = self.model.antennas, self.model.columns
+        if self.options.beams is not None:
+            return replace(self.options, beams=take(self.options.beams, self.results, shape, chunk.results, complex))
         if not isinstance(self.options.init, np.ndarray):
             return self.options
-        start = take(self.options.init, self.results, self.options.init.shape[-2:], chunk.results, complex)
+        start = take(self.options.init, self.results, shape, chunk.results, complex)
         return replace(self.options, init=unit_power(start.swapaxes(-1, -2)))
 
     def settings(self) -> dict[str, Any]:
@@ -119,6 +140,9 @@ def _check_options(method: str, arguments: Mapping[str, Any]) -> str:
     for name in _OPTIONS:
         if arguments[name] is not None and name.replace("bits", "quantizer") not in METHODS[method].options:
             raise ValueError(f"method {method!r} does not use {name}")
+    for name in ("init", "iterations") if arguments["beams"] is not None else ():
+        if arguments[name] is not None:
+            raise ValueError(f"beams are kept as they are, so {name} does not apply. Leave out one of the two")
     return "balanced" if arguments["effort"] is None else _checks.choice("effort", arguments["effort"], EFFORTS)
 
 
@@ -144,11 +168,16 @@ def _check_quantizer(bits: int | None, quantizer: Any) -> Quantizer | BlockFloat
 def _check_init(init: Any, shape: tuple[int, ...]) -> str | Array | None:
     if init is None or isinstance(init, str):
         return init if init is None else _checks.choice("init", init, ("wiener", "wmmse"))
-    array = _checks.numeric("init", init)
-    if array.shape[-2:] != shape[-2:]:
-        raise ValueError(
-            f"init must have shape (..., {shape[-2]}, {shape[-1]}), antennas by columns, not {array.shape}"
-        )
+    array = _check_matrices("init", init, shape)
     if not _checks.finite("init", array).any((-2, -1)).all():
         raise ValueError("init holds a precoder that is all zero, which WMMSE cannot leave")
-    return _checks.broadcasts("init", array, shape, "the matrices")
+    return array
+
+
+def _check_matrices(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    array = _checks.numeric(name, value)
+    if array.shape[-2:] != shape[-2:]:
+        raise ValueError(
+            f"{name} must have shape (..., {shape[-2]}, {shape[-1]}), antennas by columns, not {array.shape}"
+        )
+    return _checks.broadcasts(name, array, shape, "the matrices (one for each bundle)")

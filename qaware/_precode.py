@@ -44,6 +44,7 @@ def precode(
     objective: str = "sum-rate",
     error_power: ArrayLike | None = None,
     error_covariance: ArrayLike | None = None,
+    beams: ArrayLike | None = None,
 ) -> PrecodingResult:
     """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
@@ -111,6 +112,11 @@ def precode(
         The covariance C of each row's error, Hermitian and positive semidefinite, whose leading axes broadcast against
         the rows of `H`. Other users' beams p leak through it, and add ``Σ pᴴ C p`` to that row's noise. The rates
         include this, and are then an estimate and no bound.
+    beams : array_like of shape (..., M, K·d), optional
+        Your own precoder, at any scale. It is not designed again, so `weights` and `objective` only score it.
+        ``"pricing"`` chooses labels with which every row of `H` receives what these beams give it. The columns keep
+        their directions and relative powers, but each gets a new phase. ``"unaware"`` rounds the beams,
+        ``"heuristic"`` rounds and refines them, and ``"infinite"`` only scales them.
 
     Returns
     -------

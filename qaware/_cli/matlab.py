@@ -17,7 +17,7 @@ from .._result import PrecodingResult
 from .._save import check_mat_size, describe_alphabet
 
 _OPTIONS = sorted({*inspect.signature(precode).parameters, "format"} - {"quantizer"})
-_MATRICES, _COLUMNS = ("H", "init", "error_covariance"), ("noise_power", "error_power", "weights")
+_MATRICES, _COLUMNS = ("H", "init", "beams", "error_covariance"), ("noise_power", "error_power", "weights")
 _ONE_A_PAGE = ("scale", "sum_rate", "weighted_sum_rate", "utility", "truncated", "iterations")
 
 

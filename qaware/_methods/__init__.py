@@ -27,14 +27,14 @@ class Method(NamedTuple):
 _ROUNDED, _LOOP = ("quantizer",), ("quantizer", "iterations", "init")
 
 METHODS = {
-    "pricing": Method(pricing.pricing, ("quantizer", "effort"), ("#D55E00", "o")),
-    "infinite": Method(continuous.infinite, ("iterations", "init"), ("#000000", "")),
+    "pricing": Method(pricing.pricing, ("quantizer", "effort", "beams"), ("#D55E00", "o")),
+    "infinite": Method(continuous.infinite, ("iterations", "init", "beams"), ("#000000", "")),
     "wiener": Method(rounding.wiener, _ROUNDED, ("#CC79A7", "x")),
     "zero-forcing": Method(rounding.zero_forcing, _ROUNDED, ("#332288", "X")),
     "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, _ROUNDED, ("#44AA99", "d")),
     "leakage": Method(rounding.leakage, _ROUNDED, ("#999933", "p")),
-    "unaware": Method(rounding.unaware, _LOOP, ("#777777", "v")),
-    "heuristic": Method(rounding.heuristic, _LOOP, ("#009E73", "^")),
+    "unaware": Method(rounding.unaware, (*_LOOP, "beams"), ("#777777", "v")),
+    "heuristic": Method(rounding.heuristic, (*_LOOP, "beams"), ("#009E73", "^")),
     "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), ("#56B4E9", "D"), general=False, slow=True),
     "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), ("#0072B2", "s"), general=False, slow=True),
     "ep": Method(wmmse.propagated, _LOOP, ("#E69F00", "P"), general=False, slow=True),

@@ -4,6 +4,7 @@ In a link for design, the largest weight is 1, and a user who is left out has a 
 given link, only a zero channel leaves a user out.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,13 @@ def for_one_user(given: Link, users: Array) -> Link:
     """For a design that serves only one user of each problem."""
     alone = Link(given.model, given.channel, np.eye(given.model.users)[users], given.errors)
     return for_design(alone, abs2(given.channel).sum(-1))
+
+
+def for_every_user(link: Link, given: Link) -> Link:
+    """For given beams, whose nulls count towards a user of weight zero too."""
+    if link.weights.all():
+        return link
+    return for_design(replace(given, weights=np.ones_like(given.weights)), abs2(given.channel).sum(-1))
 
 
 def true_history(given: Link, history: Array, steps: Array, final: Array) -> Array:

@@ -10,7 +10,7 @@ from .._downlink.ascent import Ascent
 from .._downlink.selection import solve_uplink
 from .._model import Model
 from .._numerics.spares import borrowed
-from .._rates import abs2, total_power
+from .._rates import abs2, total_power, unit_power
 from .._realtime.stages import ContinuousStage
 from .conditioning import true_history
 from .interface import Design, Link, Options
@@ -220,6 +220,9 @@ def _as_design(given: Link, ideal: Ideal) -> Design:
 
 def converge(link: Link, given: Link, options: Options) -> Design:
     """WMMSE's fixed point. Given both a start and a limit, take the textbook iterations instead, where they apply."""
+    if options.beams is not None:
+        count = len(link.channel)
+        return Design(np.empty((count, 0)), np.zeros(count, np.intc), unit_power(options.beams.swapaxes(-1, -2)))
     link = link.trimmed()
     if options.init is None or (options.iterations is None and isinstance(options.init, str)):
         return _as_design(given, fixed_point(link, None, options.iterations))
@@ -230,7 +233,7 @@ def converge(link: Link, given: Link, options: Options) -> Design:
 
 
 def infinite(link: Link, given: Link, options: Options) -> Design:
-    if options.init is not None or options.iterations is not None:
+    if options.init is not None or options.iterations is not None or options.beams is not None:
         return converge(link, given, options)
     link = link.trimmed()
     if link.model.is_flat:

@@ -62,7 +62,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `precode`. An array `init` holds beams (B, columns, M) at unit power."""
+    """The checked arguments of `precode`. An array `init` holds beams (B, columns, M) at unit power.
+
+    `beams` holds the caller's matrices (B, M, columns) as they came, since a kernel transposes them more quickly.
+    """
 
     alphabet: Alphabet
     iterations: int | None = None
@@ -70,6 +73,7 @@ class Options:
     max_nodes: int | None = None
     effort: str = "balanced"
     time_limit: float | None = None
+    beams: Array | None = None
 
 
 @dataclass

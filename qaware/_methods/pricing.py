@@ -10,7 +10,7 @@ from .._checks import Array
 from .._downlink.pricing import Pricing
 from .._model import Model
 from .._numerics.spares import borrowed
-from . import continuous, realtime, rounding
+from . import continuous, following, realtime, rounding
 from .backoff import Attempt, back_off, falls_short
 from .conditioning import true_history
 from .effort import COARSE_LEVELS, Effort, Strategy, choose_strategy, least_error_cost, lightened
@@ -23,6 +23,8 @@ _ROUNDED_SHARE, _LEAST_BITS, _LEAST_ANTENNAS, _LEAST_USERS = 0.85, 2.0, 32, 4
 
 def pricing(link: Link, given: Link, options: Options) -> Design:
     """Every effort begins with realtime's answer, and replaces it only by a better one."""
+    if options.beams is not None:
+        return following.follow(link, given, options)
     alphabet, model, count = options.alphabet, link.model, len(link.channel)
     may_go_on = options.effort in ("fast", "balanced") and _suits_going_on(model, alphabet)
     beams = np.empty((count, model.columns, model.antennas), complex) if may_go_on else None
