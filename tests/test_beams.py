@@ -1,9 +1,11 @@
 """`precode(beams=...)` keeps the caller's beams, and only puts them on the alphabet."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from scipy.linalg import null_space
 
 import qaware
@@ -210,3 +212,35 @@ def test_an_empty_bundle_may_have_beams_of_zeros():
 def test_bad_beams(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qaware.precode(H16, 0.01, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"), [("P.npy", []), ("both.mat", ["--beams-var", "P", "--beams-axes", "mkb"])], ids=["npy", "mat"]
+)
+def test_the_command(name, flags, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    P = regularised(H16, 0.01)
+    np.save("H.npy", H16), np.save("P.npy", P), savemat("both.mat", {"H": H16, "P": np.moveaxis(P, 0, -1)})
+    status, out, _ = cli(
+        "precode", "H.npy", "--axes", "bkm", "--noise-power", 0.01, "--beams", name, *flags, "-o", "Q.npz"
+    )
+    assert status == 0 and f"Read the beams from {name}" in out
+    np.testing.assert_array_equal(np.load("Q.npz")["codes"], qaware.precode(H16, 0.01, beams=P).codes)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--beams both.npz", "both.npz: several variables: .* choose one with --beams-var NAME$"),
+        ("--beams both.npz --beams-var H", r"beams must have shape \(\.\.\., 16, 4\)"),
+        ("--beams both.npz --beams-var bad", "both.npz: beams must be finite"),
+        ("--beams both.npz --beams-var P -o both.npz", "that is the input file"),
+        ("--beams absent.npy", "absent.npy"),
+        ("--beams-var P", "need --beams"),
+    ],
+)
+def test_the_command_s_errors(flags, message, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("H.npy", H16[0]), np.savez("both.npz", H=H16[0], P=H16[0].T, bad=np.nan * H16[0].T)
+    status, _, error = cli("precode", "H.npy", "--snr-db", 20, *flags.split())
+    assert status and re.search(message, error)

@@ -12,6 +12,7 @@ from .. import _checks
 from .._alphabet import BlockFloat, block_float
 from .._call import Call
 from .._checks import Array
+from .._files.load import read_beams
 from .._methods import METHODS
 from .._model import Conditions
 from .._motion import MOST_SECONDS, correlation_after
@@ -29,7 +30,7 @@ _ALSO_SAVED = ("snr_db", "error_power", "correlation", "period", "age", "speed",
 
 
 def run(options: argparse.Namespace) -> None:
-    targets = [shared.check_output(path, SUFFIXES, options.file) for path in options.output]
+    targets = [shared.check_output(path, SUFFIXES, options.file, options.beams) for path in options.output]
     precode_flags.check_conflicts(options)
     conditions = Conditions.among(vars(options))
     is_estimated = options.clean or options.age is not None or options.correlation is not None
@@ -43,6 +44,9 @@ def run(options: argparse.Namespace) -> None:
     noise = _find_noise(options, channel)
     keywords = {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
     keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
+    if options.beams is not None:
+        keywords["beams"], story = read_beams(options.beams, options.beams_var, options.beams_axes)
+        print(f"Read the beams from {story}")
     if is_estimated:
         _check_design(channel[..., -1, :, :, :] if options.period else channel, noise, keywords)
         estimate = _estimate(channel, options)

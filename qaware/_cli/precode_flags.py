@@ -23,6 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_file_arguments(parser)
     shared.add_condition_arguments(parser)
 
+    add = parser.add_argument_group("your own precoder, which is only put on the alphabet").add_argument
+    add("--beams", metavar="FILE", help="one matrix of antennas by streams, or one for each channel or bundle")
+    add("--beams-var", metavar="NAME", help="as --var, for that file")
+    add("--beams-axes", metavar="AXES", help="as --axes, with k for the streams (default: any batch axes, then mk)")
+
     add = parser.add_argument_group("noisy and old estimates").add_argument
     add("--clean", action="store_true", help="remove noise from the estimates, and fill in unmeasured frequencies")
     add("--error-power", type=float, metavar="E", help="the variance of each entry's error, if you know it")
@@ -60,6 +65,8 @@ def find_missing(options: argparse.Namespace) -> list[str]:
     missing = []
     if options.snr_db is None and options.noise_power is None:
         missing.append("one of the arguments --snr-db --noise-power is required")
+    if options.beams is None and (options.beams_var or options.beams_axes):
+        missing.append("--beams-var and --beams-axes need --beams")
     return missing + _missing_for_age(options) + _missing_for_capture(options)
 
 

@@ -118,8 +118,8 @@ def _with_frequency_last(channel: Array, axes: str) -> Array:
     return channel
 
 
-def check_output(path: str, suffixes: Collection[str] | None, source: str | None) -> Path:
+def check_output(path: str, suffixes: Collection[str] | None, *sources: str | None) -> Path:
     target = check_target(path, suffixes)
-    if source and target.exists() and Path(source).exists() and target.samefile(source):
+    if target.exists() and any(source and Path(source).exists() and target.samefile(source) for source in sources):
         raise ValueError(f"{target}: that is the input file; choose another name")
     return target

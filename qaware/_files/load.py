@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -78,7 +79,16 @@ def load_channel(
     return read_channel(path, Request(var, axes, conjugate, select, parts))[0]
 
 
-def read_channel(path: str | os.PathLike[str], request: Request) -> tuple[Array, str]:
+def read_beams(path: str, var: str | None, axes: str | None) -> tuple[Array, str]:
+    """Matrices (..., M, columns), which is also their order in the file unless `axes` gives another."""
+    try:
+        beams, story = read_channel(path, Request(var, axes, False, None, None), are_beams=True)
+    except ValueError as error:
+        raise ValueError(re.sub(r"--(?=var|axes)", "--beams-", str(error)).replace(" (var= in Python)", "")) from None
+    return beams.swapaxes(-1, -2), story
+
+
+def read_channel(path: str | os.PathLike[str], request: Request, *, are_beams: bool = False) -> tuple[Array, str]:
     """The channel, and a sentence on how the file was read."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {type(path).__name__}")
@@ -88,14 +98,15 @@ def read_channel(path: str | os.PathLike[str], request: Request) -> tuple[Array,
     try:
         with open_contents(file) as contents:
             name, variable = choose(contents.root, request.var)
-            if request.axes is None and len(variable.shape) != 2:
+            if request.axes is None and len(variable.shape) != 2 and not are_beams:
                 raise ValueError(
                     f"{name or 'its array'} has shape {variable.shape}; add --axes (axes= in Python) with a letter "
                     f"for each axis ({LETTERS}), for example fkm. {SPLIT_FORMS}"
                 )
-            axes = "km" if request.axes is None else request.axes
+            usual = "b" * (len(variable.shape) - 2) + "mk" if are_beams else "km"
+            axes = usual if request.axes is None else request.axes
             shape = full_shape(variable.shape, axes, matlab=contents.drops_axes)
-            channel = _checks.finite("H", _read(variable, shape, axes, request))
+            channel = _checks.finite("beams" if are_beams else "H", _read(variable, shape, axes, request))
             is_real = not channel.imag.any()
             hint = is_real and "c" not in axes and not request.parts and suspect_parts(contents.root, name, variable)
     except (FileNotFoundError, PermissionError):
