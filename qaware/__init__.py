@@ -1,5 +1,6 @@
 """Fronthaul quantization-aware MU-MIMO precoding."""
 
+from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 
 if _find_spec(f"{__name__}._sd") is None:
@@ -40,3 +41,10 @@ __all__ = [
     "solve_ils",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`qaware.sionna` loads torch, so it waits until it is used."""
+    if name == "sionna":
+        return _import_module(f"{__name__}.sionna")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

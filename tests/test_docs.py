@@ -20,9 +20,8 @@ ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).pa
 
 
 def test_docstring_examples():
-    names = [
-        module.name for module in pkgutil.walk_packages(qaware.__path__, "qaware.") if "__main__" not in module.name
-    ]
+    names = {module.name for module in pkgutil.walk_packages(qaware.__path__, "qaware.")}
+    names -= {"qaware.__main__", "qaware.sionna"}
     outcomes = [
         doctest.testmod(importlib.import_module(name), optionflags=doctest.NORMALIZE_WHITESPACE) for name in names
     ]
