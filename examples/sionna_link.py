@@ -5,7 +5,7 @@ with path loss. It sounds a carrier four times, 10 ms apart, with one noisy esti
 channel 5 ms after the last sounding, and designs one matrix for each bundle of 2 PRBs, for pilots and data alike.
 The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and 5G LDPC decoder.
 
-Needs torch, sionna-no-rt and matplotlib.
+Needs the extras `sionna` and `plot`, with sionna-no-rt 2.1 or later.
 """
 
 import argparse
@@ -26,6 +26,8 @@ from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGrid, Re
 import qaware
 
 CARRIER, SPACING, SYMBOLS, PILOTS = 3.5e9, 30e3, 14, [2, 11]
+# Of TR 38.901. Sionna's default changes between its releases, and the channels with it.
+SPEC_VERSION = "19.2"
 USERS, USER_ANTENNAS, STREAMS = 4, 4, 2
 SPEED, STEP = 3 / 3.6, 5e-3
 # In steps: when the carrier is sounded, and when the weights are used.
@@ -43,7 +45,7 @@ BASELINE, RIVAL, OURS = "zero-forcing, 9 bits", "leakage on combined antennas, 9
 # The estimates of each scheme, and its options.
 SCHEMES = {
     BASELINE: ("predicted", ZERO_FORCING),
-    RIVAL: ("combined", LEAKAGE | {"user_antennas": 1, "streams": 1}),
+    RIVAL: ("combined", LEAKAGE),
     "leakage, 9 bits": ("predicted", LEAKAGE),
     OURS: ("predicted", FAIR),
     "qaware realtime, 3 bits": ("predicted", FAIR | {"effort": "realtime"}),
@@ -56,11 +58,11 @@ def draw_channels(drops: int) -> tuple[np.ndarray, np.ndarray]:
     """(drops, soundings, PRBs, rows, antennas), and (drops, the data's subcarriers, rows, antennas) when used."""
     handset = AntennaArray(1, USER_ANTENNAS // 2, "dual", "cross", "omni", CARRIER)
     panel = AntennaArray(4, 4, "dual", "cross", "38.901", CARRIER)
-    model = UMi(CARRIER, "low", handset, panel, "downlink")
+    model = UMi(CARRIER, "low", handset, panel, "downlink", spec_version=SPEC_VERSION)
     model.set_topology(*gen_single_sector_topology(drops, USERS, "umi", min_ut_velocity=SPEED, max_ut_velocity=SPEED))
     gains, delays = model(USED + 1, 1 / STEP)
     sounded, used = (
-        qaware.as_channel(cir_to_ofdm_channel(SPACING * subcarriers, gains, delays), "bkkmmtf")
+        qaware.as_channel(cir_to_ofdm_channel(SPACING * subcarriers, gains, delays), "bkkbmtf")[:, 0]
         for subcarriers in (PRB * (torch.arange(PRBS) + 0.5), PRB * FIRST_PRB + 0.5 + torch.arange(BUNDLES * WIDTH))
     )
     return sounded[:, SOUNDED], used[:, USED]
@@ -99,12 +101,36 @@ def combine(e: qaware.estimates.Estimate) -> qaware.estimates.Estimate:
     return qaware.estimates.Estimate(rows, *errors)
 
 
-def design(e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
-    """(drops, bundles, antennas, streams), each matrix at unit power."""
-    conditions = {"bundle": PRBS_PER_BUNDLE, "user_antennas": USER_ANTENNAS, "streams": STREAMS}
-    conditions |= {"error_power": e.error_power, "error_covariance": e.error_covariance}
-    H = e.H[:, FIRST_PRB : FIRST_PRB + BUNDLES * PRBS_PER_BUNDLE]
-    return qaware.precode(H, noise, **conditions | options).matrix
+def make_grid() -> ResourceGrid:
+    return ResourceGrid(
+        SYMBOLS, WIDTH, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=PILOTS
+    )
+
+
+def precoded_channel(H: np.ndarray, e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
+    """The true channel times the weights: (drops, bundles, subcarriers, users, user antennas, streams)."""
+    drops, _, rows, antennas = e.H.shape
+    # Where the antennas are combined already, the design takes each row for a receiver.
+    receivers = USERS if rows == USERS * USER_ANTENNAS else rows
+
+    def by_bundle(H: np.ndarray) -> torch.Tensor:
+        """In Sionna's axes, with one transmitter and one symbol. Each bundle is an entry of the batch."""
+        grids = H.reshape(drops * BUNDLES, 1, WIDTH, receivers, -1, 1, antennas)
+        return torch.from_numpy(grids).permute(0, 3, 4, 5, 6, 1, 2)
+
+    shape = (drops * BUNDLES, receivers, rows // receivers)
+    block = qaware.sionna.PrecodedChannel(
+        make_grid(),
+        StreamManagement(np.ones((receivers, 1), int), USERS * STREAMS),
+        noise_power=noise,
+        bundle=WIDTH,
+        error_power=e.error_power.repeat(BUNDLES, 0).reshape(shape),
+        error_covariance=e.error_covariance.repeat(BUNDLES, 0).reshape(*shape, antennas, antennas),
+        **options,
+    )
+    estimated = e.H[:, FIRST_PRB : FIRST_PRB + BUNDLES * PRBS_PER_BUNDLE].repeat(PRB, 1)
+    effective = block(by_bundle(H), tx_power=1 / (USERS * STREAMS), h_hat=by_bundle(estimated))
+    return effective.reshape(drops, BUNDLES, USERS, USER_ANTENNAS, -1, WIDTH).movedim(-1, 2).numpy().astype(complex)
 
 
 class Link:
@@ -114,9 +140,7 @@ class Link:
     """
 
     def __init__(self, bits: int, rate: float) -> None:
-        self.grid = ResourceGrid(
-            SYMBOLS, WIDTH, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=PILOTS
-        )
+        self.grid = make_grid()
         coded = BUNDLES * STREAMS * self.grid.num_data_symbols * bits
         self.encoder = LDPC5GEncoder(int(rate * coded), coded, bits)
         self.decoder = LDPC5GDecoder(self.encoder, cn_update="offset-minsum", num_iter=12)
@@ -197,8 +221,7 @@ def main() -> None:
 
     delivered, steps = {}, {}
     for name, (kind, scheme) in SCHEMES.items():
-        P = design(estimates[kind], noise, scheme)
-        gains = H.reshape(len(H), BUNDLES, WIDTH, USERS, USER_ANTENNAS, -1) @ P[:, :, None, None]
+        gains = precoded_channel(H, estimates[kind], noise, scheme)
         by_user = deliver(links, gains, noise)
         delivered[name] = by_user.sum(-1)
         print(f"{name}: {delivered[name].mean():.1f} bit/s/Hz; {np.mean(by_user == 0):.1%} of users get nothing")
@@ -207,7 +230,8 @@ def main() -> None:
                 print(f"  {lead(delivered[name], delivered[other])} over {other}", flush=True)
         if name in (BASELINE, OURS):
             without_pilots = SYMBOLS / (SYMBOLS - len(PILOTS))
-            joint = qaware.rates(H, P, noise, bundle=WIDTH, user_antennas=USER_ANTENNAS)
+            heard, streams = gains.reshape(*H.shape[:-1], -1), USERS * STREAMS
+            joint = qaware.rates(heard, np.eye(streams), noise, power=streams, user_antennas=USER_ANTENNAS)
             steps[name] = {
                 "Delivered": delivered[name].mean(),
                 "Pilots cost nothing": without_pilots * delivered[name].mean(),

@@ -56,6 +56,12 @@ def test_pages_and_conditions_give_python_s_answer(octave):
     np.testing.assert_allclose(found["r"]["utility"], expected.utility.T)
 
 
+def test_beams_have_their_pages_last_too(octave):
+    H = rayleigh(2, 4, size=3, rng=0)
+    found = octave("r = qaware_precode(H, 0.01, 'beams', conj(permute(H, [2 1 3])));", H=H.transpose(1, 2, 0))
+    np.testing.assert_allclose(found["r"]["rates"], qaware.precode(H, 0.01, beams=H.conj().swapaxes(1, 2)).rates.T)
+
+
 def test_one_real_row_has_the_rate_of_a_matched_filter(octave):
     found = octave(
         "r = qaware_precode(single([3 4]), 1, 'method', 'infinite', 'bundle', 2, 'weights', [], 'power', []);"
