@@ -26,7 +26,7 @@ class Output:
         self.rates = np.empty((count, model.users))
         self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
-        self.is_empty = np.zeros(count, bool)
+        self.is_empty, self.is_starved = np.zeros(count, bool), False
         self.histories: list[tuple[slice, Array]] = []
         self.best_snrs: list[float] = []
         self.idle_powers: list[float] = []
@@ -49,6 +49,8 @@ class Output:
         self.rates[rows], self.utility[rows] = score.rates, score.utility
         self.weighted[rows] = (given.weights * score.rates).sum(-1)
         self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated
+        if design.starved:
+            self.is_starved = True
         self.histories.append((rows, design.history))
 
     def note_gains(self, rows: slice, given: Link, gains: Array) -> None:

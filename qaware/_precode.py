@@ -153,8 +153,8 @@ def precode(
     _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))
     if call.conditions.bundle:
         _advice.check_empty_bundles(output.is_empty.reshape(call.results))
-    if chosen.truncation_warning and output.truncated.any():
-        warnings.warn(chosen.truncation_warning(call.options), stacklevel=2)
+    if chosen.starving_warning and output.is_starved:
+        warnings.warn(chosen.starving_warning(call.options), stacklevel=2)
     return output.result(call.results, method, call.quantizer, call.settings())
 
 

@@ -40,7 +40,8 @@ class PrecodingResult:
     history : ndarray, shape (..., N)
         The objective after each iteration. A channel that needed fewer than N repeats its last value.
     truncated : ndarray of bool, shape (...)
-        Whether a search ran out of nodes or time. The precoder is valid all the same.
+        Whether a search ran out of nodes or time. The precoder is valid all the same. This is usual for users who are
+        switched off, so `precode` warns only if you should raise a limit.
     utility : ndarray, shape (...)
         The value of the objective, which by default is `weighted_sum_rate`.
     """
@@ -78,8 +79,6 @@ class PrecodingResult:
         if np.size(self.sum_rate):
             name = "mean_sum_rate" if self.matrix.ndim > 2 else "sum_rate"
             parts.append(f"{name}={np.mean(self.sum_rate):.4g}")
-        if np.any(self.truncated):
-            parts.append(f"truncated={np.count_nonzero(self.truncated)}")
         return f"PrecodingResult({', '.join(parts)})"
 
 

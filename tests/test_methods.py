@@ -136,8 +136,17 @@ def test_budgets_that_run_out_are_reported():
         assert qaware.precode(H, 1e-3, method="miqp", iterations=1, time_limit=0.05).truncated
     with pytest.warns(UserWarning, match="time_limit"):
         assert qaware.precode(H, 1e-3, method="miqp", iterations=1, time_limit=1e-6).sum_rate > 20
-    assert qaware.precode(H, 1e-3, method="sd", iterations=1, max_nodes=100).truncated
+    with pytest.warns(UserWarning, match="most sphere searches stopped at max_nodes=100,"):
+        assert qaware.precode(H, 1e-3, method="sd", iterations=1, max_nodes=100).truncated
     assert not qaware.precode(H, 1e-2, method="sd", iterations=1).truncated
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_short_searches_of_switched_off_users_are_stored_but_not_shown():
+    result = qaware.precode(rician(4, 4, 4, size=6, rng=0), 1, method="half-aware")
+    sweep = qaware.sweep(methods="half-aware", snr_db=0, drops=6)
+    assert result.truncated.any() and sweep.points[0].truncated_share > 0
+    assert "truncated" not in f"{result} {sweep}"
 
 
 def test_the_paper_s_order_at_high_snr():

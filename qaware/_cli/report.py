@@ -40,8 +40,6 @@ def report(result: PrecodingResult, channel: Array, options: argparse.Namespace,
     if not counted.all():
         print(f"These rates leave out the {1 - counted.mean():.1%} of the channels that were not measured.")
         print("The saved rates count those as 0. To estimate unmeasured frequencies, add --clean.")
-    if np.any(result.truncated):
-        print(f"A search ran out of budget on {np.count_nonzero(result.truncated)} of {len(rates)} channels.")
 
 
 def _by_bundle(mask: Array, bundle: int | None) -> Array:

@@ -21,10 +21,11 @@ class Method(NamedTuple):
     # Whether it can run on several threads.
     threaded: bool = True
     # The warning to give if it ran out of budget.
-    truncation_warning: Callable[[Options], str] | None = None
+    starving_warning: Callable[[Options], str] | None = None
 
 
 _ROUNDED, _LOOP = ("quantizer",), ("quantizer", "iterations", "init")
+_SPHERE = (*_LOOP, "max_nodes")
 
 METHODS = {
     "pricing": Method(pricing.pricing, ("quantizer", "effort", "beams"), ("#D55E00", "o")),
@@ -35,8 +36,17 @@ METHODS = {
     "leakage": Method(rounding.leakage, _ROUNDED, ("#999933", "p")),
     "unaware": Method(rounding.unaware, (*_LOOP, "beams"), ("#777777", "v")),
     "heuristic": Method(rounding.heuristic, (*_LOOP, "beams"), ("#009E73", "^")),
-    "half-aware": Method(wmmse.half_aware, (*_LOOP, "max_nodes"), ("#56B4E9", "D"), general=False, slow=True),
-    "sd": Method(wmmse.sphere_decoded, (*_LOOP, "max_nodes"), ("#0072B2", "s"), general=False, slow=True),
+    "half-aware": Method(
+        wmmse.half_aware, _SPHERE, ("#56B4E9", "D"), general=False, slow=True, starving_warning=wmmse.describe_starving
+    ),
+    "sd": Method(
+        wmmse.sphere_decoded,
+        _SPHERE,
+        ("#0072B2", "s"),
+        general=False,
+        slow=True,
+        starving_warning=wmmse.describe_starving,
+    ),
     "ep": Method(wmmse.propagated, _LOOP, ("#E69F00", "P"), general=False, slow=True),
     # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
     "miqp": Method(
@@ -46,6 +56,6 @@ METHODS = {
         general=False,
         slow=True,
         threaded=False,
-        truncation_warning=miqp.describe_time_out,
+        starving_warning=miqp.describe_time_out,
     ),
 }

@@ -88,5 +88,6 @@ class Design:
     beams: Array | None = None
     codes: Array | None = None
     exponents: Array | None = None
-    truncated: Array | bool = False
+    truncated: bool = False
+    starved: bool = False  # truncated so much that the user should raise the limit
     score: Score | None = None

@@ -33,7 +33,7 @@ def miqp(link: Link, given: Link, options: Options) -> Design:
         return codes, exponents
 
     design = best_iterate(link, given, options, solve)
-    design.truncated = not all(proofs)
+    design.truncated = design.starved = not all(proofs)
     return design
 
 

@@ -69,6 +69,7 @@ def count_rows(model: Model) -> int:
 
 class Search(Protocol):
     alphabet: Alphabet
+    failures: int  # the searches for served users that ran out of nodes so far
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
         """The codes of all beams at one multiplier. Only `users` need a search; `start` is right for the rest."""
@@ -81,7 +82,7 @@ class SphereSearch:
         self.alphabet = alphabet
         self.max_nodes = max_nodes or DEFAULT_NODES
         self.decoder = Decoder(2 * (rows + antennas), 2 * antennas, alphabet.levels)
-        self.truncated = self.gave_up = False
+        self.truncated, self.searches, self.failures = False, 0, 0
         self.aimed: tuple[Subproblem, Array] | None = None
 
     def aim(self, problem: Subproblem, exponents: Array) -> None:
@@ -95,8 +96,10 @@ class SphereSearch:
         self.targets = np.hstack([problem.in_codes(self.alphabet, exponents), np.zeros((len(exponents), n))])
         self.ridge, self.ridge_targets = self.matrix[rank:].reshape(-1)[:: n + 1], self.targets[:, rank:]
         sizes = np.sqrt(np.square(problem.ideal.view(float)).mean(-1))
-        off = sizes < _SWITCHED_OFF_SIZE * self.alphabet.steps(exponents)
-        self.budgets = np.where(off, min(self.max_nodes, _SWITCHED_OFF_NODES), self.max_nodes).astype(np.int64)
+        self.is_served = sizes >= _SWITCHED_OFF_SIZE * self.alphabet.steps(exponents)
+        self.budgets = np.where(self.is_served, self.max_nodes, min(self.max_nodes, _SWITCHED_OFF_NODES)).astype(
+            np.int64
+        )
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
         if self.aimed is None or self.aimed[0] is not problem or self.aimed[1] is not exponents:
@@ -108,7 +111,8 @@ class SphereSearch:
         self.decoder.load(self.matrix)
         self.decoder.solve(self.targets[users], found, self.budgets[users], optimal)
         self.truncated |= not optimal.all()
-        self.gave_up |= not optimal[self.budgets[users] == self.max_nodes].all()
+        served = optimal[self.is_served[users]].tolist()
+        self.searches, self.failures = self.searches + len(served), self.failures + served.count(0)
         codes[users] = found
         return codes
 
@@ -117,7 +121,7 @@ class PropagationSearch:
     """Expectation propagation, at the noise level det(V)^(1/n) / 12 that rounding in a good basis would leave."""
 
     def __init__(self, alphabet: Alphabet, rows: int, antennas: int) -> None:
-        self.alphabet = alphabet
+        self.alphabet, self.failures = alphabet, 0
         self.kernel = Propagation(2 * rows, 2 * antennas, alphabet.levels)
 
     def __call__(self, problem: Subproblem, multiplier: float, exponents: Array, start: Array, users: Array) -> Array:
@@ -161,12 +165,12 @@ class Bisection:
     """
 
     def __init__(self, search: Search) -> None:
-        self.search, self.point = search, 0
+        self.search, self.point, self.failures = search, 0, 0
         self.last: Precoder | None = None
 
     def __call__(self, problem: Subproblem) -> Precoder:
-        if isinstance(self.search, SphereSearch) and self.search.gave_up:
-            self.point, self.last, self.search.gave_up = 0, None, False
+        if self.search.failures > self.failures:
+            self.point, self.last, self.failures = 0, None, self.search.failures
         alphabet, point = self.search.alphabet, self.point
         codes, exponents = first_search(problem, self.search, _BRACKET ** (point / _POINTS), self.last)
         # The power is too high at `low`, and allowed at `high`. The first values lie beyond the grid.

@@ -10,9 +10,20 @@ from .continuous import initial_beams
 from .interface import Design, Link, Options
 from .linear import mmse_receivers, wmmse_step
 from .rounding import rounded
-from .subproblem import Bisection, Precoder, PropagationSearch, SphereSearch, Subproblem, count_rows, weighted_mse
+from .subproblem import (
+    DEFAULT_NODES,
+    Bisection,
+    Precoder,
+    PropagationSearch,
+    SphereSearch,
+    Subproblem,
+    count_rows,
+    weighted_mse,
+)
 
 ITERATIONS = 10
+# A few searches may run out of nodes with no loss of rate. More than this share gets a warning.
+_STARVED_SHARE = 0.5
 
 
 def wmmse(
@@ -62,8 +73,15 @@ def count_iterations(options: Options) -> int:
 def sphere_decoded(link: Link, given: Link, options: Options, *, continuous: int = 0) -> Design:
     search = SphereSearch(options.alphabet, count_rows(link.model), link.model.antennas, options.max_nodes)
     design = best_iterate(link, given, options, Bisection(search), continuous=continuous)
-    design.truncated = search.truncated
+    design.truncated, design.starved = search.truncated, search.failures > _STARVED_SHARE * search.searches
     return design
+
+
+def describe_starving(options: Options) -> str:
+    return (
+        f"on some channels, most sphere searches stopped at max_nodes={options.max_nodes or DEFAULT_NODES:,}, so their "
+        "answers may be poor. Raise max_nodes, or use the default method"
+    )
 
 
 def half_aware(link: Link, given: Link, options: Options) -> Design:

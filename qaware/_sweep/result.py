@@ -88,12 +88,12 @@ class SweepResult:
 
     def __str__(self) -> str:
         name, width = _NAMES[self.objective][0], max([12, *(len(point.method) for point in self.points)]) + 1
-        lines = [f"{'method':<{width}}{'bits':>4}{'SNR/dB':>8}{name:>10}{'± 95%':>8}{'ms/channel':>12}  truncated"]
+        lines = [f"{'method':<{width}}{'bits':>4}{'SNR/dB':>8}{name:>10}{'± 95%':>8}{'ms/channel':>12}"]
         for point in self._shown():
             interval = "-" if point.ci_high is None else f"{point.ci_high - point.sum_rate:.2f}"
             lines.append(
                 f"{point.method:<{width}}{point.bits or '-':>4}{point.snr_db:>8g}{point.sum_rate:>10.2f}{interval:>8}"
-                f"{1e3 * point.seconds_per_channel:>12.2f}{point.truncated_share:>11.0%}"
+                f"{1e3 * point.seconds_per_channel:>12.2f}"
             )
         return "\n".join(lines)
 
