@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,9 +100,11 @@ class BlockFloat:
         return np.arange(self.levels) - self.levels // 2
 
 
-def block_float(format: str, bits: int) -> BlockFloat | None:
-    """The alphabet that one of `FORMATS` names, unless that is the uniform one."""
-    return None if format == "uniform" else BlockFloat(bits, symmetric=format == "bfp-symmetric")
+def format_keywords(format: str, bits: int | None) -> dict[str, Any]:
+    """The keywords of `precode` for one of `FORMATS`."""
+    if _checks.choice("format", format, FORMATS) == "uniform":
+        return {"bits": bits}
+    return {"quantizer": BlockFloat(3 if bits is None else bits, symmetric=format == "bfp-symmetric")}
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._alphabet import FORMATS, block_float
+from .._alphabet import format_keywords
 from .._checks import Array
 from .._precode import precode
 from .._result import PrecodingResult
@@ -63,8 +63,7 @@ def _arguments(request: dict[str, Array]) -> dict[str, Any]:
             arguments[name] = _from_pages(name, value)
     if "bundle" in arguments and np.ndim(arguments["H"]) == 2:
         arguments["H"] = arguments["H"][None]  # MATLAB drops a last axis of length 1
-    if _checks.choice("format", name := arguments.pop("format", "uniform"), FORMATS) != "uniform":
-        arguments["quantizer"] = block_float(name, arguments.pop("bits", 3))
+    arguments |= format_keywords(arguments.pop("format", "uniform"), arguments.pop("bits", None))
     check_mat_size(np.size(arguments["H"]) * np.dtype(complex).itemsize)
     return {"workers": -1} | arguments
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._alphabet import BlockFloat, block_float
+from .._alphabet import BlockFloat, format_keywords
 from .._call import Call
 from .._checks import Array
 from .._files.load import read_beams
@@ -36,14 +36,14 @@ def run(options: argparse.Namespace) -> None:
     is_estimated = options.clean or options.age is not None or options.correlation is not None
     needs_frequency = is_estimated or options.bundle is not None
     channel = _read(options, needs_frequency)
-    quantizer = block_float(options.format, 3 if options.bits is None else options.bits)
+    keywords = format_keywords(options.format, options.bits)
+    quantizer = keywords.get("quantizer")
     layout = {"prbs_per_bundle": options.prbs_per_bundle, "mtu": DEFAULT_MTU if options.mtu is None else options.mtu}
     _check_outputs(options, conditions, {target.suffix.lower() for target in targets}, channel, quantizer, layout)
     if "t" in (options.axes or "") and options.period is None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
-    keywords = {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
-    keywords |= {"quantizer": quantizer} if quantizer else {"bits": options.bits}
+    keywords |= {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
     if options.beams is not None:
         keywords["beams"], story = read_beams(options.beams, options.beams_var, options.beams_axes)
         print(f"Read the beams from {story}")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import channels, estimates
-from .._alphabet import Quantizer, block_float
+from .._alphabet import Quantizer, format_keywords
 from .._checks import Array
 from .._methods import METHODS, Method
 from .._model import Conditions, result_shape
@@ -107,7 +107,7 @@ class SweepPlan:
         """The keywords of `precode` for one curve."""
         keywords = {name: value for name, value in self.options.items() if name in traits(curve.method).options}
         if curve.bits is not None:
-            keywords["quantizer"] = block_float(self.format, curve.bits) or Quantizer(2**curve.bits)
+            keywords["quantizer"] = format_keywords(self.format, curve.bits).get("quantizer", Quantizer(2**curve.bits))
         return keywords | self.conditions.stated | ({"method": curve.method} if curve.method in METHODS else {})
 
     @property
