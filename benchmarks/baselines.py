@@ -64,3 +64,12 @@ def fitted_rounding(H: np.ndarray, noise_power: float, bits: int, bundle: int = 
         rates = qaware.rates(H, real + 1j * imaginary, noise, bundle=bundle).sum(-1)[..., None, None]
         best, best_rates = np.where(rates > best_rates, real + 1j * imaginary, best), np.maximum(rates, best_rates)
     return best
+
+
+def k_best_labels(H: np.ndarray, P: np.ndarray, noise_power: float, bits: int) -> np.ndarray:
+    """The labels Q of least ‖H (Q − P)‖² + K noise ‖Q − P‖² that K-best finds at width 64, with P at the usual size."""
+    count, users, antennas = H.shape
+    A = np.concatenate([H, np.tile(np.sqrt(users * noise_power) * np.eye(antennas), (count, 1, 1))], 1)
+    P = P / np.linalg.norm(P, axis=(1, 2), keepdims=True) * np.sqrt(2 * users * antennas)
+    labels = qaware.Quantizer(2**bits).labels
+    return qaware.solve_ils(A[:, None], (A @ P).swapaxes(1, 2), labels, method="kbest", width=64).x.swapaxes(1, 2)

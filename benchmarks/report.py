@@ -1,7 +1,7 @@
 """Turn the suite's JSON output into the tables and plots of docs/.
 
 A page asks for a table with the lines `<!-- table: NAME -->` and `<!-- end -->`; what lies between is replaced, if
-the run measured that table. Comparisons with the last release belong on no page, and are printed.
+the run measured that table. Tables that no page asks for are printed, such as the comparisons with the last release.
 """
 
 import argparse
@@ -17,6 +17,14 @@ from qaware._methods import METHODS
 
 Row = dict[str, Any]
 VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sse2": "SSE2", "asimd": "NEON"}
+EFFORTS = {"realtime": "pricing, realtime", "fast": "pricing, fast", "balanced": "pricing", "best": "pricing, best"}
+PEERS = {
+    "itpp": ("IT++", "32 unknowns, 10 to 30 dB"),
+    "itpp-small": ("IT++", "2 to 16 unknowns, 1,000 targets"),
+    "fpylll": ("fpylll, which ignores the box", "32 unknowns, 10 to 40 dB"),
+    "scip": ("SCIP", "16 and 32 unknowns"),
+    "commpy": ("scikit-commpy, against our K-best", "Widths 16 and 64"),
+}
 
 
 def cell(value: Any) -> str:
@@ -25,10 +33,6 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{float(f'{value:.3g}'):,.0f}" if value >= 99.95 else f"{value:.{1 if value >= 9.995 else 2}f}"
     return f"{value:,}".replace("-", "−") if isinstance(value, int) else str(value)
-
-
-def milliseconds(value: float) -> str:
-    return cell(value) if value >= 0.1 else f"{value:.3f}"
 
 
 def markdown(rows: list[Row]) -> str:
@@ -41,75 +45,65 @@ def markdown(rows: list[Row]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def method_tables(rows: list[Row]) -> dict[str, list[Row]]:
-    """One method a row, against SNR at 16×4 and against size at 30 dB."""
-    tables: dict[str, dict[str, Row]] = defaultdict(dict)
-    for row in rows:
-        views = [("snr", f"{row['SNR']} dB")] if row["Size"] == "16×4" else []
-        if row["SNR"] == 30:
-            views.append(("size", row["Size"]))
-        rate = f"{row['rate']:.1f} bit/s/Hz" if row["Method"] == "infinite" else f"{row['share']:.1f}"
-        for view, column in views:
-            for name, value in (
-                (f"rate-{view}", rate),
-                (f"cost-{view}", f"{milliseconds(row['ms'])} / {cell(row['MB'])}"),
-            ):
-                tables[name].setdefault(row["Method"], {"Method": row["Method"]})[column] = value
-    # Three SNRs are enough to show how the cost grows.
-    tables["cost-snr"] = {
-        m: {k: v for k, v in row.items() if k not in ("0 dB", "20 dB")} for m, row in tables["cost-snr"].items()
-    }
-    # The 16×4 column of the tables by size stands in the tables by SNR.
-    for name in ("rate-size", "cost-size"):
-        tables[name] = {m: {k: v for k, v in row.items() if k != "16×4"} for m, row in tables[name].items()}
-    return {name: [row for row in table.values() if len(row) > 1] for name, table in tables.items()}
+def rates_by_snr(methods: list[Row]) -> list[Row]:
+    """The share of `infinite` at 16×4, for the methods that stand out."""
+    table: dict[str, Row] = {}
+    for row in methods:
+        if row["Size"] == "16×4" and not re.search("infinite|fast|best|wiener|zero|16 bits|NumPy", row["Method"]):
+            table.setdefault(row["Method"], {"Method": row["Method"]})[f"{row['SNR']} dB"] = f"{row['share']:.1f}"
+    return list(table.values())
 
 
 def headline(carrier: list[Row]) -> list[Row]:
     """The README's part of the carrier's table."""
-    columns = ("Weights", "Bits", "8 walking users", "4 still users, flat channel", "Design (ms)")
-    shown = [row for row in carrier if row["Estimates"] == "predicted" and not re.search("Ideal|paper", row["Weights"])]
-    return [{name: row[name] for name in columns} for row in shown]
+    columns = ("Method", "Bits", "8 walking users", "4 still users, flat channel", "Design (ms)")
+    shown = [row for row in carrier if row["Estimates"] == "predicted" and row["Method"] != "Fitted rounding"]
+    return [{name: row[name] for name in columns} for row in shown if row["Bits"] > 3 or "qaware" in row["Method"]]
+
+
+def peers(tables: dict[str, list[Row]]) -> list[Row]:
+    """Each peer of the decoder where it does best, and where it does worst."""
+
+    def lead(row: Row) -> float:
+        return row["Times faster"]["at least"] if isinstance(row["Times faster"], dict) else row["Times faster"]
+
+    found = []
+    for table, (name, problems) in PEERS.items():
+        if rows := sorted(tables[table], key=lead):
+            least, most = (row["Times faster"] for row in (rows[0], rows[-1]))
+            found.append({"Peer": name, "Problems": problems, "Least lead": least, "Most": most})
+    return found
+
+
+def reach(rows: list[Row]) -> list[Row]:
+    """The share of the searches that end in a proof, and their median time."""
+    table: dict[int, Row] = {}
+    for row in rows:
+        proved, count = map(int, row["Proved"].split(" of "))
+        text = f"{proved / count:.0%}, {cell(row['Median (ms)'])} ms"
+        table.setdefault(row["Antennas"], {"Antennas": row["Antennas"]})[f"{row['SNR (dB)']} dB"] = text
+    return list(table.values())
 
 
 def plot_rate_against_time(rows: list[Row], path: Path) -> None:
-    figure = Figure((10, 3.8), layout="constrained")
-    panels = figure.subplots(1, 3)
-    handles, sizes = {}, {"best": 12, "realtime": 4}
-    for axes, size in zip(panels, ("16×4", "64×8", "256×16"), strict=True):
-        for row in rows:
-            name = row["Method"]
-            if row["Size"] == size and row["SNR"] == 30 and not re.search("bit|from", name):
-                colour, marker = (
-                    METHODS[method].style if (method := name.split(",")[0]) in METHODS else ("#000000", "*")
-                )
-                style = {
-                    "marker": marker or "_",
-                    "ms": sizes.get(name.partition(", ")[2], 7),
-                    "color": colour,
-                    "ls": "",
-                }
-                (handles[name],) = axes.semilogx(
-                    row["ms"], row["share"], mfc="none" if "," in name else colour, **style
-                )
-        axes.set(title=f"{size}, 3 bits, 30 dB", xlabel="Milliseconds a channel")
+    figure, handles = Figure((8, 6.4), layout="constrained"), {}
+    panels = figure.subplots(2, 2, sharey=True)
+    for axes, size in zip(panels.flat, ("4×2", "16×4", "64×8", "256×16"), strict=True):
+        points = {row["Method"]: (row["ms"], row["share"]) for row in rows if (row["Size"], row["SNR"]) == (size, 30)}
+        if efforts := {name: points.pop(key) for name, key in EFFORTS.items() if key in points}:
+            colour, marker = METHODS["pricing"].style
+            (handles["pricing"],) = axes.plot(*zip(*efforts.values(), strict=True), color=colour, marker=marker)
+            for name, point in efforts.items():
+                axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center", color=colour, fontsize=8)
+        for name, point in points.items():
+            if name in METHODS or name == "NumPy baseline":
+                colour, marker = METHODS[name].style if name in METHODS else ("#000000", "1")
+                (handles[name],) = axes.plot(*point, marker=marker or "_", color=colour, ms=8, ls="")
+        axes.set(title=size, xscale="log", ylim=(45, 106))
         axes.grid(alpha=0.3)
-    panels[0].set_ylabel("Share of the unquantized sum rate (%)")
-    figure.legend(handles.values(), handles.keys(), loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=130)
-
-
-def plot_exhaustive(rows: list[Row], path: Path) -> None:
-    figure = Figure((5.6, 3.6), layout="constrained")
-    axes = figure.add_subplot()
-    for colour, levels in zip(("#009E73", "#0072B2", "#D55E00"), (2, 4, 8), strict=True):
-        chosen = [row for row in rows if row["Levels"] == levels]
-        for column, name, style in (("Peer (ms)", "exhaustive", "s--"), ("qaware (ms)", "sphere decoder", "o-")):
-            points = [row["Antennas"] for row in chosen], [row[column] for row in chosen]
-            axes.plot(*points, style, color=colour, ms=4, label=f"{name}, {levels} levels")
-    axes.set(xlabel="Antennas", ylabel="Milliseconds a search", yscale="log")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=7)
+    figure.supxlabel("Milliseconds for one matrix")
+    figure.supylabel("Share of the unquantized sum rate (%)")
+    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=130)
 
 
@@ -138,8 +132,8 @@ def main() -> None:
     for info in {test["fullname"]: test["extra_info"] for run in runs for test in run["benchmarks"]}.values():
         if "table" in info:
             tables[info["table"]] += map(dict, info["rows"])
-    tables.update(method_tables(tables["methods"]))
-    tables["headline"] = headline(tables["carrier"])
+    tables["rate-snr"], tables["headline"] = rates_by_snr(tables["methods"]), headline(tables["carrier"])
+    tables["peers"], tables["proofs"] = peers(tables), reach(tables["reach"])
     machine = runs[-1]["machine_info"]
     flags = machine["cpu"].get("flags", ())
     tables["machine"] = [
@@ -150,8 +144,7 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
-    for name in sorted(name for name in tables if name.endswith("release")):
-        print(f"{name}\n\n{markdown(tables[name])}\n")
+    unused = set(tables)
     for page in [*options.docs.rglob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
@@ -160,12 +153,13 @@ def main() -> None:
             flags=re.DOTALL,
         )
         page.write_text(text, "utf-8")
+        unused -= set(re.findall(r"<!-- table: (\S+) -->", text))
+    for name in sorted(unused):
+        print(f"{name}\n\n{markdown(tables[name])}\n")
     if tables["methods"]:
         plot_rate_against_time(tables["methods"], options.docs / "img" / "rate-time.png")
     if tables["age"]:
         plot_age(tables["age"], options.docs / "img" / "age.png")
-    if tables["exhaustive"]:
-        plot_exhaustive(tables["exhaustive"], options.docs / "img" / "exhaustive.png")
 
 
 if __name__ == "__main__":

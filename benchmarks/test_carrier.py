@@ -13,11 +13,12 @@ import qaware
 from qaware.channels import rayleigh
 
 USERS, SYMBOLS = 8, 14
+# The bits of one PRB in one symbol.
+SAMPLES = {"9 bits": 24 * 9, "9 bits and an exponent": 24 * 9 + 8, "Modulation compression, 256-QAM": 96}
 WALKING, STILL = "8 walking users", "4 still users, flat channel"
 CELLS = {
     WALKING: {},
     "The same, 40 dB apart": {"snr_db": 40, "spread_db": 40},
-    "8 still users, no error": {"error_db": -100, "kmh": 0},
     STILL: {"users": 4, "kmh": 0, "delay_spread": 0},
 }
 
@@ -37,15 +38,14 @@ ZERO_FORCING, LEAKAGE = Scheme(9, "eigen-zero-forcing"), Scheme(9, "leakage")
 REALTIME, DEFAULT = Scheme(3, effort="realtime"), Scheme(3)
 # A name, the bits, the estimates and the design.
 STEPS = [
-    ("Zero-forcing on the bundle's mean, in NumPy", 9, "raw", mean_in_numpy),
-    *[("Zero-forcing", 9, kind, ZERO_FORCING) for kind in ("raw", "cleaned", "predicted")],
+    ("Zero-forcing in NumPy", 9, "raw", mean_in_numpy),
+    ("Zero-forcing", 9, "predicted", ZERO_FORCING),
     *[("Leakage", 9, kind, LEAKAGE) for kind in ("cleaned", "predicted")],
     ("Leakage", 3, "predicted", Scheme(3, "leakage")),
-    ("Ideal matrix, rounded", 9, "predicted", Scheme(9, "unaware")),
-    *[("Ideal matrix, rounded at a fitted scale", n, "predicted", functools.partial(fitted, n)) for n in (5, 3)],
+    ("Fitted rounding", 5, "predicted", functools.partial(fitted, 5)),
     *[("The paper's `heuristic`", n, "predicted", Scheme(n, "heuristic")) for n in (5, 3)],
-    *[("**qaware, realtime**", 3, kind, REALTIME) for kind in ("cleaned", "predicted")],
-    *[("**qaware, default**", 3, kind, DEFAULT) for kind in ("cleaned", "predicted")],
+    ("**qaware, realtime**", 3, "predicted", REALTIME),
+    ("**qaware, default**", 3, "predicted", DEFAULT),
 ]
 
 
@@ -67,8 +67,8 @@ def test_a_carrier_beside_its_rivals(bench):
     estimating = functools.cache(lambda kind: milliseconds(first.estimate, kind, slice(1)))
     for (name, bits, kind, design), row in zip(STEPS, rates, strict=True):
         designing = milliseconds(getattr(design, "unchecked", design), first.estimate(kind, slice(1)), first.noise)
-        times = {"Design (ms)": designing, "With the estimate (ms)": designing + estimating(kind)}
-        rows.append({"Weights": name, "Bits": bits, "Estimates": kind} | row | times)
+        times = {"Design (ms)": designing, "Estimate (ms)": estimating(kind)}
+        rows.append({"Method": name, "Bits": bits, "Estimates": kind} | row | times)
     bench.record("carrier", *rows)
 
 
@@ -84,16 +84,19 @@ def test_age(bench, age_ms):
 
 
 def test_fronthaul(bench):
-    """The formula of docs/oran.md, with the weights' bits counted on a real result."""
+    """What 3-bit weights save against 9-bit ones in a slot, with their bits counted on a real result."""
     H = rayleigh(USERS, ANTENNAS, size=PRBS, rng=0)
-    widths, design = (9, 3), {"method": "zero-forcing", "bundle": 2}
-    _, results, _ = bench.run(lambda w: qaware.precode(H, 0.01, quantizer=qaware.BlockFloat(w), **design), widths)
-    results = [checks.checked(result, H, 0.01, bundle=2) for result in results]
-    before, after = (r.codes.size * r.quantizer.bits + 4 * r.exponents.size for r in results)
+
+    def weight_bits(bundle):
+        options = {"method": "zero-forcing", "bundle": bundle}
+        results = [checks.precode(H, 0.01, quantizer=qaware.BlockFloat(width), **options) for width in (9, 3)]
+        return [result.codes.size * result.quantizer.bits + 4 * result.exponents.size for result in results]
+
+    _, weights, _ = bench.run(weight_bits, (1, 2))
     rows = []
-    for name, prb_bits in {"None": 0, "9-bit block floating point": 24 * 9 + 8, "Modulation compression": 96}.items():
-        plane = USERS * SYMBOLS * PRBS * prb_bits
-        row = {"User plane counted": name, "Its Mbit": plane / 1e6}
-        row |= {"With 9-bit weights": (plane + before) / 1e6, "With 3-bit weights": (plane + after) / 1e6}
-        rows.append(row | {"Saved (%)": 100 * (before - after) / (plane + before)})
+    for name, prb_bits in SAMPLES.items():
+        row, samples = {"Samples": name, "Bits a PRB": prb_bits}, USERS * SYMBOLS * PRBS * prb_bits
+        for bundle, (before, after) in zip(("1 PRB", "2 PRBs"), weights, strict=True):
+            row[f"Bundles of {bundle} (%)"] = 100 * (before - after) / (samples + before)
+        rows.append(row)
     bench.record("fronthaul", *rows)

@@ -8,83 +8,43 @@ from timing import timed
 import qaware
 from qaware.channels import multipath, rayleigh
 
-# Users, rows and columns of the array; channels of a drop; SNR; conditions. There are 4 channels to a PRB.
+FAIR, LEAST, LIMITED = {"objective": "proportional-fair"}, {"objective": "max-min"}, {"power_group": 1}
+HANDSETS = {"user_antennas": 4, "streams": 2}
+# Users, rows and columns of the array; the spread of their gains in dB; the strongest one's SNR; conditions.
 CASES = {
-    "64×4, one channel, 20 dB": ((4, 8, 8), 1, 20, {}),
-    "64×8, 2 PRBs, 20 dB": ((8, 8, 8), 8, 20, {"bundle": 8}),
-    "64×8, 8 PRBs, 30 dB": ((8, 8, 8), 32, 30, {"bundle": 32}),
-    "64×16, 2 PRBs, 30 dB": ((16, 8, 8), 8, 30, {"bundle": 8}),
-    "16×4, each antenna limited, 10 dB": ((4, 4, 4), 1, 10, {"power_group": 1}),
-    "16×4, worst user, 10 dB": ((4, 4, 4), 1, 10, {"objective": "max-min"}),
-    "16×4, proportional fair, 10 dB": ((4, 4, 4), 1, 10, {"objective": "proportional-fair"}),
-    "32×4 of 4 antennas and 2 streams, 2 PRBs, 30 dB": (
-        (4, 4, 8),
-        8,
-        30,
-        {"bundle": 8, "user_antennas": 4, "streams": 2},
-    ),
-    "The same, each antenna limited, proportional fair, 20 dB": (
-        (4, 4, 8),
-        8,
-        20,
-        {"bundle": 8, "user_antennas": 4, "streams": 2, "power_group": 1, "objective": "proportional-fair"},
-    ),
+    "64×8, 20 dB": ((8, 8, 8), 0, 20, {}),
+    "64×8, 30 dB, 8 PRBs": ((8, 8, 8), 0, 30, {"bundle": 32}),
+    "64×8, 20 dB, each antenna limited": ((8, 8, 8), 0, 20, LIMITED),
+    "64×8, 30 dB, 40 dB apart, fair": ((8, 8, 8), 40, 30, FAIR),
+    "The same, max-min": ((8, 8, 8), 40, 30, LEAST),
+    "32×4, 30 dB, handsets": ((4, 4, 8), 0, 30, HANDSETS),
+    "64×16, 30 dB": ((16, 8, 8), 0, 30, {}),
+    "16×16, 20 dB": ((16, 4, 4), 0, 20, {}),
+    "64×32, 30 dB, Rayleigh": (None, 0, 30, {"bundle": 1}),
 }
 SCHEMES = {
-    "Eigen zero-forcing, 16 bits (%)": {"method": "eigen-zero-forcing", "bits": 16},
-    "Leakage, 16 bits (%)": {"method": "leakage", "bits": 16},
-    "Rounded (%)": {"method": "unaware"},
-    "`heuristic` (%)": {"method": "heuristic"},
-    "Realtime (%)": {"effort": "realtime"},
+    "Zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
+    "Leakage, 9 bits": {"method": "leakage", "quantizer": qaware.BlockFloat(9)},
+    "`heuristic`, 5 bits": {"method": "heuristic", "quantizer": qaware.BlockFloat(5)},
+    "Realtime, 3 bits": {"effort": "realtime", "quantizer": qaware.BlockFloat(3)},
+    "Default, 3 bits": {"quantizer": qaware.BlockFloat(3)},
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_conditions(bench, case):
-    array, band, snr_db, conditions = CASES[case]
-    H = multipath(*array, band, size=bench.size(12, 1), rng=0, user_antennas=conditions.get("user_antennas", 1))
-    noise = qaware.noise_for_snr(snr_db)
-    (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, noise, **conditions), [H])
+    array, spread_db, snr_db, conditions = CASES[case]
+    conditions, noise, drops = {"bundle": 8} | conditions, qaware.noise_for_snr(snr_db), bench.size(12, 1)
+    if array:
+        H = multipath(*array, conditions["bundle"], size=drops, rng=0, user_antennas=conditions.get("user_antennas", 1))
+    else:
+        H = rayleigh(32, 64, size=(drops, 1), rng=0)
+    H = H * 10 ** np.linspace(0, -spread_db / 20, H.shape[-2])[:, None]
+    seconds, results, _ = bench.run(lambda how: qaware.precode(H, noise, **how, **conditions), list(SCHEMES.values()))
     ceiling = checks.precode(H, noise, method="infinite", **conditions).utility.mean()
-    assert checks.checked(result, H, noise, **conditions).utility.mean() < ceiling
-    row = {"Case": case, "`infinite` (bit/s/Hz)": ceiling}
-    for name, options in SCHEMES.items():
-        row[name] = 100 * checks.precode(H, noise, **options, **conditions).utility.mean() / ceiling
-    bench.record("deployed", row | {"Default (%)": 100 * result.utility.mean() / ceiling, "ms": 1e3 * seconds / len(H)})
-
-
-# Users, rows and columns of the array; the spread of their gains in dB; the strongest one's SNR; conditions.
-UNEQUAL = {
-    "64×8, weights from 10 to 0.1, 10 dB": ((8, 8, 8), 0, 10, {"weights": [10, 10, 1, 1, 0.1, 0.1, 0.1, 0.1]}),
-    "64×8, 30 dB apart, 0 dB": ((8, 8, 8), 30, 0, {}),
-    "64×8, 40 dB apart, 30 dB": ((8, 8, 8), 40, 30, {}),
-    "The same, proportional fair": ((8, 8, 8), 40, 30, {"objective": "proportional-fair"}),
-    "The same, max-min": ((8, 8, 8), 40, 30, {"objective": "max-min"}),
-    "64×8, 30 dB apart, each antenna limited, 20 dB": ((8, 8, 8), 30, 20, {"power_group": 1}),
-    "16×4, 60 dB apart, max-min, 60 dB": ((4, 4, 4), 60, 60, {"objective": "max-min"}),
-    "16×16, equal users, 20 dB": ((16, 4, 4), 0, 20, {}),
-}
-
-
-@pytest.mark.parametrize("case", UNEQUAL)
-def test_unequal_users(bench, case):
-    array, spread_db, snr_db, conditions = UNEQUAL[case]
-    gains = 10 ** np.linspace(0, -spread_db / 20, array[0])
-    H, noise = multipath(*array, 8, size=bench.size(12, 1), rng=0) * gains[:, None], qaware.noise_for_snr(snr_db)
-    schemes = {
-        "Eigen zero-forcing, 9 bits": {"method": "eigen-zero-forcing", "quantizer": qaware.BlockFloat(9)},
-        "Leakage, 9 bits": {"method": "leakage", "quantizer": qaware.BlockFloat(9)},
-    }
-    for effort in bench.size(("realtime", "fast", "balanced", "best"), ("realtime",)):
-        schemes[effort.capitalize()] = {"effort": effort, "quantizer": qaware.BlockFloat(3)}
-
-    def objective(options):
-        return checks.precode(H, noise, bundle=8, **options, **conditions).utility.mean()
-
-    ceiling, (_, values, _) = objective({"method": "infinite"}), bench.run(objective, list(schemes.values()))
-    assert max(values) < ceiling
-    shares = {f"{name} (%)": 100 * value / ceiling for name, value in zip(schemes, values, strict=True)}
-    bench.record("unequal", {"Case": case} | shares)
+    shares = [100 * checks.checked(result, H, noise, **conditions).utility.mean() / ceiling for result in results]
+    row = {"Case": case} | {f"{name} (%)": share for name, share in zip(SCHEMES, shares, strict=True)}
+    bench.record("deployed", row | {"ms": 1e3 * seconds[-1] / drops})
 
 
 @pytest.mark.parametrize("snr_db", [10, 20, 30])
@@ -106,21 +66,3 @@ def test_cost_of_a_bundle(bench, delay_ns, snr_db):
     bench.record(
         "bundles", row | {"8 channels, 2 PRBs": np.median(eight / single), "192, 16 PRBs": np.median(seconds / single)}
     )
-
-
-@pytest.mark.parametrize("users", [8, 16, 32])
-def test_many_streams(bench, users):
-    H = rayleigh(users, 64, size=bench.size(8 if users < 32 else 3, 1), rng=0)
-    (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3), [H])
-    ceiling = checks.precode(H, 1e-3, method="infinite").sum_rate.mean()
-    assert checks.checked(result, H, 1e-3).sum_rate.mean() < ceiling
-    row = {"Size": f"64×{users}"}
-    for name, options in {
-        "Eigen zero-forcing, 16 bits": {"method": "eigen-zero-forcing", "bits": 16},
-        "Leakage, 16 bits": {"method": "leakage", "bits": 16},
-        "Rounded": {"method": "unaware"},
-        "Realtime": {"effort": "realtime"},
-        "Fast": {"effort": "fast"},
-    }.items():
-        row[f"{name} (%)"] = 100 * checks.precode(H, 1e-3, **options).sum_rate.mean() / ceiling
-    bench.record("streams", row | {"Default (%)": 100 * result.sum_rate.mean() / ceiling, "ms": 1e3 * seconds / len(H)})

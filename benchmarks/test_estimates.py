@@ -74,10 +74,8 @@ def test_prediction(bench, kmh, period_ms):
         "Fresh channel": cell.sum_rate(DEFAULT, Estimate(truth, np.zeros(1), None)),
     }
     assert rates["Fresh channel"] == max(rates.values())
-    missed = np.mean(abs(e.H) ** 2 + abs(truth) ** 2) - 2 * abs(np.mean(e.H.conj() * truth, (1, 3))).mean()
-    reported = e.error_power.mean() + np.diagonal(e.error_covariance, 0, -2, -1).real.mean()
-    errors = {"Its error (dB)": decibels(missed), "Reported (dB)": decibels(reported)}
-    bench.record("prediction", {"km/h": kmh, "Period and age (ms)": period_ms} | rates | errors)
+    rates["Reported"] = DEFAULT.unchecked(e, cell.noise).sum_rate.mean()
+    bench.record("prediction", {"km/h": kmh, "Period and age (ms)": period_ms} | rates)
 
 
 @pytest.mark.parametrize("prbs", [273, 24])
@@ -102,7 +100,6 @@ def test_time_against_the_release(bench, released, name, prbs):
 EVEN, AT = 0.01 * np.arange(5) + 9, 9.045
 # The times, those of the soundings that are tidy, and what happens to the others.
 UNTIDY = {
-    "Tidy": (EVEN, np.s_[:], None),
     "Each sounding twice": (np.sort([*EVEN, *(EVEN - 36e-6)]), np.s_[1::2], None),
     "Four more, seconds old": (np.append([0, 3, 5, 8], EVEN), np.s_[4:], None),
     "One every 0.5 ms": (np.linspace(EVEN[0], EVEN[-1], 81), np.s_[::20], None),
@@ -119,10 +116,12 @@ def test_untidy_soundings(bench, case):
     noise = 10 ** (cell.error_db / 20) * rayleigh(USERS, ANTENNAS, size=(cell.drops, len(times), cell.prbs), rng=3)
     X = np.stack([cell.channel(time)[:, 2::4] for time in times], 1) + noise
     X[:, -1] = spoil(X[:, -1], noise[:, -1]) if spoil else X[:, -1]
-    seconds, (e, *_), _ = bench.run(lambda X: predict(X, times, AT), [X] * bench.size(3, 1))
-    main = np.linalg.svd(np.moveaxis(X, 1, -2), full_matrices=False)[2][..., 0, :] * np.sqrt(ANTENNAS)
-    estimates = {"Last sounding": clean(X[:, -1]), "Main direction": Estimate(main, np.zeros(1), None)}
-    estimates |= {"`predict` on the tidy ones": predict(X[:, tidy], times[tidy], AT), "**`predict`**": e}
+    _, (e,), _ = bench.run(lambda X: predict(X, times, AT), [X])
+    estimates = {
+        "Last sounding": clean(X[:, -1]),
+        "Tidy ones only": predict(X[:, tidy], times[tidy], AT),
+        "**`predict`**": e,
+    }
     row = {"Soundings": case} | {name: cell.sum_rate(REALTIME, found) for name, found in estimates.items()}
     row["Reported"] = REALTIME.unchecked(e, cell.noise).sum_rate.mean()
-    bench.record("untidy", row | {"ms": 1e3 * np.median(seconds) / cell.drops})
+    bench.record("untidy", row)

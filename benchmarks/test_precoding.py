@@ -30,7 +30,9 @@ METHODS = {
     "pricing, 16 bits": {"bits": 16},
 }
 # Antennas, users and channels.
-SIZES = {"4×2": (4, 2, 8), "16×4": (16, 4, 64), "64×8": (64, 8, 8), "256×16": (256, 16, 2)}
+SIZES = {"4×2": (4, 2, 16), "16×4": (16, 4, 64), "64×8": (64, 8, 8), "256×16": (256, 16, 2)}
+# A method that takes less for a channel is timed on a whole carrier's batch, so that the call itself hardly counts.
+QUICK_SECONDS = 5e-3
 
 
 def checked_rate(H, result, noise):
@@ -80,11 +82,14 @@ def test_method(bench, name, size, snr_db):
     if antennas > 16 and name in ("sd", "half-aware"):
         options = options | {"max_nodes": 20_000}
     (seconds,), (result,), _ = bench.run(lambda H: qaware.precode(H, noise, **options), [H], warm_up=warm_up)
-    rate = checked_rate(H, result, noise)
+    rate, seconds = checked_rate(H, result, noise), seconds / len(H)
+    if seconds < QUICK_SECONDS:
+        batch = np.resize(H, (bench.size(137), users, antennas))
+        seconds = np.median([timed(qaware.precode, batch, noise, **options)[0] for _ in range(3)]) / len(batch)
     once = {"iterations": 1} if name in ("sd", "ep", "miqp") else {}
     peak = peak_megabytes(qaware.precode, H[0], noise, **options, **once)
     row = {"Method": name, "Size": size, "SNR": snr_db, "rate": rate, "share": 100 * rate / ceiling(H, noise)}
-    bench.record("methods", row | {"ms": 1e3 * seconds / len(H), "MB": peak})
+    bench.record("methods", row | {"ms": 1e3 * seconds, "MB": peak})
 
 
 @pytest.mark.parametrize("size", ["16×4", "64×8", "256×16"])
@@ -159,22 +164,22 @@ print(status("VmHWM") - before - sum(field.nbytes for field in vars(result).valu
     bench.record("batches", {"Measure": measure, "Value": int(output) / 1e6})
 
 
-@pytest.mark.parametrize("bits", [2, 3, 4])
-@pytest.mark.parametrize("size", ["16×4", "64×8"])
-def test_block_floating_point(bench, size, bits):
+@pytest.mark.parametrize(
+    ("size", "snr_db", "bits"), [("16×4", 30, 3), ("64×8", 10, 3), ("64×8", 20, 3), ("64×8", 30, 3), ("64×8", 30, 2)]
+)
+def test_block_floating_point(bench, size, snr_db, bits):
     antennas, users, _ = SIZES[size]
-    H = channels(bench.size(100), antennas, users)
-    _, (result,), _ = bench.run(lambda H: qaware.precode(H, 1e-3, quantizer=BlockFloat(bits)), [H])
-    rate = checked_rate(H, result, 1e-3)
+    H, noise = channels(bench.size(100), antennas, users), qaware.noise_for_snr(snr_db)
+    _, (result,), _ = bench.run(lambda H: qaware.precode(H, noise, quantizer=BlockFloat(bits)), [H])
+    rate = checked_rate(H, result, noise)
     rivals = {
-        "today's rounding": lambda width: qaware.precode(H, 1e-3, method="unaware", quantizer=BlockFloat(width)).matrix,
-        "fitted rounding": lambda width: baselines.fitted_rounding(H, 1e-3, width),
-        "`heuristic`": lambda width: qaware.precode(H, 1e-3, method="heuristic", quantizer=BlockFloat(width)).matrix,
+        "Rounding": lambda width: qaware.precode(H, noise, method="unaware", quantizer=BlockFloat(width)).matrix,
+        "Fitted rounding": lambda width: baselines.fitted_rounding(H, noise, width),
+        "`heuristic`": lambda width: qaware.precode(H, noise, method="heuristic", quantizer=BlockFloat(width)).matrix,
     }
-    symmetric, full = qaware.precode(H, 1e-3, quantizer=BlockFloat(bits, symmetric=True)), ceiling(H, 1e-3)
-    row = {"Size": size, "Width": bits, "Pricing (%)": 100 * rate / full}
-    row["Symmetric (%)"] = 100 * checked_rate(H, symmetric, 1e-3) / full
+    symmetric, full = qaware.precode(H, noise, quantizer=BlockFloat(bits, symmetric=True)), ceiling(H, noise)
+    row = {"Case": f"{size}, {snr_db} dB", "Bits": bits, "Default (%)": 100 * rate / full}
+    row["Symmetric (%)"] = 100 * checked_rate(H, symmetric, noise) / full
     for name, design in rivals.items():
-        rates = {width: qaware.rates(H, design(width), 1e-3).sum(-1).mean() for width in range(bits, bits + 8)}
-        row[name.capitalize()] = f"{100 * rates[bits] / full:.1f} / {min(w for w in rates if rates[w] >= rate)}"
+        row[name] = next(w for w in range(bits, 17) if qaware.rates(H, design(w), noise).sum(-1).mean() >= rate)
     bench.record("bfp", row)

@@ -31,14 +31,14 @@ CASES = {
 FAIR, LIMITED = {"objective": "proportional-fair"}, {"power_group": 1}
 # Users, their antennas and their streams; the array's rows; conditions; and whether the estimates are old.
 CELLS = {
-    "8×1, sum rate": (8, 1, 1, 8, {}, False),
-    "8×1, fair": (8, 1, 1, 8, FAIR, False),
-    "8×1, sum rate, covariance": (8, 1, 1, 8, {}, True),
-    "8×1, fair, limited": (8, 1, 1, 8, FAIR | LIMITED, False),
-    "8×1, fair, limited, covariance": (8, 1, 1, 8, FAIR | LIMITED, True),
-    "8×2, sum rate": (8, 2, 2, 8, {}, False),
-    "8×2, fair, limited, covariance": (8, 2, 2, 8, FAIR | LIMITED, True),
-    "4×4 with 2 streams on 32 antennas, fair, covariance": (4, 4, 2, 4, FAIR, True),
+    "64×8": (8, 1, 1, 8, {}, False),
+    "64×8, fair": (8, 1, 1, 8, FAIR, False),
+    "64×8, old": (8, 1, 1, 8, {}, True),
+    "64×8, fair, limited": (8, 1, 1, 8, FAIR | LIMITED, False),
+    "64×8, fair, limited, old": (8, 1, 1, 8, FAIR | LIMITED, True),
+    "64×8, 2 antennas a user": (8, 2, 2, 8, {}, False),
+    "The same, fair, limited, old": (8, 2, 2, 8, FAIR | LIMITED, True),
+    "32×4, handsets, fair, old": (4, 4, 2, 4, FAIR, True),
 }
 
 
@@ -103,12 +103,11 @@ def test_a_deployed_cell(bench, case):
 
     seconds, (result, *_), theirs = bench.run(ours, range(bench.size(9, 1)), rivals, ours)
     numpy, leakage, (rival, *_) = zip(*theirs, strict=True)
-    packing = np.median([timed(qaware.oran.pack_bundles, result, prbs_per_bundle=2)[0] for _ in range(9)])
-    row = {"Users × antennas": case, "ms": 1e3 * np.median(seconds)}
+    row = {"Case": case, "ms": 1e3 * np.median(seconds)}
     row |= {"Time over zero-forcing's": np.median(np.divide(seconds, numpy))}
     row |= {"Over leakage's": np.median(np.divide(seconds, leakage))}
     rate, their_rate = (checks.checked(r, H, 0.01, **conditions).utility.mean() for r in (result, rival))
-    bench.record("cell", row | {"Objective over leakage's (%)": 100 * rate / their_rate, "Packing (ms)": 1e3 * packing})
+    bench.record("cell", row | {"Objective over leakage's (%)": 100 * rate / their_rate})
 
 
 @pytest.mark.parametrize("case", CELLS)
@@ -117,7 +116,7 @@ def test_against_the_release(bench, released, case):
     ratios, results, theirs = bench.beside_build(released, [calls[0]] * 5 + calls[1:])
     kept = [100 * results[i].utility.mean() / theirs[i].utility.mean() for i in (0, -1)]
     checks.checked(results[-1], *calls[1][0], **calls[1][1])
-    row = {"Users × antennas": case, "Times faster": np.median(ratios[:-1]), "Objective kept (%)": kept[0]}
+    row = {"Case": case, "Times faster": np.median(ratios[:-1]), "Objective kept (%)": kept[0]}
     bench.record("release", row | {"Times faster, 25 dB apart": ratios[-1], "Kept, 25 dB apart (%)": kept[1]})
 
 
@@ -145,4 +144,4 @@ def test_stages(bench, case, monkeypatch):
     seconds, _, theirs = bench.run(whole, range(bench.size(15, 1)), parts, whole)
     shares = 100 * np.diff([0, *np.min(theirs, 0), min(seconds)]) / min(seconds)
     names = ("Beams and groups (%)", "Rounding (%)", "Score (%)", "Checks, factors and results (%)")
-    bench.record("stages", {"Users × antennas": case} | dict(zip(names, shares, strict=True)))
+    bench.record("stages", {"Case": case} | dict(zip(names, shares, strict=True)))
