@@ -2,7 +2,15 @@
 
 Let the levels that are still open take their best real values. A node's row then holds each unknown's value, its
 *middle*, and each open level's value, its *centre*. Choosing a level's integer leaves a gap to its centre. That costs
-weight · gap², and moves the whole row along the level's direction. docs/sphere-decoder.md derives the bound.
+weight · gap², and moves the whole row along the level's direction.
+
+A point costs Σ w_i g_i² for its gaps g, with the weights w and the unit triangular factor U. At the rounding error u,
+the centre of level j is wrong by at most ε_j = (n + 4) u (1/2 + s_j), where s_j is how far that centre can move within
+the radius r. So a point's distance is wrong by at most
+
+    √(Σ_i w_i (Σ_j |U_ij| ε_j)²) + (n + 4) u r.
+
+The search adds this to r. If that needs more than `ROOM` or `MARGIN`, it runs in double precision.
 """
 
 cimport cython
