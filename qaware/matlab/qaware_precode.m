@@ -5,9 +5,18 @@ function r = qaware_precode(H, noise_power, varargin)
 %   With 'bundle', the third axis of H is frequency.
 %
 %   The names are the arguments of qaware.precode, such as 'bits', 'method' and 'effort'.
-%   'format' is 'uniform', 'bfp' or 'bfp-symmetric'. A value for each user is a column.
+%   'format' is 'uniform', 'bfp' or 'bfp-symmetric'.
 %
-%   Each call starts Python, so pass all your channels at once.
+%   Every array has its pages last, as pagemtimes needs. One page of each has this size:
+%       noise_power, error_power, weights, R.rates      a column
+%       error_covariance                                antennas x antennas x rows of H
+%       beams, init, R.matrix, R.quantized, R.codes     antennas x streams
+%       R.exponents                                     1 x streams
+%       R.scale, R.sum_rate and the other results       1 x 1
+%   The real and imaginary parts of a code index R.labels, from 0.
+%   The shapes in error messages are in Python's order, with the pages first.
+%
+%   Each call starts Python and uses all cores, so pass all your channels at once.
 %
 %   Example:
 %       H = complex(randn(4, 16, 100), randn(4, 16, 100)) / sqrt(2);
