@@ -6,6 +6,7 @@
         --format bfp --effort realtime --bundle 2 --prbs-per-bundle 2 -o weights.pcap
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import qaware
@@ -21,3 +22,9 @@ qaware.save(result, "weights.pcap", prbs_per_bundle=2)
 
 print(estimate)
 print(result)
+
+figure, axes = plt.subplots(figsize=(5.6, 3.6), layout="constrained")
+axes.plot(2 * np.arange(len(result.rates)), result.rates, label=[f"User {k}" for k in range(result.rates.shape[1])])
+axes.set(xlabel="PRB", ylabel="Expected rate (bit/s/Hz)", ylim=0)
+axes.legend(frameon=False, ncols=4)
+figure.savefig("carrier.png", dpi=130)

@@ -23,7 +23,7 @@ def convergence(path: Path, rows: int, columns: int, users: int) -> None:
         axes.plot(history, style, mfc="none", ms=9 if method == "miqp" else 6, label=method)
     axes.axhline(qaware.precode(H, noise, method="infinite").sum_rate, color="black", ls=":", label="infinite")
     axes.set(xlabel="Iteration (0 is the rounded Wiener filter)", ylabel="Sum rate (bit/s/Hz)")
-    axes.set_title(f"{rows}×{columns} array, {users} users, 3 bits, 20 dB, one channel", fontsize="medium")
+    axes.set_title(f"{rows * columns} antennas, {users} users, 3 bits, 20 dB, one channel", fontsize="medium")
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=150)

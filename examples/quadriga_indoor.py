@@ -2,6 +2,7 @@
 
 import numpy as np
 import quadriga_lib
+from matplotlib.figure import Figure
 
 import qaware
 
@@ -21,14 +22,19 @@ def main() -> None:
         quadriga_lib.channel.baseband_freq_response(link["coeff"], link["delay"], BANDWIDTH, SUBCARRIERS)
         for link in links
     ]
-    H = qaware.as_channel(np.concatenate(responses), "kmbb")
+    H = qaware.as_channel(np.concatenate(responses), "kmft")[0]
     print(f"H has shape {H.shape}; the mean SNR is {10 * np.log10(POWER * np.mean(abs(H) ** 2) / NOISE):.1f} dB")
 
-    rates = {}
+    rates, figure = {}, Figure((5.6, 3.6), layout="constrained")
+    axes = figure.add_subplot(xlabel="Subcarrier", ylabel="Sum rate (bit/s/Hz)")
     for method in ("infinite", "pricing", "heuristic", "unaware"):
-        rates[method] = qaware.precode(H, NOISE, power=POWER, method=method, workers=-1).sum_rate.mean()
+        result = qaware.precode(H, NOISE, power=POWER, method=method, workers=-1)
+        axes.plot(result.sum_rate, label=method)
+        rates[method] = result.sum_rate.mean()
         print(f"{method:<10}{rates[method] * BANDWIDTH / 1e6:6.0f} Mbit/s")
     assert rates["pricing"] > rates["heuristic"] > rates["unaware"]
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.savefig("indoor.png", dpi=130)
 
 
 if __name__ == "__main__":
