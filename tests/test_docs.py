@@ -79,13 +79,15 @@ def test_the_citation_and_the_changelog_name_this_release():
 
 def test_the_reference_shows_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    shown = re.findall(r"^\.\. auto(?:function|class|module):: (?:qaware\.)?([\w.]+)", text, re.MULTILINE)
-    public = {*qaware.__all__, *(f"estimates.{name}" for name in qaware.estimates.__all__)}
-    assert set(shown) == public - {"estimates", "__version__"}
+    modules = ("channels", "estimates", "oran")
+    public = {f"{module}.{name}" for module in modules for name in getattr(qaware, module).__all__}
+    public |= {*qaware.__all__, "sionna.Precoder", "sionna.PrecodedChannel"} - {*modules, "__version__"}
+    assert set(re.findall(r"^   qaware\.(\S+)$", text, re.MULTILINE)) == public
 
 
-def test_the_readme_is_short():
-    assert len((ROOT / "README.md").read_text("utf-8").split()) <= 900
+def test_the_readme_and_the_manual_are_short():
+    readme, *manual = (len(page.read_text("utf-8").split()) for page in PAGES)
+    assert readme <= 783 and sum(manual) <= 14_000
 
 
 @pytest.mark.slow
