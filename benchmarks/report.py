@@ -144,7 +144,7 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
-    unused = set(tables)
+    unused = {name for name, rows in tables.items() if rows}
     for page in [*options.docs.rglob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",
