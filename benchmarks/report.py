@@ -94,7 +94,8 @@ def plot_rate_against_time(rows: list[Row], path: Path) -> None:
             colour, marker = METHODS["pricing"].style
             (handles["pricing"],) = axes.plot(*zip(*efforts.values(), strict=True), color=colour, marker=marker)
             for name, point in efforts.items():
-                axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center", color=colour, fontsize=8)
+                offset, side = ((3, -12), "left") if name in ("realtime", "fast") else ((0, 7), "center")
+                axes.annotate(name, point, offset, textcoords="offset points", ha=side, color=colour, fontsize=8)
         for name, point in points.items():
             if name in METHODS or name == "NumPy baseline":
                 colour, marker = METHODS[name].style if name in METHODS else ("#000000", "1")
