@@ -95,9 +95,10 @@ def precode(
     bundle : int, optional
         The last batch axis of `H` is frequency, and this many consecutive channels share one matrix; the last bundle
         may be short. A user's rate is its mean over the bundle, and each bundle has the whole of `power`.
-    user_antennas, streams : int, optional
-        Each N consecutive rows of `H` are one user, who receives them jointly and gets d consecutive columns. The
-        default is d = N.
+    user_antennas : int
+        N: each N consecutive rows of `H` are one user, who receives them jointly.
+    streams : int, optional
+        d: each user gets d consecutive columns. The default is N.
     power_group : int, optional
         Each g consecutive antennas may use ``power * g / M``: 1 limits each amplifier. α then puts the group with
         the most power at its limit.

@@ -110,13 +110,14 @@ def rates(
     Parameters
     ----------
     H : array_like, shape (..., K·N, M)
+        Each of K users has N rows, where N is `user_antennas`.
     P : array_like, shape (..., M, K·d)
         Each user has d consecutive columns. The batch axes broadcast against those of `H`, counted in bundles.
     noise_power : array_like
         Broadcast against the rows of `H`, (..., K·N).
     power : float
     bundle, user_antennas, power_group : int, optional
-        As in `precode`. N is `user_antennas`.
+        As in `precode`.
 
     Returns
     -------

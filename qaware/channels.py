@@ -142,8 +142,10 @@ def multipath(
     age : float
         In seconds: the same seed gives the same drop this much later. Each wave turns at its own Doppler shift, so the
         correlation with the drop at age 0 is ``J₀(2π speed · age / wavelength)``.
-    speed, frequency : float
-        The users', in metres a second, and the carrier's, in hertz. The defaults are 3 km/h and 3.5 GHz.
+    speed : float
+        Of the users, in metres a second. The default is 3 km/h.
+    frequency : float
+        Of the carrier, in hertz.
 
     Returns
     -------

@@ -79,7 +79,8 @@ def sweep(
     channels : {"rician", "rayleigh", "multipath"} or array_like of shape (..., K, M)
         A model of `qaware.channels`, or your own channels; their SNR is relative to the mean ``|H|²`` of the
         rows that are not zero. With `bundle`, their last batch axis is frequency, and a drop is a whole band.
-    snr_db, bits, methods : one value or a sequence
+    snr_db, bits : one value or a sequence
+    methods : one value or a sequence
         The default methods are the paper's and ``"pricing"``. Under a deployed condition, ``"leakage"`` and the
         two kinds of zero-forcing take the place of the paper's searches. A method can also be your own
         ``function(H, noise_power, **options)``, which returns matrices or a `PrecodingResult`.
@@ -115,11 +116,15 @@ def sweep(
         For ``"multipath"``. By default a drop has the subcarriers of one bundle.
     clean : bool
         Give every method the estimates as `qaware.estimates.clean` leaves them, and tell it what error is left.
-    age, speed, frequency : float, optional
+    age : float, optional
         For ``"multipath"``: the methods design on the channels at age 0, and are scored on those at `age` seconds.
-    soundings, period : optional
-        For ``"multipath"``: every method gets the same prediction from this many soundings, `period` seconds apart,
-        and is told its error. The weights are used `age` seconds after the last sounding.
+    speed, frequency : float, optional
+        As in `channels.multipath`.
+    soundings : int, optional
+        For ``"multipath"``: every method gets the same prediction from this many soundings, and is told its error.
+        The weights are used `age` seconds after the last sounding.
+    period : float, optional
+        The seconds between two soundings.
 
     Returns
     -------
