@@ -38,7 +38,6 @@ autodoc_mock_imports = ["sionna", "torch"]
 maximum_signature_line_length = 100
 default_role = "literal"
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 
 NUMPY, PATIENCE_SECONDS = "https://numpy.org/doc/stable/", 5
 NUMPY_TYPES = {"ndarray": ("py", "class", "numpy.ndarray"), "array_like": ("std", "term", "array_like")}

@@ -69,7 +69,7 @@ def rician(
 
     Returns
     -------
-    ndarray, shape (*size, users, rows * columns)
+    ndarray, shape (..., users, rows * columns)
 
     Examples
     --------
@@ -149,7 +149,7 @@ def multipath(
 
     Returns
     -------
-    ndarray, shape (*size, subcarriers, users * user_antennas, rows * columns)
+    ndarray, shape (..., subcarriers, users * user_antennas, rows * columns)
 
     Examples
     --------
