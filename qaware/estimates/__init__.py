@@ -140,10 +140,10 @@ def predict(
 
     Examples
     --------
-    >>> import qaware
+    >>> from qaware.channels import multipath, rayleigh
     >>> times = [0, 0.01, 0.02, 0.03]
-    >>> H = np.array([qaware.channels.multipath(4, 4, 8, 52, spacing=360e3, age=t, rng=0) for t in times])
-    >>> e = predict(H + 0.1 * qaware.channels.rayleigh(4, 32, size=(4, 52), rng=1), times, at=0.04)
+    >>> H = np.array([multipath(4, 4, 8, 52, spacing=360e3, age=t, rng=0) for t in times])
+    >>> e = predict(H + 0.1 * rayleigh(4, 32, size=(4, 52), rng=1), times, at=0.04)
     >>> e.H.shape, e.error_power.shape, e.error_covariance.shape
     ((52, 4, 32), (1, 4), (1, 4, 32, 32))
     """

@@ -17,7 +17,8 @@ def pack(result: PrecodingResult) -> list[bytes]:
     Examples
     --------
     >>> import qaware
-    >>> result = qaware.precode(qaware.channels.rayleigh(2, 8, rng=0), 0.01, quantizer=qaware.BlockFloat(4))
+    >>> H = qaware.channels.rayleigh(2, 8, rng=0)
+    >>> result = qaware.precode(H, 0.01, quantizer=qaware.BlockFloat(4))
     >>> [len(extension) for extension in pack(result)]
     [12, 12]
     """
