@@ -6,10 +6,12 @@ import tempfile
 import urllib.request
 from http.client import HTTPException
 from pathlib import Path
+from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
+from sphinx.util.inspect import signature, stringify_signature
 
 import qaware
 
@@ -64,6 +66,13 @@ def name_in_full(app: Sphinx, environment: object, node: nodes.Element, text: no
         node["refdomain"], node["reftype"], node["reftarget"] = NUMPY_TYPES[node["reftarget"]]
 
 
+def sign_blocks(app: Sphinx, kind: str, name: str, block: Any, *rest: object) -> tuple[str, None] | None:
+    """The blocks would show the signature of the mock that stands in for Sionna."""
+    if kind == "class" and name.startswith("qaware.sionna."):
+        return stringify_signature(signature(block.__init__, bound_method=True), show_annotation=False), None
+    return None
+
+
 class CommandHelp(SphinxDirective):
     required_arguments = 1
 
@@ -75,4 +84,5 @@ class CommandHelp(SphinxDirective):
 
 def setup(app: Sphinx) -> None:
     app.add_directive("command-help", CommandHelp)
+    app.connect("autodoc-process-signature", sign_blocks)
     app.connect("missing-reference", name_in_full, priority=0)

@@ -37,4 +37,5 @@ def test_the_site(answer, tmp_path):
     assert "[source]" in page and "copybutton.js" in page
     for target in ("ndarray.html", "glossary.html"):
         assert (f"https://numpy.org/doc/stable/{target}" in page) == (answer == INDEX)
+    assert "kwargs" not in (tmp_path / "site" / "api" / "qaware.sionna.Precoder.html").read_text("utf-8")
     assert "--beams" in (tmp_path / "site" / "commands.html").read_text("utf-8")

@@ -28,12 +28,13 @@ class Precoder(ofdm.RZFPrecoder):
     """Precode resource grids with matrices on the alphabet. Use it in the place of Sionna's ``RZFPrecoder``.
 
     Call it as ``precoder(x, h)``. Each transmitter designs for its own receivers, and sends a power of 1 for each of
-    its streams in total, as in Sionna. The design does not pass on gradients, and ``alpha`` is ignored.
+    its streams in total, as in Sionna. A receiver may have more antennas than streams. The design does not pass on
+    gradients, and ``alpha`` is ignored.
 
     Parameters
     ----------
     resource_grid, stream_management, return_effective_channel, precision, device
-        As in Sionna. A receiver may have more antennas than streams.
+        As in Sionna.
     noise_power : float or tensor
         Sionna's ``no``, with the interference that you expect from other cells. Its shape is
         ``[batch_size, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]``, or the first axes of that. If it changes, give
@@ -78,14 +79,15 @@ class PrecodedChannel(ofdm.PrecodedChannel):
     Call it as ``channel(h, tx_power, h_hat=None)``. On each resource element, a transmitter keeps the sum of its
     `tx_power`, and does not serve a stream whose power is zero. qaware divides that sum among the streams by its
     `objective`, because a matrix with rescaled columns would leave the alphabet. Where the schedule changes inside a
-    bundle, each schedule gets its own matrix. The design does not pass on gradients, and ``alpha`` is ignored.
+    bundle, each schedule gets its own matrix. The design does not pass on gradients, ``alpha`` is ignored, and the
+    option `power` is refused.
 
     Parameters
     ----------
     resource_grid, stream_management, precision, device
-        As in Sionna. A receiver may have more antennas than streams.
+        As in Sionna.
     noise_power, **options
-        As in `Precoder`, but with no `power`.
+        As in `Precoder`.
     """
 
     def __init__(
