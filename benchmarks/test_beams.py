@@ -12,7 +12,16 @@ import qaware
 
 @pytest.mark.parametrize(
     ("antennas", "users", "snr_db", "bits"),
-    [(16, 4, 20, 3), (16, 4, 30, 3), (64, 8, 20, 3), (64, 8, 30, 3), (16, 12, 30, 3), (16, 4, 20, 1)],
+    [
+        (16, 4, 20, 3),
+        (16, 4, 30, 3),
+        (64, 8, 20, 3),
+        (64, 8, 30, 3),
+        (16, 12, 30, 3),
+        (16, 4, 50, 3),
+        (16, 4, 30, 2),
+        (16, 4, 20, 1),
+    ],
 )
 def test_regularised_zero_forcing(bench, antennas, users, snr_db, bits):
     H, noise = channels(bench.size(137), antennas, users), qaware.noise_for_snr(snr_db)
@@ -30,6 +39,6 @@ def test_regularised_zero_forcing(bench, antennas, users, snr_db, bits):
         "Default": checks.precode(H, noise, beams=P, bits=bits).matrix,
     }
     given = qaware.rates(H, P, noise).sum()
-    row = {"Case": f"{antennas}×{users}, {snr_db} dB" + ", 1 bit" * (bits == 1)}
+    row = {"Case": f"{antennas}×{users}, {snr_db} dB" + {1: ", 1 bit", 2: ", 2 bits", 3: ""}[bits]}
     row |= {f"{name} (%)": 100 * qaware.rates(H, Q, noise).sum() / given for name, Q in matrices.items()}
     bench.record("beams", row | {"Realtime's time": np.median(np.divide(seconds, designing))})
