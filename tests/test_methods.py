@@ -236,10 +236,11 @@ def test_pricing_serves_one_of_two_identical_users():
 def test_a_small_budget_keeps_most_of_the_rate_on_a_large_array():
     """Full blocks of nodes would spend this budget before they reach a leaf, and keep a median of 78%, not 88%.
 
-    The last digit of H can move one channel from 92% to 65%, so each channel only has to beat rounding.
+    The last digit of H can move one channel from 92% to 65%, so most channels only have to beat rounding.
     """
     H = qaware.channels.rician(8, 8, 8, rng=0, size=16)
     with pytest.warns(UserWarning, match="Raise max_nodes"):
         found = qaware.precode(H, 1e-3, method="half-aware", max_nodes=20_000).sum_rate
-    assert np.median(found / qaware.precode(H, 1e-3, method="infinite").sum_rate) > 0.85
+    shares = found / qaware.precode(H, 1e-3, method="infinite").sum_rate
+    assert np.median(shares) > 0.85 and shares[0] > 0.8
     assert np.all(found > qaware.precode(H, 1e-3, method="unaware").sum_rate)
