@@ -43,12 +43,12 @@ napoleon_use_ivar = True
 
 NUMPY, PATIENCE_SECONDS = "https://numpy.org/doc/stable/", 5
 NUMPY_TYPES = {"ndarray": ("py", "class", "numpy.ndarray"), "array_like": ("std", "term", "array_like")}
-downloads = tempfile.TemporaryDirectory()
+scratch = tempfile.TemporaryDirectory()
 
 
 def link_numpy() -> dict[str, tuple[str, str]]:
     """Sphinx would warn if it fetched the index itself and failed. Offline, the types are plain text."""
-    index = Path(downloads.name, "objects.inv")
+    index = Path(scratch.name, "objects.inv")
     try:
         with urllib.request.urlopen(NUMPY + index.name, timeout=PATIENCE_SECONDS) as response:
             index.write_bytes(response.read())
@@ -74,11 +74,13 @@ def sign_blocks(app: Sphinx, kind: str, name: str, block: Any, *rest: object) ->
 
 
 class CommandHelp(SphinxDirective):
+    """Runs Sphinx's own Python, which may not be on the path, and outside the clone, which may not be compiled."""
+
     required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
         command = [sys.executable, "-X", "utf8", "-m", "qaware", *self.arguments, "--help"]
-        text = subprocess.check_output(command, cwd=downloads.name, encoding="utf-8")
+        text = subprocess.check_output(command, cwd=scratch.name, encoding="utf-8")
         return [nodes.literal_block(text, text, language="text")]
 
 
