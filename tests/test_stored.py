@@ -13,7 +13,7 @@ import scipy.io
 import qaware
 
 FIRST = Path(__file__).with_name("data") / "release-0.1"
-SECOND, THIRD, FOURTH = (FIRST.with_name(f"release-0.{minor}") for minor in (2, 3, 4))
+SECOND, THIRD, FOURTH, FIFTH = (FIRST.with_name(f"release-0.{minor}") for minor in (2, 3, 4, 5))
 H, BAND, CARRIER = (np.load(release / "H.npy") for release in (FIRST, SECOND, THIRD))
 SWEEP = {"snr_db": [0, 20], "methods": ["infinite", "sd"], "users": 2, "antennas": 4, "drops": 2}
 
@@ -237,24 +237,26 @@ def test_a_saved_precoder_of_a_prediction(alphabet, suffix, cli, tmp_path):
 
 
 @needs_numpy_2
-def test_a_pickled_prediction_is_still_designed_on():
-    estimate, stored = unpickle("estimate", FOURTH), unpickle("infinite", FOURTH)
+@pytest.mark.parametrize("release", [FOURTH, FIFTH], ids=["0.4", "0.5"])
+def test_a_pickled_estimate_gives_the_stored_rates(release):
+    estimate, stored = unpickle("estimate", release), unpickle("infinite", release)
     again = qaware.precode(estimate, 0.01, method="infinite", bundle=2)
     np.testing.assert_allclose(again.sum_rate, stored.sum_rate, rtol=1e-3)
 
 
 @needs_numpy_2
-def test_a_pickled_result_is_saved_with_its_settings(tmp_path):
-    result = unpickle("bfp", FOURTH)
+@pytest.mark.parametrize(("release", "x"), [(FOURTH, [1, 0]), (FIFTH, [[1, 0], [-1, 1]])], ids=["0.4", "0.5"])
+def test_a_pickled_result_is_saved_with_its_settings(release, x, tmp_path):
+    result = unpickle("bfp", release)
     qaware.save(result, tmp_path / "saved.npz")
-    old, new = (load_saved(folder / "saved.npz") for folder in (FOURTH, tmp_path))
+    old, new = (load_saved(folder / "saved.npz") for folder in (release, tmp_path))
     for name in old.keys() - {"qaware_version"}:
         np.testing.assert_array_equal(new[name], old[name], name)
     qaware.save(result, tmp_path / "saved.pcap", prbs_per_bundle=2)
-    assert (tmp_path / "saved.pcap").read_bytes() == (FOURTH / "saved.pcap").read_bytes()
-    assert unpickle("ils", FOURTH).x.tolist() == [1, 0]
-    unpickle("sweep", FOURTH).to_csv(tmp_path / "sweep.csv")
-    assert (tmp_path / "sweep.csv").read_bytes() == (FOURTH / "sweep.csv").read_bytes()
+    assert (tmp_path / "saved.pcap").read_bytes() == (release / "saved.pcap").read_bytes()
+    assert unpickle("ils", release).x.tolist() == x
+    unpickle("sweep", release).to_csv(tmp_path / "sweep.csv")
+    assert (tmp_path / "sweep.csv").read_bytes() == (release / "sweep.csv").read_bytes()
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
@@ -269,3 +271,26 @@ def test_a_checkpoint_of_predictions_resumes(tmp_path):
     np.testing.assert_array_equal(
         result.sum_rates[1::2], qaware.sweep("multipath", snr_db=20, drops=2, **band).sum_rates
     )
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("alphabet", ["uniform", "bfp"])
+def test_a_saved_precoder_of_given_beams(alphabet, suffix, cli, tmp_path):
+    path = FIFTH / f"{alphabet}{suffix}"
+    flags = f"--axes fkm --snr-db 20 --bits 3 --weights 1 2 --format {alphabet} --bundle 2".split()
+    assert cli("precode", FIFTH / "H.npy", *flags, "--beams", FIFTH / "beams.npy", "-o", tmp_path / path.name)[0] == 0
+    assert_saved_alike(path, tmp_path / path.name, rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* mixes releases")
+def test_a_checkpoint_beside_a_function_resumes(tmp_path):
+    def matched(H, noise_power, **options):
+        return H[:, ::2].conj().swapaxes(-1, -2)
+
+    folder = shutil.copytree(FIFTH / "checkpoint", tmp_path / "work")
+    band = {"users": 2, "antennas": 4, "bundle": 2, "subcarriers": 6, "spacing": 360e3, "bits": [2, 3]}
+    methods = ["pricing", matched, "leakage"]
+    result = qaware.sweep("multipath", snr_db=[0, 20], drops=2, methods=methods, checkpoint=folder, **band)
+    stored = np.load(FIFTH / "checkpoint" / "snr0-drop0.npz")["outcome"]
+    np.testing.assert_array_equal(result.sum_rates[[0, 2, 8, 10]], stored[0])
+    assert result.points[0].seconds_per_channel == stored[1, 0].mean()
