@@ -37,8 +37,10 @@ class Call:
         self.channel = _checks.channel("H", arguments["H"], scan=self.effort != "realtime")
         self.model = self.conditions.model(self.channel.shape)
         self._check_method(name)
+        self.mixing = self.conditions.mixing_for(self.model)
         self.batch = self.channel.shape[:-2]
         self.results = result_shape(self.batch, self.model)
+        self.parts = (*self.batch[:-1], self.mixing.count(self.batch[-1])) if self.mixing and self.batch else ()
         self.power = _checks.positive_scalar("power", arguments["power"])
         self.noise = _check_noise(
             arguments["noise_power"], arguments["error_power"], self.power, self.channel.shape[:-1]
@@ -117,6 +119,7 @@ class Call:
     def settings(self) -> dict[str, Any]:
         """What was asked for, in a form that can be stored, and that the caller cannot change later."""
         found = {name: self.arguments[name] for name in _SAVED} | vars(self.conditions)
+        found["mixing_bundle"] = self.mixing and self.conditions.mixing_bundle
         found["frequencies"] = self.conditions.bundle and self.batch[-1]
         return {
             name: value if isinstance(value, (str, int, float)) else _checks.numeric(name, value).copy()[()]

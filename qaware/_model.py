@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from . import _checks
 from ._checks import Array
 
 OBJECTIVES = ("sum-rate", "proportional-fair", "max-min")
+MIXINGS = ("phases",)
 # Rows of a bundle times its antennas or columns, whichever are more: 64 MB for each copy that a kernel keeps.
 MAX_BUNDLE_ENTRIES = 2**22
 # Channel entries in a chunk: enough to hide Python's overhead, few enough that temporaries stay in the cache.
@@ -54,6 +55,18 @@ class Model(NamedTuple):
         return self.suits_wmmse and self.bundle == 1
 
 
+class Mixing(NamedTuple):
+    """What the baseband unit does to the samples. A *part* is the channels that share one D."""
+
+    kind: str
+    part: int  # its length; the last of a bundle may be shorter
+    chains: int  # the columns of Q
+
+    def count(self, channels: int) -> int:
+        """The parts in so many consecutive channels."""
+        return -(-channels // self.part)
+
+
 def _condition(default: Any, metavar: str | None, about: str, choices: tuple[str, ...] | None = None) -> Any:
     """A whole number, or one of the `choices`. The commands make their flags from this."""
     return field(default=default, metadata={"metavar": metavar, "help": about, "choices": choices})
@@ -68,6 +81,10 @@ class Conditions:
     streams: int | None = _condition(None, "D", "the streams of each user (default: as many as its antennas)")
     power_group: int | None = _condition(None, "G", "the number of antennas that share a power limit (default: all)")
     objective: str = _condition("sum-rate", None, "what to maximise (default: sum-rate)", OBJECTIVES)
+    mixing: str | None = _condition(
+        None, None, "what the baseband unit may do to the samples (default: nothing)", MIXINGS
+    )
+    mixing_bundle: int = _condition(1, "S", "the number of frequencies that share one mixing matrix (default: 1)")
 
     def __post_init__(self) -> None:
         for name, default, choices in _FIELDS:
@@ -75,6 +92,10 @@ class Conditions:
             if value is not default:
                 checked = _checks.choice(name, value, choices) if choices else _checks.integer(name, value, 1)
                 object.__setattr__(self, name, checked)
+        if self.mixing_bundle > 1 and not self.mixing:
+            raise ValueError("mixing_bundle needs mixing")
+        if (self.bundle or 1) % self.mixing_bundle:
+            raise ValueError(f"mixing_bundle={self.mixing_bundle} does not divide bundle={self.bundle or 1}")
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Conditions":
@@ -107,6 +128,16 @@ class Conditions:
             )
         return model
 
+    def mixing_for(self, model: Model) -> Mixing | None:
+        return Mixing(self.mixing, min(self.mixing_bundle, model.bundle), model.columns) if self.mixing else None
+
+    @property
+    def for_matrices(self) -> "Conditions":
+        """Those under which a result's `matrix` is scored. With mixing, it has one entry for each part."""
+        if not self.mixing:
+            return self
+        return replace(self, bundle=self.bundle and self.mixing_bundle, mixing=None, mixing_bundle=1)
+
 
 _FIELDS = [(entry.name, entry.default, entry.metadata["choices"]) for entry in fields(Conditions)]
 
@@ -122,6 +153,21 @@ class Chunk(NamedTuple):
 def result_shape(batch: tuple[int, ...], model: Model) -> tuple[int, ...]:
     """The batch axes of the results, from those of the channels."""
     return (*batch[:-1], -(-batch[-1] // model.bundle)) if batch else ()
+
+
+def parts_of(chunk: Chunk, batch: tuple[int, ...], model: Model, mixing: Mixing) -> slice:
+    """A chunk's place among the flat parts of a batch of channels, whose whole bundles have this model."""
+    band = batch[-1] if batch else 1
+    bands, bundles = divmod(chunk.results.start, -(-band // model.bundle))
+    first = bands * mixing.count(band) + bundles * mixing.count(model.bundle)
+    return slice(first, first + (chunk.results.stop - chunk.results.start) * mixing.count(chunk.model.bundle))
+
+
+def by_part(array: Array, part: int) -> Array:
+    """From (B, bundle, ...) to (B, parts, part, ...). Zeros fill up a short last part."""
+    if missing := -array.shape[1] % part:
+        array = np.concatenate([array, np.zeros((len(array), missing, *array.shape[2:]), array.dtype)], 1)
+    return array.reshape(len(array), array.shape[1] // part, part, *array.shape[2:])
 
 
 def even_chunk(count: int, model: Model, workers: int = 1, entries: int = CHUNK_ENTRIES) -> int:

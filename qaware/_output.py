@@ -17,8 +17,13 @@ from ._result import PrecodingResult
 class Output:
     """The result's arrays over a flat batch, filled chunk by chunk. `labels` is None if there is no quantizer."""
 
-    def __init__(self, count: int, model: Model, power: float, labels: Alphabet | None) -> None:
+    def __init__(self, count: int, model: Model, power: float, labels: Alphabet | None, parts: int | None) -> None:
+        """`parts` is how many there are in all, or None without mixing."""
         self.power, self.labels = power, labels
+        self.mixing = None if parts is None else np.empty((parts, model.columns, model.columns), complex)
+        self.mixed = (
+            np.empty((parts, model.antennas, model.columns), complex) if parts is not None and not labels else None
+        )
         shape, on_alphabet = (model.antennas, model.columns), 0 if labels is None else count
         self.matrix, self.quantized = np.empty((count, *shape), complex), np.empty((on_alphabet, *shape), complex)
         self.codes = np.empty((on_alphabet, *shape, 2), np.int32)
@@ -53,6 +58,12 @@ class Output:
             self.is_starved = True
         self.histories.append((rows, design.history))
 
+    def store_mixing(self, rows: slice, parts: slice, mixing: Array) -> None:
+        assert self.mixing is not None
+        self.mixing[parts] = mixing.reshape(-1, *mixing.shape[2:])
+        if self.mixed is not None:
+            self.mixed[parts] = (self.matrix[rows, None] @ mixing).reshape(-1, *self.mixed.shape[1:])
+
     def note_gains(self, rows: slice, given: Link, gains: Array) -> None:
         """For the advice. `gains` holds the squared length of each row."""
         # A channel so weak that its square underflows still differs from one that is zero.
@@ -72,14 +83,19 @@ class Output:
         return history
 
     def result(
-        self, batch: tuple[int, ...], method: str, quantizer: Quantizer | BlockFloat, settings: dict[str, Any]
+        self,
+        batch: tuple[int, ...],
+        parts: tuple[int, ...],
+        method: str,
+        quantizer: Quantizer | BlockFloat,
+        settings: dict[str, Any],
     ) -> PrecodingResult:
-        def shaped(array: Array) -> Any:
-            return array.reshape(batch + array.shape[1:]) if batch else array[0]
+        def shaped(array: Array | None, axes: tuple[int, ...] = batch) -> Any:
+            return None if array is None else array.reshape(axes + array.shape[1:]) if axes else array[0]
 
         has_codes = self.labels is not None
         return PrecodingResult(
-            matrix=shaped(self.matrix),
+            matrix=shaped(self.matrix) if self.mixing is None else shaped(self.mixed, parts),
             quantized=shaped(self.quantized) if has_codes else None,
             scale=shaped(self.scale),
             codes=shaped(self.codes) if has_codes else None,
@@ -93,5 +109,6 @@ class Output:
             history=shaped(self.history()),
             truncated=shaped(self.truncated),
             utility=shaped(self.utility),
+            mixing=shaped(self.mixing, parts),
             _settings=settings,
         )

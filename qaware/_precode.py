@@ -10,9 +10,10 @@ from . import _advice
 from ._alphabet import BlockFloat, Quantizer
 from ._call import Call
 from ._methods.conditioning import for_design
-from ._model import CHUNK_ENTRIES, Chunk, Model, chunks, even_chunk, result_shape
+from ._model import CHUNK_ENTRIES, Chunk, Model, chunks, even_chunk, parts_of, result_shape
 from ._numerics.threads import count_workers, for_each
 from ._output import Output
+from ._pilots import Turner
 from ._progress import WATCHED, progress_bar
 from ._result import PrecodingResult
 from .estimates import Estimate
@@ -45,14 +46,16 @@ def precode(
     error_power: ArrayLike | None = None,
     error_covariance: ArrayLike | None = None,
     beams: ArrayLike | None = None,
+    mixing: str | None = None,
+    mixing_bundle: int = 1,
 ) -> PrecodingResult:
     """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
-    The users receive ``y = H x + n``, with no conjugate. The array sends ``x = α P s``, where s holds the symbols, P is
-    on the alphabet, and the factor α brings the total power to `power`.
+    The users receive ``y = H x + n``, with no conjugate. The array sends ``x = α Q D s``, where s holds the symbols, Q
+    is on the alphabet, and the factor α brings the total power to `power`. Without `mixing`, D is the identity.
 
-    Each user's gain has an arbitrary phase. With ``gains = np.einsum("...km,...mk->...k", H, result.matrix)``, equalise
-    by ``y / gains``. If the receiver expects a real and positive gain, send ``s * np.exp(-1j * np.angle(gains))``.
+    Each user's gain has an arbitrary phase, which jumps from one matrix to the next. A receiver that interpolates
+    between pilots then fails, so give it ``mixing="phases"``.
 
     An option that the chosen method does not use is an error.
 
@@ -118,6 +121,14 @@ def precode(
         ``"pricing"`` chooses labels with which every row of `H` receives what these beams give it. The columns keep
         their directions and relative powers, but each gets a new phase. ``"unaware"`` rounds the beams,
         ``"heuristic"`` rounds and refines them, and ``"infinite"`` only scales them.
+    mixing : {"phases"}, optional
+        If the fronthaul carries I/Q samples, the baseband unit can multiply the symbols by a small matrix D.
+        ``"phases"`` changes no code and no rate. It makes the gain of a user with one antenna real and positive, in the
+        mean over a part. A user with several gets a unitary block, which keeps its effective channel smooth along the
+        band; give `bundle`, even if it is 1, to name that axis. With `beams`, each user gets the phase that they give.
+    mixing_bundle : int
+        This many consecutive channels, called a *part*, share one D. It must divide `bundle`. To score the result's
+        `matrix`, give ``bundle=mixing_bundle`` to `rates`.
 
     Returns
     -------
@@ -138,12 +149,18 @@ def precode(
     """
     call, threads = Call(locals()), count_workers(workers)
     chosen, count = call.method, math.prod(call.results)
-    output = Output(count, call.model, call.power, call.labels if "quantizer" in chosen.options else None)
+    labels = call.labels if "quantizer" in chosen.options else None
+    output = Output(count, call.model, call.power, labels, math.prod(call.parts) if call.mixing else None)
+    turner = Turner(call) if call.mixing else None
 
     def run(chunk: Chunk) -> None:
         given, gains = call.link(chunk)
-        design = chosen.design(for_design(given, gains), given, call.options_for(chunk))
-        output.store(chunk.results, given, design)
+        options = call.options_for(chunk)
+        output.store(chunk.results, given, chosen.design(for_design(given, gains), given, options))
+        if turner and call.mixing:
+            beams = None if options.beams is None else options.beams[:, None]
+            turn = turner.turn(chunk, output.matrix[chunk.results, None], beams)
+            output.store_mixing(chunk.results, parts_of(chunk, call.batch, call.model, call.mixing), turn)
         output.note_gains(chunk.results, given, gains)
 
     entries = _REALTIME_ENTRIES if call.effort == "realtime" else CHUNK_ENTRIES
@@ -156,7 +173,7 @@ def precode(
         _advice.check_empty_bundles(output.is_empty.reshape(call.results))
     if chosen.starving_warning and output.is_starved:
         warnings.warn(chosen.starving_warning(call.options), stacklevel=2)
-    return output.result(call.results, method, call.quantizer, call.settings())
+    return output.result(call.results, call.parts, method, call.quantizer, call.settings())
 
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:

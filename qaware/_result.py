@@ -1,7 +1,7 @@
 """What `precode` returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,10 @@ class PrecodingResult:
     Attributes
     ----------
     matrix : ndarray, shape (..., M, K·d)
-        ``scale * quantized``: ready to transmit, at the power limit. Each user has d = `streams` columns.
+        ``scale * quantized``: ready to transmit, at the power limit. Each user has d = `streams` columns. With
+        mixing it is ``scale * quantized @ mixing``, has one entry for each part, and is computed when first read.
     quantized : ndarray, shape (..., M, K·d), or None
-        The matrix on the alphabet. None for ``"infinite"``.
+        The matrix Q on the alphabet. None for ``"infinite"``.
     scale : ndarray, shape (...)
         The factor α that the array applies.
     codes : ndarray, shape (..., M, K·d, 2), or None
@@ -44,6 +45,9 @@ class PrecodingResult:
         switched off, so `precode` warns only if you should raise a limit.
     utility : ndarray, shape (...)
         The value of the objective, which by default is `weighted_sum_rate`.
+    mixing : ndarray, shape (..., K·d, K·d), or None
+        The matrix D by which the baseband unit multiplies the symbols. It has one entry for each *part*, which is
+        `mixing_bundle` channels. The other fields have one for each bundle.
     """
 
     matrix: Array
@@ -60,12 +64,23 @@ class PrecodingResult:
     history: Array
     truncated: Any
     utility: Any = None
+    mixing: Array | None = None
     # What `precode` was given, for `save`. Pickles from before release 0.4 have none.
     _settings: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.utility is None:
             object.__setattr__(self, "utility", self.weighted_sum_rate)
+        if self.mixing is not None and self.__dict__.get("matrix") is None:
+            self.__dict__.pop("matrix", None)
+
+    if not TYPE_CHECKING:  # mypy would accept any attribute
+
+        def __getattr__(self, name: str) -> Array:
+            """A mixed `matrix` can take longer than its design, and a radio does not need it."""
+            if name != "matrix" or self.mixing is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return self.__dict__.setdefault(name, _mixed_matrix(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of release 0.1 have no `utility`."""
@@ -73,13 +88,28 @@ class PrecodingResult:
         self.__post_init__()
 
     def __repr__(self) -> str:
-        parts = [f"method={self.method!r}", f"shape={self.matrix.shape}"]
+        parts = [f"method={self.method!r}", f"shape={weights_shape(self)}"]
+        if self.mixing is not None:
+            parts.append(f"mixing={self.mixing.shape}")
         if self.quantizer is not None:
             parts.append(f"levels={self.quantizer.levels}")
         if np.size(self.sum_rate):
-            name = "mean_sum_rate" if self.matrix.ndim > 2 else "sum_rate"
+            name = "mean_sum_rate" if np.ndim(self.sum_rate) else "sum_rate"
             parts.append(f"{name}={np.mean(self.sum_rate):.4g}")
         return f"PrecodingResult({', '.join(parts)})"
+
+
+def weights_shape(result: PrecodingResult) -> tuple[int, ...]:
+    """The shape of what crosses the fronthaul: one matrix for each bundle."""
+    return (result.matrix if result.codes is None else result.codes[..., 0]).shape
+
+
+def _mixed_matrix(result: PrecodingResult) -> Array:
+    assert result.quantized is not None and result.mixing is not None and result._settings is not None
+    scaled = np.asarray(result.scale)[..., None, None] * result.quantized
+    if (parts := result._settings.get("bundle", 1) // result._settings["mixing_bundle"]) > 1:
+        scaled = scaled[..., np.arange(result.mixing.shape[-3]) // parts, :, :]
+    return scaled @ result.mixing
 
 
 def check_result(result: Any) -> None:
