@@ -9,11 +9,12 @@ import numpy as np
 from ._alphabet import BlockFloat, Quantizer
 from ._files.atomic import atomic, check_target
 from ._model import Conditions
-from ._result import PrecodingResult, check_result
+from ._result import PrecodingResult, check_result, weights_shape
 from ._version import __version__
 from .oran._capture import DEFAULT_MTU, plan_carrier, write_capture
 
-FORMAT_VERSION = 2
+# With mixing, `matrix` has one entry for each part. A file without it keeps the version that older readers know.
+FORMAT_VERSION, UNMIXED_FORMAT_VERSION = 3, 2
 SUFFIXES = (".npz", ".mat", ".pcap")
 _MAX_MAT_BYTES = 2**31 - 2**10
 _SAVED = ("method", "matrix", "codes", "scale", "rates", "sum_rate", "weighted_sum_rate", "utility", "truncated")
@@ -59,10 +60,10 @@ def save(
             raise ValueError(f"a .pcap of bundles needs prbs_per_bundle, the PRBs that one bundle covers{also}")
         write_capture(target, result, None)
     else:
-        if result.matrix.ndim < 3:
+        if len(shape := weights_shape(result)) < 3:
             raise ValueError("prbs_per_bundle needs the result for a carrier, but this one has a single matrix")
-        band = settings.get("frequencies") or result.matrix.shape[-3]
-        carrier = plan_carrier(band, bundle or 1, result.matrix.shape[-2:], result.quantizer, prbs_per_bundle, mtu)
+        band = settings.get("frequencies") or shape[-3]
+        carrier = plan_carrier(band, bundle or 1, shape[-2:], result.quantizer, prbs_per_bundle, mtu)
         write_capture(target, result, carrier)
 
 
@@ -73,11 +74,13 @@ def check_mat_size(nbytes: int) -> None:
 
 def write_arrays(path: Path, result: PrecodingResult, notes: dict[str, Any]) -> None:
     """`notes` are stored beside the result's own settings, or in their place."""
-    fields = {"format_version": FORMAT_VERSION, "qaware_version": __version__, "source": "", "conjugate": False}
+    fields = {"format_version": UNMIXED_FORMAT_VERSION, "qaware_version": __version__, "source": "", "conjugate": False}
     fields |= (result._settings or {}) | notes | {name: getattr(result, name) for name in _SAVED}
+    if result.mixing is not None:
+        fields |= {"format_version": FORMAT_VERSION, "mixing_kind": fields.get("mixing"), "mixing": result.mixing}
     if result.quantizer is not None:
-        columns = (*result.matrix.shape[:-2], result.matrix.shape[-1])
-        fields["exponents"] = np.zeros(columns, np.int32) if result.exponents is None else result.exponents
+        *batch, _, columns = weights_shape(result)
+        fields["exponents"] = np.zeros((*batch, columns), np.int32) if result.exponents is None else result.exponents
         fields |= describe_alphabet(result.quantizer)
     stored: dict[str, Any] = {name: value for name, value in fields.items() if value is not None}
     with atomic(path) as stream:
@@ -86,7 +89,7 @@ def write_arrays(path: Path, result: PrecodingResult, notes: dict[str, Any]) -> 
         else:
             from scipy.io import savemat
 
-            check_mat_size(result.matrix.nbytes)
+            check_mat_size(max(np.asarray(stored.get(name, 0)).nbytes for name in ("matrix", "mixing")))
             # MATLAB and Octave round any arithmetic on integer classes, so `step * (codes - 3.5)` needs doubles.
             whole = [name for name, value in stored.items() if np.asarray(value).dtype.kind in "iu"]
             savemat(stream, stored | {name: np.asarray(stored[name], float) for name in whole})

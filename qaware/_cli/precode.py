@@ -98,7 +98,11 @@ def _check_outputs(
     """Refuse, before any work is done, what `save` would refuse after it."""
     model = conditions.model(channel.shape)
     if ".mat" in suffixes:
-        check_mat_size(channel.nbytes // model.bundle // (channel.shape[-4] if options.period else 1))
+        check_mat_size(
+            channel.nbytes
+            // conditions.for_matrices.model(channel.shape).bundle
+            // (channel.shape[-4] if options.period else 1)
+        )
     if options.prbs_per_bundle is not None:
         plan_carrier(channel.shape[-3], options.bundle, (model.antennas, model.columns), quantizer, **layout)
     elif ".pcap" in suffixes:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._alphabet import BlockFloat, Quantizer
 from .._files.atomic import atomic
-from .._result import PrecodingResult
+from .._result import PrecodingResult, weights_shape
 from . import _extension1, _extension11
 
 DEFAULT_MTU = 1500
@@ -90,7 +90,7 @@ def plan_carrier(
 def write_capture(path: Path, result: PrecodingResult, carrier: Carrier | None) -> None:
     """Successive carriers, or without one successive channels, take successive slots of 30 kHz numerology."""
     _width(result.quantizer)
-    batch, sent = result.rates.shape[: -2 if carrier else -1], [0] * result.matrix.shape[-1]
+    batch, sent = result.rates.shape[: -2 if carrier else -1], [0] * weights_shape(result)[-1]
     with atomic(path) as stream:
         stream.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _LONGEST_FRAME, 1))
         for slot, index in enumerate(np.ndindex(batch)):

@@ -2,7 +2,7 @@
 
 from .. import _checks
 from .._checks import Array
-from .._result import PrecodingResult, check_result
+from .._result import PrecodingResult, check_result, weights_shape
 from ._weights import BLOCK_FLOAT, check_extension, from_bytes, read_compression, to_bytes, wire_weights
 
 _MAX_BYTES = 255 * 4
@@ -12,7 +12,7 @@ def pack(result: PrecodingResult) -> list[bytes]:
     """One Section Extension 1 for each user, from the result for one channel with ``quantizer=BlockFloat(bits)``.
 
     The scale α is not on the wire. A radio reads a weight as ``quantized / 2**15``, so multiply the symbols by
-    ``result.scale * 2**15``.
+    ``result.scale * 2**15``, and by `result.mixing` if there is one.
 
     Examples
     --------
@@ -23,10 +23,9 @@ def pack(result: PrecodingResult) -> list[bytes]:
     [12, 12]
     """
     check_result(result)
-    if result.matrix.ndim != 2:
+    if len(shape := weights_shape(result)) != 2:
         raise ValueError(
-            f"result holds a batch of shape {result.matrix.shape[:-2]}; pack takes one channel's result, and "
-            "pack_bundles a carrier's"
+            f"result holds a batch of shape {shape[:-2]}; pack takes one channel's result, and pack_bundles a carrier's"
         )
     return pack_channel(result, ())
 

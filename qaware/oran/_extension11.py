@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._result import PrecodingResult, check_result
+from .._result import PrecodingResult, check_result, weights_shape
 from ._weights import BLOCK_FLOAT, check_extension, from_bytes, read_compression, to_bytes, wire_weights
 
 MAX_PRBS_PER_BUNDLE, MAX_BEAM = 255, 2**15 - 1
@@ -16,12 +16,13 @@ _HEADER_BYTES, _MAX_BYTES = 6, 4 * (2**16 - 1)
 def pack_bundles(result: PrecodingResult, *, prbs_per_bundle: int, first_beam: int = 1) -> list[bytes]:
     """One Section Extension 11 for each column, from one carrier's result with ``quantizer=BlockFloat(bits)``.
 
-    The scale α is not on the wire: multiply each bundle's symbols by its ``result.scale * 2**15``.
+    The scale α is not on the wire: multiply each bundle's symbols by its ``result.scale * 2**15``, and by
+    `result.mixing` if there is one.
 
     Parameters
     ----------
     result : PrecodingResult
-        With `matrix` of shape (bundles, M, columns).
+        With `quantized` of shape (bundles, M, columns).
     prbs_per_bundle : int
         1 to 255.
     first_beam : int
@@ -36,9 +37,9 @@ def pack_bundles(result: PrecodingResult, *, prbs_per_bundle: int, first_beam: i
     [36, 36]
     """
     check_result(result)
-    if result.matrix.ndim != 3 or not len(result.matrix):
+    if len(shape := weights_shape(result)) != 3 or not shape[0]:
         raise ValueError(
-            f"result has matrices of shape {result.matrix.shape}; pack_bundles takes one carrier's, of shape "
+            f"result has matrices of shape {shape}; pack_bundles takes one carrier's, of shape "
             "(bundles, antennas, columns)"
         )
     prbs = _checks.integer("prbs_per_bundle", prbs_per_bundle, 1, MAX_PRBS_PER_BUNDLE)
