@@ -87,9 +87,11 @@ def _to_pages(matrices: Any) -> Array:
 
 
 def _fields(result: PrecodingResult) -> dict[str, Any]:
-    """Every array has the same pages, so that MATLAB's arithmetic pairs them up."""
+    """The arrays have the same pages, so that MATLAB's arithmetic pairs them up. With mixing, two have one a part."""
     fields = {name: _to_pages(np.asarray(getattr(result, name))[..., None, None]) for name in _ONE_A_PAGE}
     fields |= {"matrix": _to_pages(result.matrix), "rates": _to_pages(result.rates[..., None])}
+    if result.mixing is not None:
+        fields["mixing"] = _to_pages(result.mixing)
     if result.quantizer is None or result.codes is None:
         return fields | {"method": result.method}
     fields |= {"quantized": _to_pages(result.quantized), "codes": _to_pages(result.codes @ [1, 1j])}

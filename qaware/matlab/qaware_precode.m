@@ -11,8 +11,10 @@ function r = qaware_precode(H, noise_power, varargin)
 %       noise_power, error_power, weights, R.rates      a column
 %       error_covariance                                antennas x antennas x rows of H
 %       beams, init, R.matrix, R.quantized, R.codes     antennas x streams
+%       R.mixing                                        streams x streams
 %       R.exponents                                     1 x streams
 %       R.scale, R.sum_rate and the other results       1 x 1
+%   With 'mixing', R.mixing and R.matrix have a page for every 'mixing_bundle' channels.
 %   The real and imaginary parts of a code index R.labels, from 0.
 %   The shapes in error messages are in Python's order, with the pages first.
 %
