@@ -39,8 +39,11 @@ class OwnMethod:
         except Exception as error:
             raise ValueError(f"method {self.name!r} cannot be sent to the executor: {error}") from error
 
-    def design(self, H: Array, noise: float, keywords: dict[str, Any], shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """Matrices of this shape, and whether each is truncated. The function may overwrite the arrays that it gets."""
+    def design(
+        self, H: Array, noise: float, keywords: dict[str, Any], shapes: list[tuple[int, ...]]
+    ) -> tuple[Array, Array]:
+        """Matrices of one of these shapes, and whether each of the first shape is truncated."""
+        # The function may overwrite the arrays that it gets.
         keywords = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in keywords.items()}
         try:
             answer = self.function(H.copy(), noise, **keywords)
@@ -53,12 +56,12 @@ class OwnMethod:
             matrix = _checks.finite("its answer", _checks.numeric("its answer", matrix))
         except (TypeError, ValueError) as error:
             raise ValueError(f"method {self.name!r}: {error}") from None
-        if matrix.shape != shape:
+        if matrix.shape not in shapes:
             raise ValueError(
                 f"method {self.name!r} returned the shape {matrix.shape} for H of shape {H.shape}, but it must be "
-                f"{shape}: (..., antennas, streams)"
+                f"{' or '.join(map(str, dict.fromkeys(shapes)))}: (..., antennas, streams)"
             )
-        return matrix, np.broadcast_to(truncated, shape[:-2])
+        return matrix, np.broadcast_to(truncated, shapes[0][:-2])
 
 
 def _received(name: str, packed: bytes) -> OwnMethod:

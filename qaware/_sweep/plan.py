@@ -152,7 +152,7 @@ def run_task(plan: SweepPlan, task: Task, given: Array | None) -> Array:
 
 
 def _design(plan: SweepPlan, curve: Curve, estimate: dict[str, Array], noise: float) -> tuple[Array, Array]:
-    """The matrices (drops, bundles, antennas, columns), and whether each is truncated."""
+    """The matrices (drops, bundles or parts, antennas, columns), and whether each bundle's is truncated."""
     keywords: dict[str, Any] = plan.arguments(curve) | estimate
     if isinstance(curve.method, str):
         if not METHODS[curve.method].general:
@@ -160,12 +160,13 @@ def _design(plan: SweepPlan, curve: Curve, estimate: dict[str, Array], noise: fl
         result = precode(noise_power=noise, **keywords)
         return result.matrix, result.truncated
     model = plan.conditions.model(estimate["H"].shape)
-    batch = shown = result_shape(estimate["H"].shape[:-2], model)
+    batch = result_shape(estimate["H"].shape[:-2], model)
+    batches = [batch, result_shape(estimate["H"].shape[:-2], plan.conditions.for_matrices.model(estimate["H"].shape))]
     if plan.subcarriers == 1 and not plan.conditions.bundle:  # a function gets no frequency axis that nobody asked for
-        keywords, shown = keywords | {name: array[:, 0] for name, array in estimate.items()}, batch[:1]
+        keywords, batches = keywords | {name: array[:, 0] for name, array in estimate.items()}, [batch[:1]]
     size = (model.antennas, model.columns)
-    matrix, truncated = curve.method.design(keywords.pop("H"), noise, keywords, (*shown, *size))
-    return matrix.reshape(*batch, *size), truncated.reshape(batch)
+    matrix, truncated = curve.method.design(keywords.pop("H"), noise, keywords, [(*axes, *size) for axes in batches])
+    return matrix.reshape(batch[0], -1, *size), truncated.reshape(batch)
 
 
 def _seconds() -> float:
@@ -192,9 +193,15 @@ def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> dict[str, Array]
 
 def _score(plan: SweepPlan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
     """Each drop's sum rate and objective on the true channels. A short last bundle counts for less."""
-    user_rates = rates_under(plan.conditions, truth, matrix, noise)
     starts = np.arange(0, plan.subcarriers, plan.conditions.bundle or 1)
-    shares = np.diff(starts, append=plan.subcarriers) / plan.subcarriers
+    lengths = np.diff(starts, append=plan.subcarriers)
+    if matrix.shape[1] == len(starts):
+        user_rates = rates_under(plan.conditions, truth, matrix, noise)
+    else:
+        by_part = rates_under(plan.conditions.for_matrices, truth, matrix, noise)
+        by_channel = by_part[:, np.arange(plan.subcarriers) // plan.conditions.mixing_bundle]
+        user_rates = np.add.reduceat(by_channel, starts, 1) / lengths[:, None]
+    shares = lengths / plan.subcarriers
     heard = truth.reshape(*truth.shape[:2], plan.users, -1).any(-1)
     values = utility(plan.conditions.objective, user_rates, np.logical_or.reduceat(heard, starts, 1).astype(float))
     return (user_rates.sum(-1) * shares).sum(-1), (values * shares).sum(-1)

@@ -71,6 +71,8 @@ def sweep(
     frequency: float | None = None,
     soundings: int | None = None,
     period: float | None = None,
+    mixing: str | None = None,
+    mixing_bundle: int = 1,
 ) -> SweepResult:
     """Mean objective over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
 
@@ -125,6 +127,8 @@ def sweep(
         The weights are used `age` seconds after the last sounding.
     period : float, optional
         The seconds between two soundings.
+    mixing, mixing_bundle : optional
+        As in `precode`. Your own function then returns a matrix for each part, or for each bundle.
 
     Returns
     -------
@@ -159,9 +163,10 @@ def sweep(
     if clean and csi_error_db is None and not age:
         raise ValueError("clean needs csi_error_db or age, the error that it deals with")
     if methods is None:
-        methods = DEPLOYED_METHODS if conditions.stated else DEFAULT_METHODS
+        is_deployed = replace(conditions, mixing=None, mixing_bundle=1).stated
+        methods = DEPLOYED_METHODS if is_deployed else DEFAULT_METHODS
         # Releases 0.2 and 0.3 lacked the last of these, and their checkpoints resume as they began.
-        begun = stored_methods(checkpoint) if checkpoint is not None and conditions.stated else None
+        begun = stored_methods(checkpoint) if checkpoint is not None and is_deployed else None
         if begun in (list(methods[:-2]), list(methods[:-1])):
             methods = begun
     options = {"effort": effort, "iterations": iterations, "max_nodes": max_nodes}
