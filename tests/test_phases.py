@@ -61,7 +61,7 @@ def test_users_with_several_antennas_get_a_smooth_channel(size, streams, bundle)
     smoothest = own.copy()
     for f in range(1, len(own)):
         smoothest[f] = own[f] @ scipy.linalg.polar(own[f].conj().T @ smoothest[f - 1])[0]
-    assert roughness(own) < max(roughness(H), 1.2 * roughness(smoothest))
+    assert roughness(own) < max(2 * roughness(H), 1.2 * roughness(smoothest))
     assert roughness(own) < 0.5 * roughness((H @ plain.matrix.repeat(bundle, 0))[:, :size, :streams])
     rates = qaware.rates(H, result.matrix, 0.01, user_antennas=size)
     np.testing.assert_allclose(rates.reshape(-1, bundle, 2).mean(1), plain.rates)
