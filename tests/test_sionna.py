@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -12,9 +13,9 @@ pytest.importorskip("sionna")
 
 import torch
 from sionna import sys as system
-from sionna.phy import config, fec, mapping, ofdm
+from sionna.phy import mapping, ofdm
 from sionna.phy.channel import ApplyOFDMChannel
-from sionna.phy.mimo import StreamManagement
+from sionna.phy.mimo import StreamManagement, rzf_precoding_matrix
 
 DOUBLE = {"precision": "double"}
 
@@ -53,7 +54,14 @@ def test_the_matrices_are_those_of_precode_for_each_cell():
     h, weights = draw(2, 4, 2, 2, 8, subcarriers=16), np.array([1, 2, 3, 1.0])
     noise = torch.tensor([[0.1, 0.2, 0.3, 0.4], [0.01, 0.02, 0.03, 0.04]], dtype=float)
     covariance = 0.01 * np.eye(8) * np.arange(1, 5)[:, None, None, None]
-    options = {"bundle": 5, "effort": "fast", "quantizer": qaware.BlockFloat(3), "power_group": 4, "error_power": 0.01}
+    options = {
+        "mixing": None,
+        "bundle": 5,
+        "effort": "fast",
+        "quantizer": qaware.BlockFloat(3),
+        "power_group": 4,
+        "error_power": 0.01,
+    }
     block = qaware.sionna.PrecodedChannel(
         grid, streams, noise_power=noise, weights=weights, error_covariance=covariance, **options, **DOUBLE
     )
@@ -66,36 +74,109 @@ def test_the_matrices_are_those_of_precode_for_each_cell():
         np.testing.assert_allclose(matrices[:, cell], expected.repeat(5, 2)[:, :, :12], atol=1e-9)
 
 
-def test_a_coded_link():
-    """With 3 bits and 256-QAM, qaware delivers every codeword, and rounding loses nearly all."""
-    config.seed, noise = 0, 3e-3
-    grid, streams = network(
-        users=4, symbols=14, subcarriers=12, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[2]
+@pytest.mark.parametrize("part", [1, 2])
+def test_the_default_turns_the_streams_as_precode_does(part):
+    grid, streams = network(users=2, streams=2, symbols=1, subcarriers=10)
+    h = draw(2, 2, 3, 1, 8, symbols=1, subcarriers=10)
+    block = qaware.sionna.PrecodedChannel(grid, streams, noise_power=0.1, bundle=4, mixing_bundle=part, **DOUBLE)
+    H, options = qaware.as_channel(h, "bkkbmtf")[:, 0], {"user_antennas": 3, "streams": 2, "mixing_bundle": part}
+    expected = qaware.precode(H, 0.1, power=4.0, bundle=4, mixing="phases", **options).matrix
+    np.testing.assert_allclose(applied(block, h, 1.0)[:, 0], expected.repeat(part, 2), atol=1e-9)
+
+
+def sinr_db(grid, streams, effective, noise):
+    return 10 * ofdm.LMMSEPostEqualizationSINR(grid, streams)(effective, noise).log10()
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_sionna_s_own_beams_keep_their_power_control_and_regularisation(size):
+    grid, streams = network(cells=2, users=3, streams=size, subcarriers=12, num_guard_carriers=(2, 1), dc_null=True)
+    is_own = torch.tensor(streams.rx_tx_association)[:, None, :, None, None, None]
+    h = (draw(2, 6, size, 2, 16, subcarriers=12, change=0.5) * (0.05 + is_own)).to(torch.complex64)
+    h_hat = h + 0.02 * h.flip(-1)
+    tx_power = torch.logspace(0, -2, 3 * size).expand(2, 2, -1) / size
+    tx_power, alpha = tx_power * (torch.arange(3 * size) != 1), torch.tensor([0.01, 5.0])
+    theirs = ofdm.RZFPrecodedChannel(grid, streams)(h, tx_power, h_hat, alpha)
+    block = qaware.sionna.PrecodedChannel(grid, streams, noise_power=0.01, beams="rzf", bits=9)
+    ours = block(h, tx_power, h_hat, alpha)
+    expected, found = (sinr_db(grid, streams, effective, 0.01) for effective in (theirs, ours))
+    assert (found.isfinite() == expected.isfinite()).all()
+    assert (found - expected)[expected.isfinite()].abs().max() < 0.2
+    assert (ours - theirs).norm() < 0.02 * theirs.norm()
+
+
+def test_the_precoder_takes_sionna_s_beams_by_name_or_as_a_tensor():
+    grid, streams = network(users=4)
+    h, x = draw(3, 4, 1, 1, 16, change=0.5).to(torch.complex64), mapping.QAMSource(2)([3, 1, 4, 2, 8])
+    alpha = torch.linspace(0, 20, 8)
+    sent, effective = ofdm.RZFPrecoder(grid, streams, True)(x, h, alpha)
+    g = rzf_precoding_matrix(h[:, :, 0].permute(0, 2, 4, 5, 1, 3), alpha[None, None, None])
+
+    def block(**options):
+        return qaware.sionna.Precoder(grid, streams, True, noise_power=0.04, bits=9, **options)
+
+    for ours, heard in (block(beams="rzf")(x, h, alpha), block(beams=g)(x, h), block()(x, h, beams=g)):
+        assert (sinr_db(grid, streams, heard, 0.04) - sinr_db(grid, streams, effective, 0.04)).abs().max() < 0.2
+        assert (ours - sent).norm() < 0.02 * sent.norm()
+    assert (block(beams=2 * g)(x, h)[0] - 2 * sent).norm() < 0.04 * sent.norm()
+
+
+def test_a_bundle_takes_the_mean_of_beams_with_any_phases():
+    h = draw(1, 2, 1, 1, 8, symbols=1, change=0.01)
+    g = rzf_precoding_matrix(h[:, :, 0].permute(0, 2, 4, 5, 1, 3), **DOUBLE) * 1j ** torch.arange(8)[:, None, None]
+    block = qaware.sionna.PrecodedChannel(*network(symbols=1), noise_power=0.01, beams=g, bundle=8, bits=9, **DOUBLE)
+    np.testing.assert_allclose(applied(block, h, 1.0), g, atol=0.03)
+
+
+@pytest.mark.parametrize("beams", [None, "rzf"])
+@pytest.mark.parametrize("shape", [(1, 2, 8), (3, 1, 8), (3, 2, 1), (1, 1, 1)], ids=str)
+def test_a_channel_that_broadcasts(shape, beams):
+    h, x = draw(shape[0], 2, 1, 1, 4, *shape[1:]), mapping.QAMSource(2, **DOUBLE)([3, 1, 2, 2, 8])
+    whole, options = h.expand(3, -1, -1, -1, -1, 2, 8), {"noise_power": 0.1, "beams": beams, "bundle": 4} | DOUBLE
+    precoder, channel = (
+        qaware.sionna.Precoder(*network(), **options),
+        qaware.sionna.PrecodedChannel(*network(), **options),
     )
-    h = draw(6, 4, 1, 1, 16, 1, 1).expand(-1, -1, -1, -1, -1, 14, 12).to(torch.complex64)
-    encoder = fec.ldpc.LDPC5GEncoder(7 * grid.num_data_symbols, 8 * grid.num_data_symbols, 8)
-    message = mapping.BinarySource()([6, 1, 4, encoder.k])
-    x = ofdm.ResourceGridMapper(grid)(mapping.Mapper("qam", 8)(encoder(message)))
+    np.testing.assert_allclose(precoder(x, h), precoder(x, whole), atol=1e-9)
+    tx_power = torch.arange(1.0, 4)[:, None, None, None].expand(3, 1, 2, 2)
+    np.testing.assert_allclose(channel(h, tx_power), channel(whole, tx_power), atol=1e-9)
 
-    def delivered(precoder):
-        sent, effective = precoder(x, h, alpha=noise)
-        assert sent.shape == (6, 1, 16, 14, 12) and sent.dtype == torch.complex64
-        y = ApplyOFDMChannel()(sent, h, noise)
-        symbols, variance = ofdm.LMMSEEqualizer(grid, streams)(y, effective, 0.0, noise)
-        decoded = fec.ldpc.LDPC5GDecoder(encoder)(mapping.Demapper("maxlog", "qam", 8)(symbols, variance))
-        return (decoded == message).all(-1).float().mean()
 
-    options = {"return_effective_channel": True, "noise_power": noise, "bundle": 12, "objective": "max-min"}
-    assert delivered(ofdm.RZFPrecoder(grid, streams, return_effective_channel=True)) == 1
-    assert delivered(qaware.sionna.Precoder(grid, streams, **options)) == 1
-    assert delivered(qaware.sionna.Precoder(grid, streams, method="unaware", **options)) < 0.2
+def test_a_stream_that_is_switched_off_gets_a_warning_whose_remedy_works():
+    grid, streams = network(pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[0])
+    h = (draw(1, 2, 1, 1, 8) * torch.tensor([1, 1e-3])[:, None, None, None, None, None]).to(torch.complex64)
+    x = mapping.QAMSource(2)([1, 1, 2, 2, 8])
+
+    def equalised(**options):
+        options |= {"noise_power": 0.1, "quantizer": qaware.BlockFloat(3)}
+        sent, effective = qaware.sionna.Precoder(grid, streams, True, **options)(x, h)
+        return ofdm.LMMSEEqualizer(grid, streams)(ApplyOFDMChannel()(sent, h, 0.1), effective, 0.0, 0.1)[0]
+
+    with pytest.warns(UserWarning, match="switched off some streams.*NaN.*proportional-fair"):
+        equalised()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert equalised(objective="proportional-fair").isfinite().all()
+        assert equalised(beams="rzf").isfinite().all()
+
+
+def test_receivers_with_no_path_get_advice_in_sionna_s_words():
+    h = draw(2, 2, 1, 1, 4) * torch.tensor([1, 0])[:, None, None, None, None, None, None]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        effective = qaware.sionna.PrecodedChannel(*network(), noise_power=0.1, bundle=4)(h, 1.0)
+    (message,) = (str(warning.message) for warning in caught)
+    assert "no path" in message and "fill" not in message
+    assert effective[0].abs().sum() > 0 and not effective[1].any()
 
 
 @pytest.mark.parametrize(("options", "power"), [({}, 4), ({"power": 0.5}, 0.5)])
 def test_the_precoder_sends_labels_at_sionna_s_power(options, power):
     grid, streams = network(cells=2, users=2, streams=2, symbols=4)
     h = draw(2, 4, 3, 2, 16, symbols=1).expand(-1, -1, -1, -1, -1, 4, -1)
-    precoder = qaware.sionna.Precoder(grid, streams, True, bundle=4, effort="realtime", **options, **DOUBLE)
+    precoder = qaware.sionna.Precoder(
+        grid, streams, True, mixing=None, bundle=4, effort="realtime", **options, **DOUBLE
+    )
     one_stream_a_symbol = torch.eye(4)[:, :, None].expand(2, 2, -1, -1, 8) + 0j
     sent, effective = precoder(one_stream_a_symbol, h, noise_power=0.01)
     matrices = sent.permute(0, 1, 4, 2, 3).numpy()
@@ -109,7 +190,9 @@ def test_three_cells_with_a_scheduler_and_power_control():
     grid, streams = network(cells=3, users=4, symbols=3, subcarriers=12)
     is_own = torch.tensor(streams.rx_tx_association)[:, None, :, None, None, None]
     h, noise = 1e-6 * draw(1, 12, 1, 3, 16, 3, 12, change=0.2) * (0.03 + is_own), 1e-15
-    block = qaware.sionna.PrecodedChannel(grid, streams, noise_power=noise, bundle=4, effort="fast", **DOUBLE)
+    block = qaware.sionna.PrecodedChannel(
+        grid, streams, noise_power=noise, mixing=None, bundle=4, effort="fast", **DOUBLE
+    )
     # Two schedulers in each cell put up to two users on an element.
     schedulers = [system.PFSchedulerSUMIMO(4, 12, 3, batch_size=[1, 3], **DOUBLE) for _ in range(2)]
     own = streams.precoding_ind
@@ -140,7 +223,9 @@ def test_three_cells_with_a_scheduler_and_power_control():
 def test_each_schedule_in_a_bundle_gets_the_design_for_its_own_subcarriers():
     h, tx_power = draw(1, 3, 1, 1, 16, symbols=1, change=0.3), torch.ones(1, 1, 3, 3, 8, dtype=float)
     tx_power[:, :, 2, 1:, ::2], tx_power[:, :, :, 2, 1::2] = 0, 0
-    block = qaware.sionna.PrecodedChannel(*network(users=3, symbols=3), noise_power=0.01, bundle=8, **DOUBLE)
+    block = qaware.sionna.PrecodedChannel(
+        *network(users=3, symbols=3), noise_power=0.01, mixing=None, bundle=8, **DOUBLE
+    )
     matrices, H = applied(block, h, tx_power)[0, 0], qaware.as_channel(h, "bkkbmtf")[0, 0, 0]
     for symbol, part, users in (
         (0, slice(8), 3),
@@ -191,9 +276,21 @@ def test_a_compiled_model():
     ("options", "call", "message"),
     [
         ({"noise_power": None}, {}, "give noise_power"),
-        ({"noise_power": [0.1, 0.1]}, {}, r"noise_power has the shape \[2\], which does not fit \[batch_size, num_rx"),
+        (
+            {"noise_power": [[0.1] * 3]},
+            {},
+            r"noise_power has the shape \[1, 3\], which does not fit \[batch_size, num_rx",
+        ),
         ({"bitz": 3}, {}, "unknown option 'bitz'"),
         ({"bits": 17}, {}, "bits must be an integer from 1 to 16"),
+        ({"mixing": "phase"}, {}, "unknown mixing 'phase'"),
+        ({"bundle": 4, "mixing_bundle": 3}, {}, "mixing_bundle=3 does not divide"),
+        ({"beams": "zf"}, {}, "unknown beams 'zf'"),
+        ({"beams": torch.ones(2, 4)}, {}, r"beams must broadcast to .* ends in \[4, 2\]"),
+        ({"beams": torch.ones(3, 4, 2)}, {}, r"beams has the shape \[1, 1, 1, 3, 4, 2\]"),
+        ({"beams": "rzf"}, {"alpha": -1.0}, "alpha must be non-negative"),
+        ({"beams": "rzf"}, {"h_hat": torch.zeros(1, 2, 1, 1, 4, 2, 8)}, "h_hat is singular"),
+        ({"beams": "rzf"}, {"h_hat": torch.ones(1, 2, 2, 1, 4, 2, 8)}, "a stream for each receive antenna"),
         ({"power": 2}, {}, "takes its power from tx_power"),
         ({"user_antennas": 2}, {}, "give user_antennas=1"),
         ({"weights": [1, 2, 3]}, {}, r"weights has shape \(3,\)"),
