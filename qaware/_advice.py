@@ -23,7 +23,7 @@ def check_snr(best_snr: float) -> None:
         warnings.warn(
             f"the best user's SNR is below {_ABSURD_SNR_DB} dB. Does H include path loss while noise_power does not? "
             "For an SNR relative to H, use noise_for_snr(snr_db, gain=np.mean(abs(H[H != 0])**2)), or --snr-db.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -40,7 +40,7 @@ def check_empty_bundles(is_empty: Array) -> None:
             f"H has no channel in bundle{'s' * (len(numbers) > 1)} {listed} (counted from 0){where}, so the weights "
             "there serve nobody. To estimate frequencies near the measured ones, give fill=True to estimates.clean or "
             "estimates.predict, or give --clean to the command",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -63,5 +63,5 @@ def check_idle_power(mean_share: float) -> None:
         warnings.warn(
             "switched-off users take over a tenth of the power, because this alphabet has no zero. Use one that has "
             "(BlockFloat, a Quantizer of odd levels, or --format bfp), or precode only the users who are served.",
-            stacklevel=3,
+            stacklevel=4,
         )

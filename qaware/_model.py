@@ -99,7 +99,7 @@ class Conditions:
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Conditions":
-        """From a function's arguments or a command's options, by their names."""
+        """From a command's options or a result's settings, by their names."""
         return cls(**{name: arguments[name] for name, _, _ in _FIELDS if name in arguments})
 
     @property

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from . import _advice
 from ._alphabet import BlockFloat, Quantizer
+from ._arguments import check_call
 from ._call import Call
 from ._methods.conditioning import for_design
-from ._model import CHUNK_ENTRIES, Chunk, Model, chunks, even_chunk, parts_of, result_shape
+from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, even_chunk, parts_of, result_shape
 from ._numerics.threads import count_workers, for_each
 from ._output import Output
 from ._pilots import Turner
@@ -147,7 +148,29 @@ def precode(
     >>> result.matrix.shape, result.codes.shape
     ((16, 4), (16, 4, 2))
     """
-    call, threads = Call(locals()), count_workers(workers)
+    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle)
+    call = check_call(
+        H,
+        noise_power,
+        conditions,
+        method=method,
+        power=power,
+        bits=bits,
+        quantizer=quantizer,
+        weights=weights,
+        iterations=iterations,
+        init=init,
+        max_nodes=max_nodes,
+        effort=effort,
+        time_limit=time_limit,
+        error_power=error_power,
+        error_covariance=error_covariance,
+        beams=beams,
+    )
+    return _design(call, count_workers(workers))
+
+
+def _design(call: Call, threads: int) -> PrecodingResult:
     chosen, count = call.method, math.prod(call.results)
     labels = call.labels if "quantizer" in chosen.options else None
     output = Output(count, call.model, call.power, labels, math.prod(call.parts) if call.mixing else None)
@@ -163,7 +186,7 @@ def precode(
             output.store_mixing(chunk.results, parts_of(chunk, call.batch, call.model, call.mixing), turn)
         output.note_gains(chunk.results, given, gains)
 
-    entries = _REALTIME_ENTRIES if call.effort == "realtime" else CHUNK_ENTRIES
+    entries = _REALTIME_ENTRIES if call.options.effort == "realtime" else CHUNK_ENTRIES
     most = 1 if chosen.slow else even_chunk(count, call.model, threads, entries)
     _run_chunks(run, call.batch, call.model, most, threads if chosen.threaded else 1)
 
@@ -172,8 +195,8 @@ def precode(
     if call.conditions.bundle:
         _advice.check_empty_bundles(output.is_empty.reshape(call.results))
     if chosen.starving_warning and output.is_starved:
-        warnings.warn(chosen.starving_warning(call.options), stacklevel=2)
-    return output.result(call.results, call.parts, method, call.quantizer, call.settings())
+        warnings.warn(chosen.starving_warning(call.options), stacklevel=3)
+    return output.result(call.results, call.parts, call.name, call.quantizer, call.settings)
 
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:

@@ -128,7 +128,7 @@ def rates(
     >>> rates([[1, 0], [0, 1]], [[1, 0], [0, 1]], 0.5)
     array([1., 1.])
     """
-    return rates_under(Conditions.among(locals()), H, P, noise_power, power)
+    return rates_under(Conditions(bundle, user_antennas, power_group=power_group), H, P, noise_power, power)
 
 
 def rates_under(conditions: Conditions, H: ArrayLike, P: ArrayLike, noise_power: ArrayLike, power: float = 1) -> Array:

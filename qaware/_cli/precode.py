@@ -2,15 +2,13 @@
 
 import argparse
 import contextvars
-import inspect
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._alphabet import BlockFloat, format_keywords
-from .._call import Call
+from .._arguments import check_call
 from .._checks import Array
 from .._files.load import read_beams
 from .._methods import METHODS
@@ -43,12 +41,13 @@ def run(options: argparse.Namespace) -> None:
     if "t" in (options.axes or "") and options.period is None:
         print("  Each time on the t axis is precoded alone. To predict from them all, give --period and --age.")
     noise = _find_noise(options, channel)
-    keywords |= {name: getattr(options, name) for name in _PASSED_ON} | conditions.stated
+    keywords |= {name: getattr(options, name) for name in _PASSED_ON}
     if options.beams is not None:
         keywords["beams"], story = read_beams(options.beams, options.beams_var, options.beams_axes)
         print(f"Read the beams from {story}")
     if is_estimated:
-        _check_design(channel[..., -1, :, :, :] if options.period else channel, noise, keywords)
+        # What `precode` would refuse is refused before the estimate is made.
+        check_call(channel[..., -1, :, :, :] if options.period else channel, noise, conditions, **keywords)
         estimate = _estimate(channel, options)
         _check_method(options.method, estimate)
         _say_filled(np.asarray(channel.any((-4, -1) if options.period else -1)), estimate)
@@ -57,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
 
     context = contextvars.copy_context()
     context.run(WATCHED.set, has_viewer() and not options.no_progress)
-    result = context.run(precode, estimate, noise, workers=_workers(options), **keywords)
+    result = context.run(precode, estimate, noise, workers=_workers(options), **keywords, **conditions.stated)
 
     notes = {name: getattr(options, name) for name in _ALSO_SAVED} | shared.file_request(options)._asdict()
     notes |= {"clean": options.clean or None, "source": options.file}
@@ -107,13 +106,6 @@ def _check_outputs(
         plan_carrier(channel.shape[-3], options.bundle, (model.antennas, model.columns), quantizer, **layout)
     elif ".pcap" in suffixes:
         check_channels(model.antennas, quantizer)
-
-
-def _check_design(channel: Array, noise: float, keywords: dict[str, Any]) -> None:
-    """Refuse, before the estimate is made, what `precode` would refuse after it."""
-    arguments = inspect.signature(precode).bind(channel, noise, **keywords)
-    arguments.apply_defaults()
-    Call(arguments.arguments)
 
 
 def _check_method(method: str, estimate: Estimate) -> None:

@@ -140,7 +140,7 @@ def sweep(
     >>> result.sum_rates.shape
     (4, 5)
     """
-    conditions = Conditions.among(locals())
+    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(f"executor must be a concurrent.futures.Executor (Dask: client.get_executor()), not {executor}")
     if executor is not None and workers is not None:
