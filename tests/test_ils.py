@@ -116,6 +116,40 @@ def test_near_ties_are_told_apart(levels, precision):
         np.testing.assert_array_equal(result.x, plain.x)
 
 
+def near_tie(rng, strength):
+    """A problem on 16 levels, its best answer, and a second one that costs about 1e-9 more."""
+
+    def best(y):
+        return search(A, y, np.arange(16.0), "sd", 10**7, ("single",)).x
+
+    while True:
+        A = np.vstack([strength * rng.normal(size=(2, 6)), np.eye(6)])
+        near = A @ rng.integers(0, 16, 6) + rng.normal(size=8)
+        loser, winner = best(near), best(near + 2 * rng.normal(size=8))
+        if (line := A @ (winner - loser)).any():
+            # The target moves along the line between the two, to just past the tie. A third answer may be better there.
+            y = near + ((A @ (winner + loser) / 2 - near) @ line / (line @ line) + 1e-9) * line
+            if np.array_equal(best(y), winner):
+                return A, y, winner, loser
+
+
+@pytest.mark.parametrize("without", [(), ("lll",)])
+@pytest.mark.parametrize("strength", [1, 100])
+def test_a_winner_on_the_rim_of_the_ball_is_found(strength, without):
+    """The loser of a near tie sets the radius, so only the slack for rounding lets the search reach the winner.
+
+    The slack's main term decides where strong rows meet a basis that is not reduced.
+    """
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        A, y, winner, loser = near_tie(rng, strength)
+        decoder, codes = Decoder(*A.shape, 16, ("box", *without)), loser[None].astype(np.intc)
+        decoder.load(A)
+        decoder.solve(y[None], codes, np.array([10**7]), optimal := np.zeros(1, np.uint8))
+        assert optimal[0]
+        np.testing.assert_array_equal(codes[0], winner)
+
+
 @pytest.mark.parametrize("spread", [1e2, 1e4, 1e6])
 def test_weights_too_far_apart_for_single_precision(spread):
     rng = np.random.default_rng(0)

@@ -4,13 +4,31 @@ Let the levels that are still open take their best real values. A node's row the
 *middle*, and each open level's value, its *centre*. Choosing a level's integer leaves a gap to its centre. That costs
 weight · gap², and moves the whole row along the level's direction.
 
-A point costs Σ w_i g_i² for its gaps g, with the weights w and the unit triangular factor U. At the rounding error u,
-the centre of level j is wrong by at most ε_j = (n + 4) u (1/2 + s_j), where s_j is how far that centre can move within
-the radius r. So a point's distance is wrong by at most
+**The bound.** A point costs Σ w_i g_i² for its gaps g, with the weights w. Its distance is the root of that. Let u be the
+relative rounding error, r the radius, and n the number of unknowns.
 
-    √(Σ_i w_i (Σ_j |U_ij| ε_j)²) + (n + 4) u r.
+1. A centre is its value at the root, plus up to n products of a gap and an entry of a direction. Each entry, product and
+   sum is rounded. So its error is at most (n + 4) u times the sum of the sizes of those terms.
+2. The value at the root is at most 1/2. By Cauchy and Schwarz, the sizes of the products add up to at most s_j, which
+   is how far centre j can move within the radius. So the new error at level j is at most ε_j = (n + 4) u (1/2 + s_j).
+3. A wrong centre makes a wrong gap, which then moves the centres below it. Together that is the same as moving the
+   target by these errors in the reduced basis. So gap i is wrong by at most Σ_j |U_ij| ε_j, where U is the unit
+   triangular factor.
+4. By the triangle inequality, and with the rounding of the sum of the costs, a distance is wrong by at most
 
-The search adds this to r. If that needs more than `ROOM` or `MARGIN`, it runs in double precision.
+       slack = √(Σ_i w_i (Σ_j |U_ij| ε_j)²) + (n + 4) u r.
+
+The search adds this to r, so it visits every point that truly lies within r.
+
+**The guard's bound.** The guard cuts a node if a middle is further from the box than the levels below can move it. Let
+t_j be how far middle j moves for a distance of 1, and m_j its value at the root. As in steps 1 and 2, its own rounding
+error is at most (n + 4) u (|m_j| + r t_j), and as much again for its scale and for the reach. The wrong gaps move it by
+at most slack · t_j more. The guard's box is wider than the true one by twice the sum of these.
+
+If the bounds need more than `ROOM` or `MARGIN`, the search runs in double precision.
+
+Both bounds take the tables of directions and weights as exact. Those are computed in double precision, and their
+rounding is only estimated, by `Ellipsoid.rounding`. It is not proved.
 """
 
 cimport cython
