@@ -40,8 +40,8 @@ def other_build(request: pytest.FixtureRequest) -> Iterator[Callable[..., builds
 
 @pytest.fixture(scope="session")
 def released(other_build: Callable[..., builds.Peer]) -> builds.Peer:
-    """Release 0.4.0."""
-    return other_build("dae3d9e")
+    """Release 0.5.0."""
+    return other_build("7d96735")
 
 
 class Bench:

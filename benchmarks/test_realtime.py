@@ -139,7 +139,7 @@ def test_stages(bench, case, monkeypatch):
         return [sum(timed(call, stages)[0] for call in calls) for stages in (1, 2, 3)]
 
     with monkeypatch.context() as patched:
-        patched.setattr("qaware._methods.realtime.Realtime", Recorded)
+        patched.setattr("qaware._methods.passes.Realtime", Recorded)
         whole()
     seconds, _, theirs = bench.run(whole, range(bench.size(15, 1)), parts, whole)
     shares = 100 * np.diff([0, *np.min(theirs, 0), min(seconds)]) / min(seconds)

@@ -13,8 +13,8 @@ from ._checks import Array
 from ._covariance import Covariances
 from ._methods import METHODS
 from ._methods.continuous import check_size
-from ._methods.effort import EFFORTS
 from ._methods.interface import Options
+from ._methods.tuning import EFFORTS
 from ._model import Conditions, Model, result_shape
 from ._rates import unit_power
 from .estimates import Estimate

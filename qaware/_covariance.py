@@ -32,7 +32,7 @@ class Errors(NamedTuple):
     numbers: Array  # (B, bundle, rows): of each row's matrix
     gains: Array  # (B, bundle, rows): the trace of its covariance, at unit power and unit noise
 
-    def of(self, problems: Array) -> "Errors":
+    def of(self, problems: Array | slice) -> "Errors":
         return self._replace(ranks=self.ranks[problems], numbers=self.numbers[problems], gains=self.gains[problems])
 
     def scaled(self, factor: Array) -> "Errors":

@@ -11,6 +11,7 @@ except ImportError:  # NumPy 1
 import qaware
 from qaware import BlockFloat
 from qaware._numerics import loops
+from qaware._methods import fallbacks, tuning
 from qaware.channels import multipath, rayleigh, rician
 
 STEEP = [10, 10, 1, 1, 0.1, 0.1, 0.1, 0.1]
@@ -128,7 +129,7 @@ COMB = (np.arange(8)[:, None] % 4 == np.arange(8) % 4)[..., None]
 )
 def test_nine_bits_keep_up_with_rounding_when_a_bundle_s_channels_differ(H, noise, conditions, monkeypatch):
     rounded = qaware.precode(H, noise, method="unaware", quantizer=BlockFloat(9), **conditions)
-    monkeypatch.setattr("qaware._methods.realtime.back_off", None)  # there is no reason to
+    monkeypatch.setattr(fallbacks, "FALLBACKS", ())  # there is no reason for any
     assert (realtime(H, noise, BlockFloat(9), **conditions).utility > 0.97 * rounded.utility).all()
 
 
@@ -136,8 +137,7 @@ def test_nine_bits_keep_up_with_rounding_when_a_bundle_s_channels_differ(H, nois
 def test_backing_off_never_lowers_the_rate(effort, monkeypatch):
     H, options = multipath(8, 2, 4, 4, size=30, rng=0), {"bundle": 4, "bits": 2, "effort": effort}
     backed_off = qaware.precode(H, 1e-4, **options).sum_rate
-    for module in ("realtime", "pricing"):
-        monkeypatch.setattr(f"qaware._methods.{module}.back_off", lambda *_: None)
+    monkeypatch.setattr(tuning, "LADDER_DB", ())
     first = qaware.precode(H, 1e-4, **options).sum_rate
     assert (backed_off >= first).all()
     assert (backed_off > first).any()

@@ -15,7 +15,7 @@ from .._checks import Array
 from .._files.atomic import check_target
 from .._files.layout import LETTERS, PARTS
 from .._files.load import Request, read_channel
-from .._methods.effort import EFFORTS
+from .._methods.tuning import EFFORTS
 from .._model import Conditions
 
 _LARGEST_USUAL_ARRAY = 1024

@@ -84,8 +84,8 @@ cdef class Ascent:
         self.real, self.imaginary = matrix(2, problem.antennas)
         self.kept = np.zeros(problem.rows, np.uint8)
 
-    def solve(self, link, ideal, bint warm, int limit, double tolerance, bint is_near=False):
-        """Fill in `ideal`, in at most `limit` steps. With `warm`, start from its beams.
+    def solve(self, link, ideal, int limit, double tolerance, bint is_near=False):
+        """Fill in `ideal`, in at most `limit` steps. Start from its beams, unless they are all zero.
 
         The climb ends when a step promises less than the share `tolerance` of the objective. `is_near` says that the
         start is nearly as good as the top.
@@ -101,9 +101,8 @@ cdef class Ascent:
         with nogil:
             for b in range(batch.count):
                 problem.load(batch, b)
-                if warm:
-                    problem.split_beams(&beams[b, 0, 0], self.point)
-                else:
+                problem.split_beams(&beams[b, 0, 0], self.point)
+                if not loops.dot(self.size, &self.point[0, 0], &self.point[0, 0]) > 0:
                     self.start(problem)
                 steps[b] = max(self.climb(problem, limit, tolerance, &history[b, 0]), 1)
                 for c in range(problem.columns):

@@ -1,4 +1,4 @@
-"""The candidate beams found for each column, and the choice of one each by the objective itself."""
+"""The candidate beams found for each column, and the choice of one each by a judge, which is usually the objective."""
 
 import numpy as np
 
@@ -14,21 +14,48 @@ from .scorer cimport score_work
 
 # Going round the columns nearly always ends within two passes. Stopping after one loses up to 2%.
 cdef int MOST_PASSES = 3
-# A gain smaller than this is rounding error, and taking it would make the result depend on the units of H.
-cdef double MARGIN = 1 + 1e-12
+
+
+cdef class Judge:
+    cdef int measure(self, Problem problem, int column, const double *beam, double *effect) except -1 nogil:
+        """Write the effect of a beam in this column."""
+        raise NotImplementedError
+
+    cdef void leave_out(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil:
+        """Prepare to score candidates for a column, beside the other columns of `effects`."""
+
+    cdef double score(self, Problem problem, Softening soft, const double *effect) except? -1 nogil:
+        """Of the matrix with this effect in that column. It is not negative, and more is better."""
+        raise NotImplementedError
+
+
+@cython.final
+cdef class TrueObjective(Judge):
+    def __init__(self, Problem problem):
+        self.effect_size, self.scorer, self.others = problem.effect_size, Scorer(problem), Others(problem)
+
+    cdef int measure(self, Problem problem, int column, const double *beam, double *effect) except -1 nogil:
+        problem.measure(beam, effect)
+        return spend(2.0 * problem.effect_size * problem.half)
+
+    cdef void leave_out(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil:
+        self.others.sum_up(problem, effects, column)
+
+    cdef double score(self, Problem problem, Softening soft, const double *effect) except? -1 nogil:
+        return self.scorer.score(problem, soft, self.others, effect)
 
 
 @cython.final
 cdef class Pool:
     """A candidate is the beam 2^exponent · (codes − zero). A choice is the number of one for each column."""
 
-    def __init__(self, Problem problem, double zero, int capacity):
+    def __init__(self, Problem problem, Judge judge, double zero, int capacity):
         shape = (problem.columns, capacity)
-        self.zero, self.scorer, self.others = zero, Scorer(problem), Others(problem)
+        self.judge, self.zero = judge, zero
         self.codes, self.exponents = aligned((*shape, 2 * problem.antennas), np.ushort), np.empty(shape, np.intc)
-        self.effects = aligned((*shape, problem.effect_size), np.float64)
+        self.effects = aligned((*shape, judge.effect_size), np.float64)
         self.count, self.trial = np.zeros((2, problem.columns), np.intc)
-        self.chosen, self.beam = matrix(problem.columns, problem.effect_size), vector(2 * problem.half)
+        self.chosen, self.beam = matrix(problem.columns, judge.effect_size), vector(2 * problem.half)
 
     cdef void clear(self) noexcept nogil:
         self.count[:] = 0
@@ -40,9 +67,8 @@ cdef class Pool:
             self.codes[column, slot, j] = <unsigned short>codes[j]
         self.exponents[column, slot] = exponent
         codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, &self.beam[0])
-        problem.measure(&self.beam[0], &self.effects[column, slot, 0])
+        self.judge.measure(problem, column, &self.beam[0], &self.effects[column, slot, 0])
         self.count[column] += 1
-        spend(2.0 * problem.effect_size * problem.half)
         return slot
 
     cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil:
@@ -55,46 +81,56 @@ cdef class Pool:
     cdef void lay_out(self, Problem problem, const int *choice, double[:, ::1] effects) noexcept nogil:
         cdef int c
         for c in range(problem.columns):
-            copy(problem.effect_size, &self.effects[c, choice[c], 0], &effects[c, 0])
+            copy(self.judge.effect_size, &self.effects[c, choice[c], 0], &effects[c, 0])
+
+    cdef double score(self, Problem problem, Softening soft, const int *choice) except? -1 nogil:
+        self.lay_out(problem, choice, self.chosen)
+        self.judge.leave_out(problem, self.chosen, 0)
+        return self.judge.score(problem, soft, &self.chosen[0, 0])
 
     cdef double improve(self, Problem problem, Softening soft, int column, int *choice,
                         double[:, ::1] effects) except? -1 nogil:
         """In a choice and its effects, give a column its best candidate against the others. Returns the score."""
         cdef int candidate
         cdef double value, best
-        self.others.sum_up(problem, effects, column)
-        best = self.scorer.score(problem, soft, self.others, &effects[column, 0])
+        self.judge.leave_out(problem, effects, column)
+        best = self.judge.score(problem, soft, &effects[column, 0])
         for candidate in range(self.count[column]):
-            value = self.scorer.score(problem, soft, self.others, &self.effects[column, candidate, 0])
-            if value > best * MARGIN:
+            value = self.judge.score(problem, soft, &self.effects[column, candidate, 0])
+            if is_better(value, best):
                 choice[column], best = candidate, value
             spend(score_work(problem))
-        copy(problem.effect_size, &self.effects[column, choice[column], 0], &effects[column, 0])
+        copy(self.judge.effect_size, &self.effects[column, choice[column], 0], &effects[column, 0])
         spend(2.0 * problem.rows * problem.columns)
         return best
 
+    cdef double settle(self, Problem problem, Softening soft, int *choice) except? -1 nogil:
+        """Go round the columns of a choice until none gains. Returns its score."""
+        cdef int turn, column, before, unchanged = 0
+        cdef double value = 0
+        self.lay_out(problem, choice, self.chosen)
+        for turn in range(MOST_PASSES * problem.columns):
+            column = turn % problem.columns
+            before = choice[column]
+            value = self.improve(problem, soft, column, choice, self.chosen)
+            unchanged = unchanged + 1 if choice[column] == before else 1
+            if unchanged == problem.columns:
+                break
+        return value
+
     cdef int select(self, Problem problem, Softening soft, const int[:, ::1] starts, int *choice) except -1 nogil:
-        """From each choice in `starts`, go round the columns until none gains. Write the best that is reached.
+        """Settle each choice in `starts`, and write the best that is reached.
 
         One column alone cannot change the scale of the whole matrix, so the starts should be at different scales.
         """
-        cdef int row, turn, column, before, unchanged, columns = problem.columns
-        cdef double value = 0, best = -1
-        cdef int *trial = &self.trial[0]
+        cdef int row
+        cdef double value, best = -1
         for row in range(starts.shape[0]):
-            memcpy(trial, &starts[row, 0], columns * sizeof(int))
-            self.lay_out(problem, trial, self.chosen)
-            unchanged = 0
-            for turn in range(MOST_PASSES * columns):
-                column = turn % columns
-                before = trial[column]
-                value = self.improve(problem, soft, column, trial, self.chosen)
-                unchanged = unchanged + 1 if trial[column] == before else 1
-                if unchanged == columns:
-                    break
-            if row == 0 or value > best * MARGIN:
+            memcpy(&self.trial[0], &starts[row, 0], problem.columns * sizeof(int))
+            value = self.settle(problem, soft, &self.trial[0])
+            if row == 0 or is_better(value, best):
                 best = value
-                memcpy(choice, trial, columns * sizeof(int))
+                memcpy(choice, &self.trial[0], problem.columns * sizeof(int))
         return 0
 
 
@@ -102,7 +138,7 @@ def select_from(link, const int[:, :, ::1] codes, double zero):
     """For tests: the choice among `codes` (columns, candidates, 2 antennas) that is reached from each one's first."""
     cdef int c, candidate
     cdef Problem problem = Problem(link.model)
-    cdef Pool pool = Pool(problem, zero, codes.shape[1])
+    cdef Pool pool = Pool(problem, TrueObjective(problem), zero, codes.shape[1])
     cdef int[:, ::1] choices = np.zeros((2, problem.columns), np.intc)
     problem.load(Batch(link.channel, link.weights, link.errors), 0)
     for c in range(problem.columns):

@@ -3,29 +3,22 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport M_PI, exp, expm1, floor, fmod, ldexp, log, sqrt
+from libc.math cimport exp, expm1, floor, log, sqrt
 
-from .._numerics.linalg cimport aligned, clip, copy, matrix, scale
-from .._numerics.loops cimport Balance, loops
+from .._numerics.linalg cimport clip, copy, matrix, scale
+from .._numerics.loops cimport loops
 from .._numerics.lowrank cimport Forms
-from .._search.column cimport ColumnSearch, Target
-from .._search.plan cimport ErrorCost
 from .objective cimport Multipliers, unsoftened
-from .pool cimport Pool
+from .pool cimport Pool, TrueObjective
 from .prices cimport Leakage, Prices
 from .problem cimport MAX_MIN, SUM_RATE, Batch, Problem
-from .scale cimport Scale, choose_exponent, find_balance, scale_to_steps
+from .proposals cimport Proposer, dither_of
+from .scale cimport Scale, scale_to_steps
 from .scorer cimport Evaluation, Others, Scorer
 
-# Any number of multiples of these strides, modulo 1, are evenly spread. Varying the exponents so gains 0.4%.
-cdef double PHASE_STRIDE = 0.6180339887498949, DITHER_STRIDE = 0.7548776662466927
 # Sizes in steps. A beam below the first is switched off. Without a zero it still takes power, so it is tried again at
 # the second size. That gains up to 5%.
 cdef double SWITCHED_OFF_SIZE = 0.3, REVIVED_SIZE = 0.6
-# A size in steps that lies outside any box, but does not overflow in single precision.
-cdef double LARGEST_SIZE = 1e6
-# How much a group's excess power costs; see `find_balance`. It gains up to 2%, and a much larger value would leak.
-cdef double STRICTNESS = 2
 # The exponents that soften the least rate and the hottest group: one for the prices, and one for choosing candidates. A
 # finite one for choosing also helps the second worst user, which gains up to 1%.
 cdef double PRICE_EXPONENT = 2, CHOICE_EXPONENT = 32
@@ -40,15 +33,14 @@ cdef enum:
 @cython.final
 cdef class Pricing:
     cdef int rounds, sizes
-    cdef double spread, residue, noticeable_nats, zero
-    cdef bint needs_noise               # whether the search asks for the level of the rounding errors
+    cdef double spread, residue, zero
     cdef Scale scale
     cdef Problem problem
     cdef Scorer scorer
     cdef Prices prices
     cdef Leakage leakage
     cdef Forms forms
-    cdef ColumnSearch search
+    cdef Proposer proposer
     cdef Pool pool
     # The present precoder: at first the continuous solution, and after a round a choice from the pool.
     cdef double[:, ::1] ideal           # (columns, 2 half): in steps
@@ -63,47 +55,40 @@ cdef class Pricing:
     cdef double[::1] own_gradient       # (2 half,): g
     cdef double[::1] direction          # (2 half,): the cheapest beam, at unit size
     cdef double[::1] powers, loads      # (groups,): of that, and of all the beams with it
-    cdef object target_memory
-    cdef Target *targets                # (sizes,)
-    cdef int[::1] target_exponents, found
-    cdef float[:, ::1] excesses         # (sizes, groups)
-    cdef int[:, :, ::1] leaves          # (sizes, most leaves, 2 antennas)
     cdef int[:, ::1] starts             # (FIRST_SIZE + sizes, columns): the choices that selection starts from
 
     def __init__(self, model, alphabet, effort):
         cdef Problem problem = Problem(model)
-        cdef unsigned char[::1] memory = np.zeros(effort.sizes * sizeof(Target), np.uint8)
-        self.rounds, self.sizes, self.spread = effort.rounds, effort.sizes, effort.spread
-        self.residue, self.noticeable_nats = effort.residue, effort.noticeable_nats
-        self.needs_noise = effort.guided or effort.tail > 0
+        self.rounds, self.sizes, self.spread, self.residue = effort.rounds, effort.sizes, effort.spread, effort.residue
         self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
                                                      alphabet.is_block_float)
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
         self.prices, self.leakage, self.others = Prices(problem), Leakage(problem), Others(problem)
         self.forms = Forms(1, self.leakage.most_rows, problem.antennas)
-        self.search = ColumnSearch(problem.antennas, self.leakage.most_rows + 1, problem.groups, alphabet, effort)
-        self.pool = Pool(problem, self.zero, self.rounds * self.sizes * 2 * effort.leaves)
+        self.proposer = Proposer(problem, self.leakage.most_rows + 1, alphabet, effort)
+        self.pool = Pool(problem, TrueObjective(problem), self.zero, self.rounds * self.proposer.most)
         self.ideal, self.rows = matrix(problem.columns, 2 * problem.half), matrix(self.leakage.most_rows + 1,
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
         self.profile, self.powers, self.loads = matrix(3, problem.groups)
         self.for_prices, self.for_choosing = Multipliers(problem, PRICE_EXPONENT), Multipliers(problem, CHOICE_EXPONENT)
         self.own_gradient, self.direction = matrix(2, 2 * problem.half)
-        self.target_memory, self.targets = memory, <Target *>&memory[0]
-        self.target_exponents, self.found = np.zeros((2, self.sizes), np.intc)
-        self.excesses = aligned((self.sizes, problem.groups), np.float32)
-        self.leaves = aligned((self.sizes, 2 * effort.leaves, 2 * problem.antennas), np.intc)
         self.choice = np.zeros(problem.columns, np.intc)
         self.starts = np.zeros((FIRST_SIZE + self.sizes, problem.columns), np.intc)
 
-    def solve(self, link, ideal, int[:, :, ::1] codes, int[:, ::1] exponents, double[:, ::1] history):
-        """Quantize each continuous solution in `ideal`. `history` gets the objective after each round."""
+    def solve(self, link, ideal):
+        """Codes and exponents for each continuous solution in `ideal`, and the objective after each round."""
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
         cdef int done
         cdef Problem problem = self.problem
         cdef const double complex[:, :, ::1] beams = ideal.beams
         cdef const double[:, ::1] users = ideal.user_multipliers, groups = ideal.group_multipliers
+        found = (np.empty((batch.count, problem.columns, 2 * problem.antennas), np.intc),
+                 np.empty((batch.count, problem.columns), np.intc), np.empty((batch.count, self.rounds)))
+        cdef int[:, :, ::1] codes = found[0]
+        cdef int[:, ::1] exponents = found[1]
+        cdef double[:, ::1] history = found[2]
         with nogil:
             for b in range(batch.count):
                 problem.load(batch, b)
@@ -114,6 +99,7 @@ cdef class Pricing:
                 for done in range(self.rounds):
                     history[b, done] = self.run_round(problem, done) / log(2)
                 self.pool.answer(problem, &self.choice[0], &codes[b, 0, 0], &exponents[b, 0])
+        return found
 
     def model_of(self, link, const double complex[:, ::1] beams, int column):
         """For tests: c, λ, and a column's B and t, around any beams, at equal multipliers and with no compression."""
@@ -174,7 +160,7 @@ cdef class Pricing:
     cdef int set_form(self, Problem problem, int user, bint has_moved, double tolerance) except -1 nogil:
         """Put the other users' rows in `rows`, and return how many they are. Factor their form if it will be used."""
         cdef int c, rank = self.leakage.gather(problem, user, tolerance, &self.rows[0, 0])
-        cdef bint is_used = self.needs_noise or has_moved
+        cdef bint is_used = self.proposer.needs_noise or has_moved
         for c in range(user * problem.streams, (user + 1) * problem.streams):
             is_used |= not self.prices.find_own_gradient(problem, c, &self.effects[c, 0], &self.own_gradient[0]) > 0
         self.forms.factor(0, &self.leakage.inverse[0], &self.rows[0, 0], rank if is_used else 0)
@@ -211,9 +197,8 @@ cdef class Pricing:
 
     cdef int propose(self, Problem problem, int column, int rank, int done) except -1 nogil:
         """Add candidates for a column to the pool, at sizes around its own. `rank` of B's rows are the other users'."""
-        cdef int g, user, number, turn, leaf, exponent, tried = (done * problem.columns + column) * self.sizes
-        cdef Balance balance
-        cdef double size, phase, dither, slope = 0
+        cdef int g, user, turn, number = (done * problem.columns + column) * self.sizes + 1
+        cdef double size, slope = 0
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
             self.zero != floor(self.zero) or problem.objective != SUM_RATE)
@@ -223,29 +208,18 @@ cdef class Pricing:
             self.others.sum_up(problem, self.effects, column)
             problem.measure_powers(&self.direction[0], &self.powers[0])
         for turn in range(self.sizes):
-            dither = fmod((tried + turn + 1) * DITHER_STRIDE, 1)
             size = usual * exp(self.spread * ((2.0 * turn + 1) / self.sizes - 1))
             if size < SWITCHED_OFF_SIZE and may_revive and (turn > 0 or problem.objective != SUM_RATE):
-                size = REVIVED_SIZE * (dither if turn > 0 else 1)
-            exponent = self.target_exponents[turn] = choose_exponent(self.scale, size, dither)
+                size = REVIVED_SIZE * (dither_of(number + turn) if turn > 0 else 1)
             for g in range(problem.groups):
                 self.loads[g] = self.others.powers[g] + (size if done else usual) ** 2 * self.powers[g]
-            balance = find_balance(problem.groups, &self.loads[0], &self.profile[0], exponent, STRICTNESS,
-                                   &self.excesses[turn, 0])
-            phase = M_PI / 2 * fmod((tried + turn + 1) * PHASE_STRIDE, 1)
-            self.targets[turn] = Target(min(ldexp(size, -exponent), LARGEST_SIZE), phase, balance)
+            self.proposer.aim(problem, turn, number + turn, self.scale, size, &self.loads[0], &self.profile[0])
         for user in range(problem.users):
             slope = max(slope, self.prices.slopes[user])
-        exponent = choose_exponent(self.scale, usual, 0.5)
-        self.search.find(ErrorCost(&self.rows[0, 0], rank + 1, exp(self.forms.log_det(0) / problem.antennas) / 12,
-                                   self.noticeable_nats * slope / ldexp(self.prices.noise_price, 2 * exponent)),
-                         &self.direction[0], min(ldexp(usual, -exponent), LARGEST_SIZE), self.targets, self.leaves,
-                         self.found)
+        self.proposer.propose(problem, self.pool, column, &self.rows[0, 0], rank + 1, self.forms.log_det(0),
+                              slope / self.prices.noise_price, &self.direction[0], self.scale, usual)
         for turn in range(self.sizes):
-            for leaf in range(self.found[turn]):
-                number = self.pool.add(problem, column, &self.leaves[turn, leaf, 0], self.target_exponents[turn])
-                if leaf == 0:
-                    self.starts[FIRST_SIZE + turn, column] = number
+            self.starts[FIRST_SIZE + turn, column] = self.proposer.firsts[turn]
         return 0
 
 

@@ -6,14 +6,15 @@ A user's rows of B are its channel, whitened by the noise and interference that 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport exp, sqrt
 
+from .._downlink.objective cimport Softening
 from .._downlink.problem cimport MOST_COLUMNS
-from .._downlink.scale cimport codes_to_beam
+from .._downlink.products cimport log_sum
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, copy, scale, vector
-from .._numerics.loops cimport loops
-from .._numerics.matrices cimport allocate, entry, row, rows_of, shaped, squared_norm
+from .._numerics.linalg cimport clear, copy, matrix, scale, vector
+from .._numerics.loops cimport loops, padded
+from .._numerics.matrices cimport allocate, entry, row, rows_of, shaped
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2, pair, scaled
 
 # Above this SINR, a user's own gain is held only to a fixed share of itself, which is about 1%.
@@ -23,22 +24,23 @@ cdef int MOST_ROWS = 512, FEW_ROWS = 4
 
 
 @cython.final
-cdef class Distance:
-    def __init__(self, Problem problem, double zero, double residue):
+cdef class Distance(Judge):
+    def __init__(self, Problem problem, double residue):
         """For each antenna, compression may take `residue` from the trace of Bᴴ B."""
         cdef int stacked = problem.user_rows + problem.errors // problem.users * problem.errors_half
-        self.zero, self.residue, self.memory = zero, residue, []
+        self.residue, self.memory = residue, []
+        self.overlaps_at, self.powers_at = problem.users + 1, 2 * problem.users + 2
+        self.effect_size = padded(self.powers_at + problem.groups)
         self.most_rank = min(stacked, problem.antennas,
                              max(FEW_ROWS * problem.user_antennas, MOST_ROWS // problem.users))
         self.most_rows = problem.users * self.most_rank
         self.beams = allocate(self.memory, problem.columns, problem.antennas)
-        self.rounded = allocate(self.memory, problem.columns, problem.antennas)
         self.rows = allocate(self.memory, self.most_rows + min(stacked, problem.antennas), problem.antennas)
         self.heard = allocate(self.memory, problem.columns, self.most_rows)
-        self.moved = allocate(self.memory, problem.columns, self.most_rows)
+        self.moved, self.given = vector(2 * padded(self.most_rows)), vector(problem.users + 1)
         self.stack = allocate(self.memory, stacked, problem.antennas)
-        self.firsts, self.overlaps = np.zeros(problem.columns + 1, np.intc), np.zeros(problem.columns, complex)
-        self.own_shares, self.powers = vector(problem.columns), vector(2 * problem.groups)
+        self.firsts, self.overlaps = np.zeros(problem.columns + 1, np.intc), np.zeros(problem.users + 1, complex)
+        self.own_shares, (self.others, self.total) = vector(problem.columns), matrix(2, self.effect_size)
         self.leaks, self.error_prices = vector(problem.users), vector(problem.errors)
         self.covariance, self.compressor = Covariance(problem.user_antennas), Compressor(problem.antennas, stacked)
 
@@ -92,75 +94,71 @@ cdef class Distance:
                 self.error_prices[problem.row_errors[first + i]] += price * problem.error_gains[first + i]
 
     cdef int expect(self, Problem problem) except -1 nogil:
-        """Find what the given beams deliver. `place` and `measure` need it."""
+        """Find what the given beams deliver. The judge needs it."""
         cdef int c, r, first
         cdef double own
         self.heard = shaped(self.heard.entries, problem.columns, self.rows.rows)
-        self.moved = shaped(self.moved.entries, problem.columns, self.rows.rows)
+        clear(problem.users + 1, &self.given[0])
         for c in range(problem.columns):
             hear(self.rows, row(self.beams, c), row(self.heard, c), self.heard.half)
             own, first = 0, c - c % problem.streams
             for r in range(self.firsts[first], self.firsts[first + problem.streams]):
                 own += abs2(entry(self.heard, c, r))
             self.own_shares[c] = 1 / (1 + own * problem.columns / OWN_SINR)
-        return spend(4.0 * self.rows.rows * problem.half * problem.columns)
+            self.measure(problem, c, row(self.beams, c), &self.total[0])
+            for r in range(problem.users + 1):
+                self.given[r] += self.total[r]
+        return 0
 
-    cdef double place(self, Problem problem, int column, const int *codes, int exponent) except? -1 nogil:
-        """Make these codes a column of `rounded`. Returns their squared length, and notes their overlap."""
-        codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, row(self.rounded, column))
-        hear(self.rows, row(self.rounded, column), row(self.moved, column), self.moved.half)
-        self.overlaps[column] = self.product(problem, column, self.rounded, self.moved, self.beams, self.heard)
-        spend(4.0 * self.rows.rows * problem.half)
-        return self.product(problem, column, self.rounded, self.moved, self.rounded, self.moved).real
+    cdef int measure(self, Problem problem, int column, const double *beam, double *effect) except -1 nogil:
+        cdef int k, r, users = problem.users, streams = problem.streams
+        cdef double share, real, imaginary, size
+        cdef double complex moved, overlap, turn
+        hear(self.rows, beam, &self.moved[0], self.heard.half)
+        loops.split_matvec(1, problem.half, row(self.beams, column), beam, CONJUGATE, &real, &imaginary)
+        effect[users] = loops.dot(2 * problem.half, beam, beam)
+        turn = self.overlaps[users] = pair(real, imaginary)
+        for k in range(users):
+            size, overlap = 0, pair(0, 0)
+            for r in range(self.firsts[k * streams], self.firsts[(k + 1) * streams]):
+                moved = pair(self.moved[r], self.moved[self.heard.half + r])
+                size, overlap = size + abs2(moved), overlap + moved.conjugate() * entry(self.heard, column, r)
+            share = self.own_shares[column] if k == column // streams else 1
+            effect[k], self.overlaps[k] = share * size, scaled(overlap, share)
+            turn = turn + self.overlaps[k]
+        size = sqrt(abs2(turn))
+        for k in range(users + 1):
+            effect[self.overlaps_at + k] = (turn.conjugate() * self.overlaps[k]).real / size if size > 0 else 0
+        problem.measure_powers(beam, effect + self.powers_at)
+        return spend(4.0 * self.rows.rows * problem.half)
 
-    cdef double complex product(self, Problem problem, int column, Matrix beams, Matrix heard, Matrix others,
-                                Matrix others_heard) noexcept nogil:
-        """The inner product of the cost, between this column of two precoders."""
-        cdef int r, first = column - column % problem.streams
-        cdef double real, imaginary
-        cdef double complex total, term
-        loops.split_matvec(1, beams.half, row(others, column), row(beams, column), CONJUGATE, &real, &imaginary)
-        total = pair(real, imaginary)
-        for r in range(self.rows.rows):
-            term = entry(heard, column, r).conjugate() * entry(others_heard, column, r)
-            if self.firsts[first] <= r < self.firsts[first + problem.streams]:
-                term = scaled(term, self.own_shares[column])
-            total = total + term
-        return total
-
-    cdef double measure(self, Problem problem, const int *codes, const int *exponents) except? -1 nogil:
-        """About the nats that a stream loses, at the best common scale and the best phase of each column."""
-        cdef int c, g, k, r, streams = problem.streams, groups = problem.groups
-        cdef double share, power = 1, given = 0, kept = 0, hottest = 0, total = 0, loss = 0
-        cdef double complex turn
-        cdef double *leaks = &self.leaks[0]
+    cdef void leave_out(self, Problem problem, const double[:, ::1] effects, int column) noexcept nogil:
+        cdef int c
+        clear(self.effect_size, &self.others[0])
         for c in range(problem.columns):
-            self.place(problem, c, codes + 2 * problem.antennas * c, exponents[c])
-            given += self.product(problem, c, self.beams, self.heard, self.beams, self.heard).real
-            kept += sqrt(abs2(self.overlaps[c]))
+            if c != column:
+                loops.axpy(self.effect_size, 1, &effects[c, 0], &self.others[0])
+
+    cdef double score(self, Problem problem, Softening soft, const double *effect) except? -1 nogil:
+        """About the share of its SINR that a stream keeps, at the best common scale and the best phase of each beam."""
+        cdef int j, users = problem.users
+        cdef double factor, power, given = 0, kept = 0, hottest = 0
+        cdef double *total = &self.total[0]
+        for j in range(self.effect_size):
+            total[j] = self.others[j] + effect[j]
+        for j in range(users + 1):
+            given, kept = given + self.given[j], kept + total[self.overlaps_at + j]
         if not kept > 0:
-            return INFINITY
-        clear(problem.users, leaks)
-        clear(groups, &self.powers[0])
-        for c in range(problem.columns):
-            share = sqrt(abs2(self.overlaps[c]))
-            turn = scaled(self.overlaps[c], given / kept / share) if share > 0 else pair(given / kept, 0)
-            for k in range(problem.users):
-                share = problem.users * (self.own_shares[c] if k == c // streams else 1)
-                for r in range(self.firsts[k * streams], self.firsts[(k + 1) * streams]):
-                    leaks[k] += share * abs2(turn * entry(self.moved, c, r) - entry(self.heard, c, r))
-            problem.measure_powers(row(self.rounded, c), &self.powers[groups])
-            for g in range(groups):
-                self.powers[g] += self.powers[groups + g]
-            loops.split_add_multiple(problem.half, row(self.beams, c), -turn.real, -turn.imag, row(self.rounded, c),
-                                     self.stack.entries)
-            power += squared_norm(rows_of(self.stack, 0, 1))
-        for g in range(groups):
-            hottest, total = max(hottest, self.powers[g]), total + self.powers[g]
-        power *= max(groups * hottest / total / self.heat, 1)
-        for k in range(problem.users):
-            loss += log(power + leaks[k])
-        return loss / problem.users
+            return 0
+        for j in range(problem.groups):
+            hottest = max(hottest, total[self.powers_at + j])
+        factor, power = given / kept, max(problem.groups * hottest / total[users] / self.heat, 1)
+        for j in range(users + 1):
+            total[j] = max(factor * (factor * total[j] - 2 * total[self.overlaps_at + j]) + self.given[j], 0)
+        power *= 1 + total[users]
+        for j in range(users):
+            self.leaks[j] = users * total[j] / power
+        return exp(-log_sum(users, &self.leaks[0]) / users) / power
 
 
 cdef inline void hear(Matrix rows, const double *beam, double *out, int half) noexcept nogil:

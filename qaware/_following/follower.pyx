@@ -3,10 +3,10 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, floor, ldexp, log, sqrt
-from libc.string cimport memcpy
+from libc.math cimport exp, fabs, floor, ldexp, log, sqrt
 
 from .._downlink.objective cimport unsoftened
+from .._downlink.pool cimport is_better
 from .._downlink.problem cimport Batch, Problem
 from .._downlink.scale cimport Scale, codes_to_beam, scale_to_steps
 from .._downlink.scorer cimport Evaluation, Scorer
@@ -16,13 +16,12 @@ from .._numerics.matrices cimport Matrix, row, rows_of
 from .._realtime.form cimport PricedRows
 from .._realtime.rounding cimport Rounder, Variant
 from .._realtime.solution cimport Solution
+from .._realtime.tries cimport Tries
 from .distance cimport Distance
 from .nearest cimport NearestCodes
 
 # In nats for each stream. Beyond the first, more roundings gain 2 to 8%. Below the second, other scales gain nothing.
 cdef double FAR = 1, NEAR = 0.1
-# A gain smaller than this is rounding error, and taking it would make the result depend on the units.
-cdef double MARGIN = 1e-12
 # A climb multiplies or divides the size by this, at most so many times if it only rounds.
 cdef double SIZE_STEP = 1.2
 cdef int ROUNDING_TRIES = 5
@@ -44,6 +43,7 @@ cdef class Follower:
     cdef Evaluation evaluation
     cdef Distance distance
     cdef Rounder rounder
+    cdef Tries tries
     cdef NearestCodes nearest           # None for realtime
     cdef Scale scale
     cdef int search_tries
@@ -52,29 +52,26 @@ cdef class Follower:
     cdef double[:, ::1] effects         # (columns, effect_size)
     cdef double[::1] given_rates        # (users,)
     cdef double[::1] ones               # the rows of B hold their prices already
-    cdef int[:, ::1] codes              # (columns, 2 antennas): of the present try
-    cdef int[::1] exponents             # (columns,)
     # Of the present matrix.
     cdef Solution solution
     cdef Outline outline
-    cdef int *best_codes
-    cdef int *best_exponents
-    cdef double least                   # their distance
 
-    def __init__(self, model, alphabet, care):
+    def __init__(self, model, alphabet, rounding, search):
+        """`rounding` and `search` are efforts. Realtime has no search."""
         cdef Problem problem = Problem(model)
+        cdef int capacity = ROUNDING_TRIES + 3
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
-        self.distance = Distance(problem, alphabet.zero, care.residue)
-        self.rounder = Rounder(model, alphabet, care.rounding_size, self.distance.most_rows, False)
-        self.zero, self.top, self.rounding_size = alphabet.zero, alphabet.levels - 1, care.rounding_size
-        if care.search:
-            self.nearest = NearestCodes(problem, self.distance.most_rows, alphabet, care.search)
-            self.search_size, self.search_tries = care.search.size, care.tries
+        self.distance = Distance(problem, (search or rounding).residue)
+        self.rounder = Rounder(model, alphabet, rounding, self.distance.most_rows, False)
+        self.zero, self.top, self.rounding_size = alphabet.zero, alphabet.levels - 1, rounding.size
+        if search:
+            self.nearest = NearestCodes(problem, self.distance.most_rows, alphabet, search)
+            self.search_size, self.search_tries = search.size, search.scales
+            capacity += self.search_tries * self.nearest.proposer.most
+        self.tries = Tries(problem, self.distance, alphabet.zero, capacity)
         self.scale = Scale(1, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
         self.beams, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
         self.given_rates, self.ones = np.zeros(model.users), np.ones(self.distance.most_rows)
-        self.codes = np.zeros((model.columns, 2 * model.antennas), np.intc)
-        self.exponents = np.zeros(model.columns, np.intc)
 
     def solve(self, link, const double complex[:, :, ::1] matrices):
         """Codes, exponents, rates and loads, for `matrices` (B, antennas, columns) that are not zero."""
@@ -92,8 +89,7 @@ cdef class Follower:
             for b in range(count):
                 problem.load(batch, b)
                 self.load(problem, &matrices[b, 0, 0])
-                self.best_codes, self.best_exponents = &codes[b, 0, 0], &exponents[b, 0]
-                self.follow(problem)
+                self.follow(problem, &codes[b, 0, 0], &exponents[b, 0])
                 loads[b] = self.evaluation.noise
                 for k in range(problem.users):
                     rates[b, k] = self.evaluation.rates[k] / log(2)
@@ -121,29 +117,31 @@ cdef class Follower:
                                  rows_of(rows, 0, 0), NULL, bits, 0, True, False)
         return 0
 
-    cdef int follow(self, Problem problem) except -1 nogil:
-        """Find the best codes, and leave their evaluation."""
+    cdef int follow(self, Problem problem, int *codes, int *exponents) except -1 nogil:
+        """Write the best codes, and leave their evaluation."""
         cdef int k
         cdef double size = self.fitted(self.rounding_size), missed = 0
         cdef bint is_unusual = not LEAST_CREST < self.outline.crest < MOST_CREST
-        self.rounder.round(&self.solution, Variant(size / self.rounding_size, False, False), self.best_codes,
-                           self.best_exponents)
+        self.rounder.round(&self.solution, Variant(size / self.rounding_size, False, False), codes, exponents)
         if self.nearest is None and not is_unusual:
-            self.score(problem)
+            self.score(problem, codes, exponents)
             for k in range(problem.users):
                 missed += fabs(self.evaluation.rates[k] - self.given_rates[k])
             if missed < FAR * problem.columns:
                 return 0
         self.distance.expect(problem)
-        self.least = self.distance.measure(problem, self.best_codes, self.best_exponents)
-        if self.nearest is None or self.least > FAR / 2 or is_unusual:
+        if self.tries.start(problem, codes, exponents) < exp(-FAR / 2) or self.nearest is None or is_unusual:
             self.climb(problem, size, ROUNDING_TRIES, False)
         self.round_plainly(problem, 1 / self.scale.step)
-        self.scale.nominal = self.top - self.zero
-        self.round_plainly(problem, scale_to_steps(self.scale, largest_part(self.distance.beams)))
+        self.round_plainly(problem, scale_to_steps(self.around(self.top - self.zero),
+                                                   largest_part(self.distance.beams)))
         if self.nearest is not None:
             self.climb(problem, self.fitted(self.search_size), self.search_tries, True)
-        return self.score(problem)
+        self.tries.answer(problem, codes, exponents)
+        return self.score(problem, codes, exponents)
+
+    cdef Scale around(self, double size) noexcept nogil:
+        return Scale(size, self.scale.step, self.scale.max_exponent, self.scale.absolute)
 
     cdef double fitted(self, double size) noexcept nogil:
         """This size of the typical beam, unless it would put the largest entry too far outside the box."""
@@ -154,10 +152,10 @@ cdef class Follower:
         cdef int done
         cdef double found, step = 1 / SIZE_STEP, nearest = self.attempt(problem, size, searches)
         for done in range(1, tries):
-            if self.least < NEAR:
+            if self.tries.best_score > exp(-NEAR):
                 break
             found = self.attempt(problem, size * step, searches)
-            if found < nearest - MARGIN:
+            if is_better(found, nearest):
                 size, nearest = size * step, found
             elif done == 1:
                 step = SIZE_STEP
@@ -166,15 +164,13 @@ cdef class Follower:
         return 0
 
     cdef double attempt(self, Problem problem, double size, bint searches) except? -1 nogil:
-        cdef int *codes = &self.codes[0, 0]
-        cdef int *exponents = &self.exponents[0]
-        if searches:
-            self.scale.nominal = size
-            self.nearest.find(problem, self.distance, self.scale, scale_to_steps(self.scale, self.outline.typical),
-                              codes, exponents)
-        else:
-            self.rounder.round(&self.solution, Variant(size / self.rounding_size, True, False), codes, exponents)
-        return self.offer(problem)
+        cdef int *choice = &self.tries.choice[0]
+        if not searches:
+            return self.tries.round(problem, self.rounder, &self.solution,
+                                    Variant(size / self.rounding_size, True, False))
+        self.nearest.find(problem, self.distance, self.tries.pool, self.around(size),
+                          scale_to_steps(self.around(size), self.outline.typical), choice)
+        return self.tries.offer(choice, self.tries.pool.settle(problem, unsoftened(), choice))
 
     cdef double round_plainly(self, Problem problem, double factor) except? -1 nogil:
         """Try the nearest labels to this multiple of the beams, at the least exponents that clip nothing."""
@@ -186,26 +182,17 @@ cdef class Follower:
             reach = factor * largest_part(rows_of(self.distance.beams, c, c + 1)) / (self.top - self.zero + 0.5)
             while exponent < self.scale.max_exponent and reach >= 1 << exponent:
                 exponent += 1
-            self.exponents[c], in_steps = exponent, ldexp(factor, -exponent)
+            self.tries.exponents[c], in_steps = exponent, ldexp(factor, -exponent)
             for j in range(2 * problem.antennas):
-                self.codes[c, j] = <int>clip(floor(in_steps * beam[j % 2 * problem.half + j // 2] + self.zero + 0.5), 0,
-                                             self.top)
-        return self.offer(problem)
+                self.tries.codes[c, j] = <int>clip(
+                    floor(in_steps * beam[j % 2 * problem.half + j // 2] + self.zero + 0.5), 0, self.top)
+        return self.tries.add(problem, &self.tries.codes[0, 0], &self.tries.exponents[0])
 
-    cdef double offer(self, Problem problem) except? -1 nogil:
-        """Keep the present try if it is the nearest so far. Returns its distance."""
-        cdef double found = self.distance.measure(problem, &self.codes[0, 0], &self.exponents[0])
-        if found < self.least - MARGIN:
-            self.least = found
-            memcpy(self.best_codes, &self.codes[0, 0], problem.columns * 2 * problem.antennas * sizeof(int))
-            memcpy(self.best_exponents, &self.exponents[0], problem.columns * sizeof(int))
-        return found
-
-    cdef int score(self, Problem problem) except -1 nogil:
+    cdef int score(self, Problem problem, const int *codes, const int *exponents) except -1 nogil:
         cdef int c
         for c in range(problem.columns):
-            codes_to_beam(problem.antennas, problem.half, self.best_codes + 2 * problem.antennas * c, self.zero,
-                          1 << self.best_exponents[c], &self.beams[c, 0])
+            codes_to_beam(problem.antennas, problem.half, codes + 2 * problem.antennas * c, self.zero,
+                          1 << exponents[c], &self.beams[c, 0])
         return self.evaluate(problem)
 
     cdef int evaluate(self, Problem problem) except -1 nogil:

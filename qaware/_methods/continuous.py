@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _CONVERGED = 1e-6
 # The general solver stops at these relative gains: where steps are cheap, where they are not, and for `rough_point`.
 _TIGHT, _LOOSE, _ROUGH = 1e-8, 1e-5, 1e-4
 _CHEAP_ENTRIES, _ROUGH_STEPS = 256, 20
-# `continued` stops at this one, which loses under 0.1%.
+# From realtime's beams it stops at this one, which loses under 0.1%.
 _NEAR = 2e-5
 # With no least rate to soften, more steps than this gain 0.2%.
 _SMOOTH_STEPS = 15
@@ -59,11 +60,11 @@ class Ideal:
     @classmethod
     def empty(cls, link: Link, powers: Array, limit: int) -> "Ideal":
         count, model = len(link.channel), link.model
-        beams, steps = np.empty((count, model.columns, model.antennas), complex), np.empty(count, np.intc)
+        beams, steps = np.zeros((count, model.columns, model.antennas), complex), np.empty(count, np.intc)
         multipliers = np.ones((count, model.users)), np.ones((count, model.groups))
         return cls(beams, np.zeros((count, max(limit, 1))), steps, powers, *multipliers)
 
-    def __getitem__(self, rows: Array) -> "Ideal":
+    def __getitem__(self, rows: Array | slice) -> "Ideal":
         return Ideal(*(part[rows] for part in vars(self).values()))
 
     @property
@@ -101,7 +102,7 @@ def _ascend(link: Link, start: Array | None, limit: int, tolerance: float, *, is
     if start is not None:
         ideal.beams[:] = start
     with borrowed(Ascent, link.model) as kernel:
-        kernel.solve(link, ideal, start is not None, limit, tolerance, is_near)
+        kernel.solve(link, ideal, limit, tolerance, is_near)
     if link.model.streams > 1:
         ideal.beams = separate_streams(link, ideal.beams)
     return ideal
@@ -149,25 +150,19 @@ def rough_point(link: Link) -> Ideal:
     return ideal
 
 
-def explored(link: Link, ideal: Ideal) -> Ideal:
-    """A fixed point, or a higher one with other users switched off."""
+def best_point(link: Link, start: Array | None = None) -> Ideal:
+    """A fixed point, or a higher one with other users switched off. From realtime's beams it takes only a few steps."""
     model = link.model
     if model.is_flat:
-        return _uplink(link, ideal.powers, _MOST_STEPS, _CONVERGED, _PATIENCE)
-    served = np.repeat(link.weights > 0, model.streams, -1)
-    return _with_suggestions(link, ideal, served, lambda part, beams: _climb(part, beams, _MOST_STEPS))
-
-
-def continued(link: Link, beams: Array) -> Ideal:
-    """Nearly what `explored` gives, in a few steps from realtime's beams."""
-
-    def climb(part: Link, start: Array) -> Ideal:
-        return _ascend(part, start, _MOST_STEPS, _NEAR, is_near=True)
-
-    ideal, served = climb(link, beams), abs2(beams).sum(-1) > _STUCK_POWER
+        return _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
+    tolerance = _tolerance(model) if start is None else _NEAR
+    climb = partial(_ascend, limit=_MOST_STEPS, tolerance=tolerance, is_near=start is not None)
+    ideal = climb(link, start)
+    if start is None:
+        return _with_suggestions(link, ideal, np.repeat(link.weights > 0, model.streams, -1), climb)
     # Where realtime serves every stream, a search for others gains under 0.1%.
-    rows = np.flatnonzero(~served.all(-1))
-    if len(rows):
+    served = abs2(start).sum(-1) > _STUCK_POWER
+    if len(rows := np.flatnonzero(~served.all(-1))):
         ideal.keep_better(rows, _with_suggestions(link[rows], ideal[rows], served[rows], climb))
     return ideal
 
@@ -235,7 +230,4 @@ def converge(link: Link, given: Link, options: Options) -> Design:
 def infinite(link: Link, given: Link, options: Options) -> Design:
     if options.init is not None or options.iterations is not None or options.beams is not None:
         return converge(link, given, options)
-    link = link.trimmed()
-    if link.model.is_flat:
-        return _as_design(given, _uplink(link, link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE))
-    return _as_design(given, explored(link, fixed_point(link)))
+    return _as_design(given, best_point(link.trimmed()))

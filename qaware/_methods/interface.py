@@ -9,9 +9,7 @@ from .._checks import Array
 from .._covariance import Errors
 from .._model import Model
 from .._rates import Score, score
-
-# A design follows an error's direction if leaking along it costs this share of the leak's own power.
-_LEAST_ERROR_COST = 0.03
+from .tuning import LEAST_ERROR_COST
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Link:
     weights: Array
     errors: Errors | None = None
 
-    def __getitem__(self, rows: Array) -> "Link":
+    def __getitem__(self, rows: Array | slice) -> "Link":
         return Link(self.model, self.channel[rows], self.weights[rows], self.errors and self.errors.of(rows))
 
     def middle(self) -> "Link":
@@ -42,7 +40,7 @@ class Link:
         channel = np.ascontiguousarray(rows[:, None])
         return Link(self.model._replace(bundle=1, error_rank=0), channel, self.weights)
 
-    def trimmed(self, least_cost: float = _LEAST_ERROR_COST) -> "Link":
+    def trimmed(self, least_cost: float = LEAST_ERROR_COST) -> "Link":
         """The same, but with only the errors' directions that matter, and with the others as white noise."""
         if self.errors is None:
             return self

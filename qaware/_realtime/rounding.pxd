@@ -14,8 +14,8 @@ cdef struct Variant:
 
 @cython.final
 cdef class Rounder:
-    cdef int antennas, half, users, streams, columns, groups, group
-    cdef bint has_zero, fair, is_max_min, is_wide, is_level, has_closed_forms
+    cdef int antennas, half, users, streams, columns, groups, group, fed_back
+    cdef bint has_zero, fair, is_max_min, is_wide, is_level, is_small, is_coarse, has_closed_forms
     cdef bint plan_per_user                 # for the present solution; or else one plan serves all the beams
     cdef double size, shallow_bits, strictness
     cdef double slack, own_slack            # the reciprocals of the prices at which leakage and own errors level off

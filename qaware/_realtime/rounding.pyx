@@ -14,8 +14,6 @@ from .._search.antennas cimport sort_antennas
 from .form cimport PricedRows
 from .solution cimport is_off
 
-# Only the last antennas, this many for each row of B, get feedback. Four lose 0.3% of the rate, and eight gain 0.2%.
-cdef int FED_BACK = 5
 # A price is a row's mean |b|². A row below this one leaks too little to be worth the time.
 cdef double LEAST_PRICE = 0.03
 # The errors have many weak rows. Those below this price, for each of a user's streams, gain 0.1% together.
@@ -42,33 +40,27 @@ cdef double GROWN_SIZE = 0.35
 cdef double REPEATING_SHARE = 0.2
 # How much a group's excess power costs; see `find_balance`. It falls as the prices level off, but only so far.
 cdef double STRICTNESS = 5, LEAST_STRICTNESS = 1.5
-
-cdef enum:
-    # Alphabets of up to this many levels have no room for larger beams.
-    COARSE_LEVELS = 4
-    # Up to this many antennas, a plan takes little time.
-    SMALL_ARRAY = 32
-    # With this many antennas for each stream, shallow nulls lose under 0.1% to half of the phases.
-    ROOMY = 6
+# With this many antennas for each stream, shallow nulls lose under 0.1% to half of the phases.
+cdef int ROOMY = 6
 
 
 @cython.final
 cdef class Rounder:
-    def __init__(self, model, alphabet, double size, int most_rows, bint is_level):
-        """`size` is the typical beam's. With `is_level`, all the power groups should get the same power."""
+    def __init__(self, model, alphabet, effort, int most_rows, bint is_level):
+        """With `is_level`, all the power groups should get the same power."""
         cdef int antennas = model.antennas
-        self.is_level = is_level
+        self.is_level, self.is_small, self.is_coarse = is_level, effort.is_small, effort.is_coarse
         # The extra vector keeps a column of B from falling into one set of the cache.
         cdef int stride = (antennas + LANES - 1) // LANES * LANES + LANES
         self.antennas, self.half = antennas, padded(antennas)
         self.groups = model.groups if alphabet.levels > 2 else 1  # with one bit, all antennas have the same power
         self.users, self.streams, self.columns = model.users, model.streams, model.columns
-        self.group, self.size = antennas // self.groups, size
+        self.group, self.size, self.fed_back = antennas // self.groups, effort.size, effort.fed_back
         self.is_max_min, self.is_wide = model.objective == "max-min", model.user_antennas > 1
         self.has_closed_forms = model.has_closed_forms
         self.has_zero, self.fair = alphabet.has_zero, model.objective != "sum-rate"
         self.shallow_bits = SHALLOW_BITS * (model.streams if self.fair else model.columns)
-        self.scale = Scale(size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
+        self.scale = Scale(self.size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
         self.order, self.plan_firsts = np.zeros(antennas, np.intc), np.zeros(self.users + 1, np.intc)
         self.targets = aligned((self.columns, 2 * stride), np.float32)
         self.rows = aligned((most_rows, 2 * stride), np.float32)
@@ -120,13 +112,13 @@ cdef class Rounder:
         cdef bint is_demanding = self.is_wide or self.groups > 1
         # Without a zero, larger beams also take power back from the columns that are switched off.
         cdef bint has_idle_columns = not solution.serves_all and not self.has_zero
-        cdef bint is_deep = variant.is_careful or self.antennas <= SMALL_ARRAY
+        cdef bint is_deep = variant.is_careful or self.is_small
         cdef double price = DEEP_PRICE_PER_SQUARED_SIZE if is_deep else PRICE_PER_SQUARED_SIZE
         # A plan for each user gains about 1% there. On a large array it would nearly double the time of some cases.
         self.plan_per_user = variant.is_careful or is_demanding and (
-            self.antennas <= SMALL_ARRAY or not self.has_closed_forms or (self.is_wide and not has_errors))
+            self.is_small or not self.has_closed_forms or (self.is_wide and not has_errors))
         self.scale.nominal = self.size * (SHARED_LOADING if is_demanding and not self.plan_per_user else 1)
-        if is_shallow and (self.grid.top >= COARSE_LEVELS or has_idle_columns):
+        if is_shallow and (not self.is_coarse or has_idle_columns):
             self.scale.nominal *= SHALLOW_LOADING
         self.scale.nominal *= variant.loading
         self.slack = 1 / HIGHEST_PRICE + 1 / (price * self.scale.nominal ** 2)
@@ -185,7 +177,7 @@ cdef class Rounder:
                                      LEAST_ERROR_PRICE * self.streams, rank)
         self.plan_firsts[self.users] = self.plan.rank = rank
         # Only antennas with feedback balance the groups. With few rows, a vector of them is cheap.
-        self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(FED_BACK * rank, LANES))
+        self.plan.open_loop = 0 if self.groups > 1 else max(0, self.antennas - max(self.fed_back * rank, LANES))
 
     cdef int add_rows(self, Matrix rows, const double *roots, double slack, double least, int rank) noexcept nogil:
         """Add one user's rows to the plan's `rank`, and return its new rank. Their price levels off at 1 / `slack`."""

@@ -4,7 +4,7 @@ from .._checks import Array
 
 class Realtime:
     def __init__(
-        self, model: Any, alphabet: Any, size: float, distortion: float, ideal_model: Any, retries: bool
+        self, model: Any, alphabet: Any, effort: Any, distortion: float, ideal_model: Any, retries: bool
     ) -> None: ...
     def solve(
         self, link: Any, ideal_link: Any, ideal: Any, beams: Array | None, stages: int = ...

@@ -4,9 +4,9 @@ import numpy as np
 
 cimport cython
 from libc.math cimport expm1, log, pow, sqrt
-from libc.string cimport memcpy
 
 from .._downlink.objective cimport unsoftened
+from .._downlink.pool cimport TrueObjective
 from .._downlink.problem cimport MAX_MIN, Batch, Problem
 from .._downlink.scale cimport codes_to_beam
 from .._downlink.scorer cimport Evaluation, Scorer
@@ -18,14 +18,24 @@ from .general cimport GeneralBeams, Ideals
 from .groups cimport Leveller
 from .hearing cimport Hearing
 from .powers cimport Couplings
-from .retry cimport Retrier
 from .rounding cimport Rounder, Variant
 from .solution cimport Solution, is_off
+from .tries cimport Tries
 
 # The least rate is often that of a strong user, whose small beam drowns in the others' rounding errors. So the beams
 # are rounded this many times, and in between their powers make up for this power of each user's shortfall in SINR.
 cdef int BALANCING_PASSES = 3
 cdef double DAMPING = 0.7, LEAST_GROWTH = 1e-2, MOST_GROWTH = 1e4
+
+cdef enum:
+    RETRIES = 3
+
+# For beams that lost much to their first rounding. A fourth would gain 0.1%.
+cdef Variant[RETRIES] VARIANTS = [
+    Variant(loading=1, is_careful=True, grows_weak=True),
+    Variant(loading=0.75, is_careful=True, grows_weak=False),
+    Variant(loading=1.25, is_careful=True, grows_weak=False),
+]
 
 
 @cython.final
@@ -106,23 +116,24 @@ cdef class ContinuousStage:
 cdef class Realtime:
     cdef ContinuousStage continuous
     cdef Rounder rounder
-    cdef Retrier retrier
+    cdef Tries tries                    # None if there is only one rounding
+    cdef int balancings, retries        # the further roundings of each kind
     cdef Scorer scorer
     cdef Evaluation evaluation
     cdef double zero
-    cdef int[:, ::1] codes              # (columns, 2 antennas): of the present pass
-    cdef int[::1] exponents             # (columns,)
     cdef double[:, ::1] rounded         # (columns, 2 half)
     cdef double[:, ::1] effects         # (columns, effect_size)
 
-    def __init__(self, model, alphabet, double size, double distortion, ideal_model, bint retries):
+    def __init__(self, model, alphabet, effort, double distortion, ideal_model, bint retries):
         self.continuous = ContinuousStage(model, distortion, ideal_model)
         cdef Problem problem = self.continuous.problem
-        self.rounder = Rounder(model, alphabet, size, self.continuous.most_rows, self.continuous.leveller is not None)
-        self.retrier = Retrier(problem, alphabet.zero) if retries else None
+        self.rounder = Rounder(model, alphabet, effort, self.continuous.most_rows,
+                               self.continuous.leveller is not None)
+        self.balancings = BALANCING_PASSES - 1 if problem.objective == MAX_MIN else 0
+        self.retries = RETRIES if retries else 0
+        if self.balancings or self.retries:
+            self.tries = Tries(problem, TrueObjective(problem), alphabet.zero, 1 + self.balancings + self.retries)
         self.scorer, self.evaluation, self.zero = Scorer(problem), Evaluation(problem), alphabet.zero
-        self.codes = np.zeros((model.columns, 2 * model.antennas), np.intc)
-        self.exponents = np.zeros(model.columns, np.intc)
         self.rounded, self.effects = matrix(model.columns, 2 * problem.half), matrix(model.columns, problem.effect_size)
 
     def solve(self, link, ideal_link, ideal, double complex[:, :, ::1] beams, int stages=3):
@@ -135,9 +146,7 @@ cdef class Realtime:
         cdef Ideals ideals = None if ideal is None else Ideals(ideal_link, ideal)
         cdef Problem problem = self.continuous.problem
         cdef Py_ssize_t b, count = batch.count
-        cdef int k, done, columns = problem.columns, n = 2 * problem.antennas
-        cdef int passes = 0 if stages < 2 else BALANCING_PASSES if problem.objective == MAX_MIN else 1
-        cdef double best
+        cdef int k, columns = problem.columns, n = 2 * problem.antennas
         cdef Solution solution
         found = (np.empty((count, columns, n), np.intc), np.empty((count, columns), np.intc),
                  np.empty((count, problem.users)), *np.empty((3, count)), np.empty(count, bool))
@@ -150,30 +159,38 @@ cdef class Realtime:
             for b in range(count):
                 self.continuous.solve(batch, ideals, b, &solution)
                 conjugate(solution.beams)
-                ceilings[b], served[b], best = solution.utility, solution.served_weight, -1
-                doubtful[b] = solution.is_doubtful
+                ceilings[b], served[b], doubtful[b] = solution.utility, solution.served_weight, solution.is_doubtful
                 if beams is not None:
                     write_beams(solution.beams, &beams[b, 0, 0])
-                for done in range(passes + (self.retrier is not None)):
-                    if 0 < done < passes:
-                        balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
-                    if done < passes:
-                        self.rounder.round(&solution, Variant(1, False, False), &self.codes[0, 0], &self.exponents[0])
-                    else:
-                        self.retrier.improve(problem, self.rounder, &solution, self.codes, self.exponents)
-                    if stages > 2 and not self.score(problem) <= best:
-                        best, loads[b] = self.evaluation.value, self.evaluation.noise
-                        memcpy(&codes[b, 0, 0], &self.codes[0, 0], columns * n * sizeof(int))
-                        memcpy(&exponents[b, 0], &self.exponents[0], columns * sizeof(int))
-                        for k in range(problem.users):
-                            rates[b, k] = self.evaluation.rates[k] / log(2)
+                if stages > 1:
+                    self.rounder.round(&solution, Variant(1, False, False), &codes[b, 0, 0], &exponents[b, 0])
+                if stages > 2:
+                    if self.tries is not None:
+                        self.round_again(problem, &solution, &codes[b, 0, 0], &exponents[b, 0])
+                    self.score(problem, &codes[b, 0, 0], &exponents[b, 0])
+                    loads[b] = self.evaluation.noise
+                    for k in range(problem.users):
+                        rates[b, k] = self.evaluation.rates[k] / log(2)
         return found
 
-    cdef double score(self, Problem problem) except? -1 nogil:
+    cdef int round_again(self, Problem problem, Solution *solution, int *codes, int *exponents) except -1 nogil:
+        """Replace a rounding of the solution by one that is at least as good."""
+        cdef int done
+        self.tries.start(problem, codes, exponents)
+        for done in range(self.balancings):
+            self.tries.pool.lay_out(problem, &self.tries.choice[0], self.effects)
+            self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
+            balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
+            self.tries.round(problem, self.rounder, solution, Variant(1, False, False))
+        for done in range(self.retries):
+            self.tries.round(problem, self.rounder, solution, VARIANTS[done])
+        return self.tries.answer(problem, codes, exponents)
+
+    cdef double score(self, Problem problem, const int *codes, const int *exponents) except? -1 nogil:
         cdef int c
         for c in range(problem.columns):
-            codes_to_beam(problem.antennas, problem.half, &self.codes[c, 0], self.zero, 1 << self.exponents[c],
-                          &self.rounded[c, 0])
+            codes_to_beam(problem.antennas, problem.half, codes + 2 * problem.antennas * c, self.zero,
+                          1 << exponents[c], &self.rounded[c, 0])
         problem.measure_all(self.rounded, self.effects)
         return self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
 
