@@ -64,7 +64,7 @@ def _for_rounding(levels: int, model: Model) -> Effort:
     loading = min(tuning.COARSE_LOADING.get(levels, math.inf), tuning.REALTIME_LOADING)
     return Effort(
         (tuning.FINE_REALTIME_LOADING if levels > tuning.FINE_LEVELS else loading) / gaussian_step(levels),
-        fed_back=tuning.FED_BACK_IN_ROUNDING,
+        fed_back=tuning.FED_BACK,
         is_small=model.antennas <= tuning.SMALL_FOR_ROUNDING,
         is_coarse=levels <= tuning.COARSE_LEVELS,
         residue=tuning.RESIDUE_IN_ROUNDING,

@@ -58,12 +58,10 @@ def one_user(job: Job, best: Attempt, again: Again) -> Answers:
 
 
 def leakage(job: Job, best: Attempt, again: Again) -> Answers:
-    """Few labels give every beam much the same power, as the textbook's beams do."""
-    if job.strategy.usual.is_coarse:
-        has_few_bits = best.score.rates.sum(-1) < tuning.FEW_BITS * job.link.model.columns
-        if len(rows := where(has_few_bits | (job.alphabet.levels == 2))):
-            found = rounding.rounded(job.alphabet, slnr.best_ratios(job[rows].link))
-            yield rows, Attempt(*found, job[rows].score(*found))
+    """One bit gives every beam the same power, as the textbook's beams have."""
+    if job.alphabet.levels == 2:
+        found = rounding.rounded(job.alphabet, slnr.best_ratios(job.link))
+        yield np.arange(len(best.codes)), Attempt(*found, job.score(*found))
 
 
 def heuristic(job: Job, best: Attempt, again: Again) -> Answers:

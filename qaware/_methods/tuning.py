@@ -80,8 +80,8 @@ TAIL_PER_COLUMN, LONGEST_TAIL = 6, 80
 # The unknowns before the last of these have weights near 1, where a beam search costs 14% and gains nothing.
 BRANCHING = 128
 # Without a beam search, only the last antennas get feedback: this many for each row of B. That saves a fifth.
-# Realtime has the second value. Four would lose 0.3% of its rate, and eight would gain 0.2%.
-FED_BACK, FED_BACK_IN_ROUNDING = 6, 5
+# Four would lose 0.3% of realtime's rate, and eight would gain 0.2%.
+FED_BACK = 5
 # Iterations of expectation propagation before a guided plan: up to 2%.
 GUIDANCE = 3
 # "best" divides this among a problem's entries to get its sizes, within a range. Its time stays about a second.
@@ -119,8 +119,6 @@ KEPT_IF_COARSE = 0.7
 LADDER_DB = range(120, -1, -5)
 # A crowded array has no room to even out its power groups afterwards. It then keeps less than this of the objective.
 KEPT_BY_LEVELLING = 0.82
-# With fewer bits than this for each stream, leakage hardly matters, and a coarse alphabet may favour other beams.
-FEW_BITS = 1.0
 # Beams that keep less than this share after plain rounding are out of the heuristic's reach: it wins back about two
 # thirds of the loss. It does better with fewer bits for each stream, and may be lucky with fewer antennas or users.
 ROUNDED_SHARE, LEAST_BITS, LEAST_ANTENNAS, LEAST_USERS = 0.85, 2.0, 32, 4
