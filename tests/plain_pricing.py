@@ -1,4 +1,4 @@
-"""Interference pricing in plain NumPy, with the names and steps of docs/pricing.md. Read this before the kernels.
+"""The core of interference pricing in plain NumPy. docs/pricing.md says what it leaves out. Read this first.
 
 The channel H is (bundle, users, user antennas, antennas), whitened so that the power and the noise are 1. A precoder P
 is (antennas, columns), at any scale. Rates are in nats.

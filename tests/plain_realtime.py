@@ -1,4 +1,4 @@
-"""Realtime in plain NumPy, with whole M×M forms: the twin that the kernels in qaware/_realtime/ are tested against.
+"""Realtime's main steps in plain NumPy, with whole M×M forms. The kernels in qaware/_realtime/ are tested against them.
 
 H is whitened, of shape (bundle, users, streams, antennas). C (users, antennas, antennas) is the mean covariance of each
 user's rows' errors. Beams are the columns of P, and q holds each stream's power in the dual uplink.
