@@ -3,7 +3,9 @@
 A 32-antenna base station serves 4 walking handsets of 4 antennas with 2 streams each, on 3GPP urban micro channels
 with path loss. It sounds a carrier four times, 10 ms apart, with one noisy estimate for each PRB. It predicts the
 channel 5 ms after the last sounding, and designs one matrix for each bundle of 2 PRBs, for pilots and data alike.
-The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and 5G LDPC decoder.
+The handsets are Sionna's: its channel estimator, LMMSE equaliser, demapper and 5G LDPC decoder. By default they know
+nothing of the bundles and interpolate their pilots across them, so every scheme turns its streams' phases. With
+--no-mixing they estimate inside each bundle, as 5G handsets can.
 
 Needs the extras `sionna` and `plot`, with sionna-no-rt 2.1 or later.
 """
@@ -101,47 +103,47 @@ def combine(e: qaware.estimates.Estimate) -> qaware.estimates.Estimate:
     return qaware.estimates.Estimate(rows, *errors)
 
 
-def make_grid() -> ResourceGrid:
+def make_grid(width: int) -> ResourceGrid:
     return ResourceGrid(
-        SYMBOLS, WIDTH, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=PILOTS
+        SYMBOLS, width, SPACING, 1, USERS * STREAMS, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=PILOTS
     )
 
 
 def precoded_channel(H: np.ndarray, e: qaware.estimates.Estimate, noise: float, options: dict) -> np.ndarray:
-    """The true channel times the weights: (drops, bundles, subcarriers, users, user antennas, streams)."""
+    """The true channel times the weights: (drops, subcarriers, users, user antennas, streams)."""
     drops, _, rows, antennas = e.H.shape
     # Where the antennas are combined already, the design takes each row for a receiver.
     receivers = USERS if rows == USERS * USER_ANTENNAS else rows
 
-    def by_bundle(H: np.ndarray) -> torch.Tensor:
-        """In Sionna's axes, with one transmitter and one symbol. Each bundle is an entry of the batch."""
-        grids = H.reshape(drops * BUNDLES, 1, WIDTH, receivers, -1, 1, antennas)
+    def as_grids(H: np.ndarray) -> torch.Tensor:
+        """In Sionna's axes, with one transmitter and one symbol."""
+        grids = H.reshape(drops, 1, BUNDLES * WIDTH, receivers, -1, 1, antennas)
         return torch.from_numpy(grids).permute(0, 3, 4, 5, 6, 1, 2)
 
-    shape = (drops * BUNDLES, receivers, rows // receivers)
+    shape = (drops, receivers, rows // receivers)
     block = qaware.sionna.PrecodedChannel(
-        make_grid(),
+        make_grid(BUNDLES * WIDTH),
         StreamManagement(np.ones((receivers, 1), int), USERS * STREAMS),
         noise_power=noise,
         bundle=WIDTH,
-        error_power=e.error_power.repeat(BUNDLES, 0).reshape(shape),
-        error_covariance=e.error_covariance.repeat(BUNDLES, 0).reshape(*shape, antennas, antennas),
+        error_power=e.error_power.reshape(shape),
+        error_covariance=e.error_covariance.reshape(*shape, antennas, antennas),
         **options,
     )
     estimated = e.H[:, FIRST_PRB : FIRST_PRB + BUNDLES * PRBS_PER_BUNDLE].repeat(PRB, 1)
-    effective = block(by_bundle(H), tx_power=1 / (USERS * STREAMS), h_hat=by_bundle(estimated))
-    return effective.reshape(drops, BUNDLES, USERS, USER_ANTENNAS, -1, WIDTH).movedim(-1, 2).numpy().astype(complex)
+    effective = block(as_grids(H), tx_power=1 / (USERS * STREAMS), h_hat=as_grids(estimated))
+    return effective.reshape(drops, USERS, USER_ANTENNAS, -1, BUNDLES * WIDTH).movedim(-1, 1).numpy().astype(complex)
 
 
 class Link:
-    """One slot. Each bundle is a resource grid of its own, so that no estimate reaches across a change of weights.
+    """One slot, cut into so many resource grids. No estimate reaches from one grid into the next.
 
     A user's codeword spans its streams and all the bundles.
     """
 
-    def __init__(self, bits: int, rate: float) -> None:
-        self.grid = make_grid()
-        coded = BUNDLES * STREAMS * self.grid.num_data_symbols * bits
+    def __init__(self, bits: int, rate: float, grids: int) -> None:
+        self.grids, self.grid = grids, make_grid(BUNDLES * WIDTH // grids)
+        coded = grids * STREAMS * self.grid.num_data_symbols * bits
         self.encoder = LDPC5GEncoder(int(rate * coded), coded, bits)
         self.decoder = LDPC5GDecoder(self.encoder, cn_update="offset-minsum", num_iter=12)
         self.mapper, self.demapper = Mapper("qam", bits), Demapper("maxlog", "qam", bits)
@@ -154,16 +156,16 @@ class Link:
         """Whether each of the `asked` users (drops, users) has no error. `gains` is the channel times the weights."""
         drops = len(gains)
         message = BinarySource()([drops, USERS, self.encoder.k])
-        symbols = self.mapper(self.encoder(message)).reshape(drops, USERS, BUNDLES, STREAMS, -1).transpose(1, 2)
-        sent = self.grid_mapper(symbols.reshape(drops * BUNDLES, 1, USERS * STREAMS, -1))
-        effective = torch.from_numpy(gains).to(sent.dtype).flatten(0, 1)
+        symbols = self.mapper(self.encoder(message)).reshape(drops, USERS, self.grids, STREAMS, -1).transpose(1, 2)
+        sent = self.grid_mapper(symbols.reshape(drops * self.grids, 1, USERS * STREAMS, -1))
+        effective = torch.from_numpy(gains).to(sent.dtype).reshape(len(sent), -1, *gains.shape[2:])
         heard, variance = torch.einsum("bfuns,bstf->buntf", effective, sent[:, 0]), torch.tensor(noise)
         heard = self.noise(heard, variance)
         estimate, error = self.estimator(heard, variance)
         if knows_channel:
             estimate, error = effective.permute(0, 2, 3, 4, 1)[:, :, :, None, :, None].expand_as(estimate), 0 * error
         llrs = self.demapper(*self.equaliser(heard, estimate, error, variance))
-        llrs = llrs.reshape(drops, BUNDLES, USERS, -1).transpose(1, 2).reshape(drops, USERS, -1)
+        llrs = llrs.reshape(drops, self.grids, USERS, -1).transpose(1, 2).reshape(drops, USERS, -1)
         return (self.decoder(llrs[asked]) == message[asked]).all(-1).numpy()
 
 
@@ -184,8 +186,8 @@ def linear_rates(gains: np.ndarray, noise: float) -> np.ndarray:
     """Each drop's sum of log2(1 + SINR) after an LMMSE equaliser that knows the channel."""
     total = gains @ gains.conj().swapaxes(-1, -2) + noise * np.eye(USER_ANTENNAS)
     captured = np.einsum("...ns,...ns->...s", gains.conj(), np.linalg.solve(total, gains)).real
-    own = np.einsum("dbfuus->dbfus", captured.reshape(*gains.shape[:4], USERS, STREAMS))
-    return -np.log2(1 - own).sum((3, 4)).mean((1, 2))
+    own = np.einsum("dfuus->dfus", captured.reshape(*gains.shape[:3], USERS, STREAMS))
+    return -np.log2(1 - own).sum((2, 3)).mean(1)
 
 
 def lead(ours: np.ndarray, theirs: np.ndarray) -> str:
@@ -213,15 +215,18 @@ def main() -> None:
     parser.add_argument("--snr-db", type=float, default=20, help="at the users' mean gain in decibels")
     parser.add_argument("--csi-error-db", type=float, default=-15, help="of the base station's estimates")
     parser.add_argument("--codings", type=int, nargs="+", default=range(len(CODINGS)), help="rising indices")
+    parser.add_argument("--no-mixing", action="store_true", help="and let the handsets estimate inside each bundle")
     parser.add_argument("--plot", type=Path, default="link.png")
     options = parser.parse_args()
     config.seed = 1
     estimates, H = draw_cells(options.drops, options.csi_error_db)
-    noise, links = qaware.noise_for_snr(options.snr_db), [Link(*CODINGS[i]) for i in options.codings]
+    # A turn for each subcarrier would copy the steps of the estimates, which are one for each PRB, and lose 13%.
+    grids, mixing = (BUNDLES, {"mixing": None}) if options.no_mixing else (1, {"mixing_bundle": WIDTH})
+    noise, links = qaware.noise_for_snr(options.snr_db), [Link(*CODINGS[i], grids) for i in options.codings]
 
     delivered, steps = {}, {}
     for name, (kind, scheme) in SCHEMES.items():
-        gains = precoded_channel(H, estimates[kind], noise, scheme)
+        gains = precoded_channel(H, estimates[kind], noise, scheme | mixing)
         by_user = deliver(links, gains, noise)
         delivered[name] = by_user.sum(-1)
         print(f"{name}: {delivered[name].mean():.1f} bit/s/Hz; {np.mean(by_user == 0):.1%} of users get nothing")

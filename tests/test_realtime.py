@@ -10,8 +10,8 @@ except ImportError:  # NumPy 1
 
 import qaware
 from qaware import BlockFloat
-from qaware._numerics import loops
 from qaware._methods import fallbacks, tuning
+from qaware._numerics import loops
 from qaware.channels import multipath, rayleigh, rician
 
 STEEP = [10, 10, 1, 1, 0.1, 0.1, 0.1, 0.1]
