@@ -15,7 +15,7 @@ from ._methods import METHODS
 from ._methods.continuous import check_size
 from ._methods.interface import Options
 from ._methods.tuning import EFFORTS
-from ._model import Conditions, Model, result_shape
+from ._model import Conditions, Mixing, Model, result_shape
 from ._rates import unit_power
 from .estimates import Estimate
 
@@ -64,15 +64,16 @@ def check_call(
     priorities = _check_non_negative("weights", weights, (*results, model.users), "the rates")
 
     quantizer, alphabet, labels = resolve(_check_quantizer(bits, quantizer), model.columns, model.antennas, power)
-    matrices = (*results, model.antennas, model.columns)
+    mixing, size = conditions.mixing_for(model), (model.antennas, model.columns)
     options = Options(
         alphabet,
         iterations=None if iterations is None else _checks.integer("iterations", iterations, 1, 10**6),
-        init=_check_init(init, matrices),
+        init=_check_init(init, (*results, *size)),
         max_nodes=None if max_nodes is None else _checks.integer("max_nodes", max_nodes, 1),
         effort=effort or "balanced",
         time_limit=None if time_limit is None else _checks.positive_scalar("time_limit", time_limit),
-        beams=None if beams is None else _check_beams(beams, matrices, channel, model.bundle),
+        beams=None if beams is None else _check_beams(beams, channel, model, mixing),
+        mixing=mixing,
     )
     covariances = None
     if error_covariance is not None:
@@ -92,7 +93,6 @@ def check_call(
         covariances=covariances if model.error_rank else None,
         conditions=conditions,
         model=model,
-        mixing=conditions.mixing_for(model),
         quantizer=quantizer,
         labels=labels,
         options=options,
@@ -142,9 +142,11 @@ def _with_error(noise: Array, power: float, error: Array) -> Array:
         return _checks.positive("noise_power + power * error_power", noise + power * error)
 
 
-def _check_beams(value: ArrayLike, shape: tuple[int, ...], channel: Array, bundle: int) -> Array:
+def _check_beams(value: ArrayLike, channel: Array, model: Model, mixing: Mixing | None) -> Array:
     """At a scale whose squares are safe. A matrix of zeros will do where there is no channel either."""
-    beams = np.ascontiguousarray(_check_matrices("beams", value, shape), complex)
+    bundle, unit = (mixing.part, "part") if mixing and mixing.is_full else (model.bundle, "bundle")
+    shape = (*result_shape(channel.shape[:-2], model._replace(bundle=bundle)), model.antennas, model.columns)
+    beams = np.ascontiguousarray(_check_matrices("beams", value, shape, unit), complex)
     powers = np.einsum("...mc,...mc", beams.view(float), beams.view(float))
     if ((powers > _LEAST_POWER) & (powers < 1 / _LEAST_POWER)).all():
         return beams
@@ -177,10 +179,10 @@ def _check_init(init: Any, shape: tuple[int, ...]) -> str | Array | None:
     return array
 
 
-def _check_matrices(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+def _check_matrices(name: str, value: Any, shape: tuple[int, ...], unit: str = "bundle") -> Array:
     array = _checks.numeric(name, value)
     if array.shape[-2:] != shape[-2:]:
         raise ValueError(
             f"{name} must have shape (..., {shape[-2]}, {shape[-1]}), antennas by columns, not {array.shape}"
         )
-    return _checks.broadcasts(name, array, shape, "the matrices (one for each bundle)")
+    return _checks.broadcasts(name, array, shape, f"the matrices (one for each {unit})")

@@ -26,7 +26,6 @@ class Call:
     covariances: Covariances | None
     conditions: Conditions
     model: Model
-    mixing: Mixing | None
     quantizer: Quantizer | BlockFloat
     labels: Alphabet  # in the user's units; the options hold the alphabet at unit power
     options: Options
@@ -35,6 +34,10 @@ class Call:
     @property
     def method(self) -> Method:
         return METHODS[self.name]
+
+    @property
+    def mixing(self) -> Mixing | None:
+        return self.options.mixing
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -50,6 +53,14 @@ class Call:
         """The batch axes with one entry for each part."""
         return (*self.batch[:-1], self.mixing.count(self.batch[-1])) if self.mixing and self.batch else ()
 
+    def parts_of(self, chunk: Chunk) -> slice:
+        """Its place among the flat parts."""
+        assert self.mixing is not None
+        band, count = self.batch[-1] if self.batch else 1, self.mixing.count
+        bands, bundles = divmod(chunk.results.start, -(-band // self.model.bundle))
+        first = bands * count(band) + bundles * count(self.model.bundle)
+        return slice(first, first + (chunk.results.stop - chunk.results.start) * count(chunk.model.bundle))
+
     def link(self, chunk: Chunk) -> tuple[Link, Array]:
         """A chunk's given link, and the squared length of each of its rows."""
         white, gains = whitened(self.channel, self.noise, self.power, self.batch, chunk)
@@ -62,6 +73,9 @@ class Call:
 
     def options_for(self, chunk: Chunk) -> Options:
         shape = self.model.antennas, self.model.columns
+        if self.options.beams is not None and self.mixing and self.mixing.is_full:
+            beams = take(self.options.beams, self.parts, shape, self.parts_of(chunk), complex)
+            return replace(self.options, beams=beams.reshape(-1, self.mixing.count(chunk.model.bundle), *shape))
         if self.options.beams is not None:
             return replace(self.options, beams=take(self.options.beams, self.results, shape, chunk.results, complex))
         if not isinstance(self.options.init, np.ndarray):

@@ -11,7 +11,7 @@ from . import _checks
 from ._checks import Array
 
 OBJECTIVES = ("sum-rate", "proportional-fair", "max-min")
-MIXINGS = ("phases",)
+MIXINGS = ("phases", "full")
 # Rows of a bundle times its antennas or columns, whichever are more: 64 MB for each copy that a kernel keeps.
 MAX_BUNDLE_ENTRIES = 2**22
 # Channel entries in a chunk: enough to hide Python's overhead, few enough that temporaries stay in the cache.
@@ -30,6 +30,7 @@ class Model(NamedTuple):
     objective: str = "sum-rate"
     error_rank: int = 0  # the largest of the rows' error covariances
     errors_differ: bool = False  # from one channel of a bundle to the next
+    array: int = 0  # if the `antennas` are chains that feed an array with power groups: that array's antennas
 
     @property
     def columns(self) -> int:
@@ -62,6 +63,10 @@ class Mixing(NamedTuple):
     part: int  # its length; the last of a bundle may be shorter
     chains: int  # the columns of Q
 
+    @property
+    def is_full(self) -> bool:
+        return self.kind == "full"
+
     def count(self, channels: int) -> int:
         """The parts in so many consecutive channels."""
         return -(-channels // self.part)
@@ -85,6 +90,7 @@ class Conditions:
         None, None, "what the baseband unit may do to the samples (default: nothing)", MIXINGS
     )
     mixing_bundle: int = _condition(1, "S", "the number of frequencies that share one mixing matrix (default: 1)")
+    chains: int | None = _condition(None, "C", "with full mixing: the columns of the weights (default: all streams)")
 
     def __post_init__(self) -> None:
         for name, default, choices in _FIELDS:
@@ -94,6 +100,8 @@ class Conditions:
                 object.__setattr__(self, name, checked)
         if self.mixing_bundle > 1 and not self.mixing:
             raise ValueError("mixing_bundle needs mixing")
+        if self.chains is not None and self.mixing != "full":
+            raise ValueError('chains needs mixing="full"')
         if (self.bundle or 1) % self.mixing_bundle:
             raise ValueError(f"mixing_bundle={self.mixing_bundle} does not divide bundle={self.bundle or 1}")
 
@@ -129,14 +137,22 @@ class Conditions:
         return model
 
     def mixing_for(self, model: Model) -> Mixing | None:
-        return Mixing(self.mixing, min(self.mixing_bundle, model.bundle), model.columns) if self.mixing else None
+        if not self.mixing:
+            return None
+        chains, most = self.chains or model.columns, max(model.antennas, model.columns)
+        if not model.columns <= chains <= most:
+            raise ValueError(
+                f"chains must be from {model.columns}, the number of streams, to {most}, but it is {chains}. "
+                f"H has {model.antennas} antennas"
+            )
+        return Mixing(self.mixing, min(self.mixing_bundle, model.bundle), chains)
 
     @property
     def for_matrices(self) -> "Conditions":
         """Those under which a result's `matrix` is scored. With mixing, it has one entry for each part."""
         if not self.mixing:
             return self
-        return replace(self, bundle=self.bundle and self.mixing_bundle, mixing=None, mixing_bundle=1)
+        return replace(self, bundle=self.bundle and self.mixing_bundle, mixing=None, mixing_bundle=1, chains=None)
 
 
 _FIELDS = [(entry.name, entry.default, entry.metadata["choices"]) for entry in fields(Conditions)]
@@ -153,14 +169,6 @@ class Chunk(NamedTuple):
 def result_shape(batch: tuple[int, ...], model: Model) -> tuple[int, ...]:
     """The batch axes of the results, from those of the channels."""
     return (*batch[:-1], -(-batch[-1] // model.bundle)) if batch else ()
-
-
-def parts_of(chunk: Chunk, batch: tuple[int, ...], model: Model, mixing: Mixing) -> slice:
-    """A chunk's place among the flat parts of a batch of channels, whose whole bundles have this model."""
-    band = batch[-1] if batch else 1
-    bands, bundles = divmod(chunk.results.start, -(-band // model.bundle))
-    first = bands * mixing.count(band) + bundles * mixing.count(model.bundle)
-    return slice(first, first + (chunk.results.stop - chunk.results.start) * mixing.count(chunk.model.bundle))
 
 
 def by_part(array: Array, part: int) -> Array:

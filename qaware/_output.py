@@ -6,28 +6,30 @@ from typing import Any
 import numpy as np
 
 from . import _advice
-from ._alphabet import Alphabet, BlockFloat, Quantizer
+from ._alphabet import BlockFloat
+from ._call import Call
 from ._checks import Array
 from ._downlink.passes import assemble
 from ._methods.interface import Design, Link
-from ._model import Model
+from ._model import Chunk
 from ._result import PrecodingResult
 
 
 class Output:
     """The result's arrays over a flat batch, filled chunk by chunk. `labels` is None if there is no quantizer."""
 
-    def __init__(self, count: int, model: Model, power: float, labels: Alphabet | None, parts: int | None) -> None:
-        """`parts` is how many there are in all, or None without mixing."""
-        self.power, self.labels = power, labels
-        self.mixing = None if parts is None else np.empty((parts, model.columns, model.columns), complex)
-        self.mixed = (
-            np.empty((parts, model.antennas, model.columns), complex) if parts is not None and not labels else None
-        )
-        shape, on_alphabet = (model.antennas, model.columns), 0 if labels is None else count
-        self.matrix, self.quantized = np.empty((count, *shape), complex), np.empty((on_alphabet, *shape), complex)
-        self.codes = np.empty((on_alphabet, *shape, 2), np.int32)
-        self.exponents = np.empty((on_alphabet, model.columns), np.int32)
+    def __init__(self, call: Call) -> None:
+        model, count, parts = call.model, math.prod(call.results), math.prod(call.parts) if call.mixing else 0
+        self.call, self.power = call, call.power
+        self.labels = call.labels if "quantizer" in call.method.options else None
+        chains, on_alphabet = call.mixing.chains if call.mixing else model.columns, count if self.labels else 0
+        self.matrix = np.empty((count, model.antennas, chains), complex)  # α Q
+        self.quantized = np.empty((on_alphabet, model.antennas, chains), complex)
+        self.codes = np.empty((on_alphabet, model.antennas, chains, 2), np.int32)
+        self.exponents = np.empty((on_alphabet, chains), np.int32)
+        self.mixing = np.empty((parts, chains, model.columns), complex)
+        # A result can work out α Q D by itself only if it keeps Q.
+        self.mixed = np.empty((0 if self.labels else parts, model.antennas, model.columns), complex)
         self.rates = np.empty((count, model.users))
         self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
@@ -50,7 +52,8 @@ class Output:
             self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
             outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
             assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
-            self.idle_powers.append(_advice.idle_power(given.model, self.labels, design.codes, score.rates))
+            if design.mixing is None:  # a full D can send nothing, whatever the labels
+                self.idle_powers.append(_advice.idle_power(given.model, self.labels, design.codes, score.rates))
         self.rates[rows], self.utility[rows] = score.rates, score.utility
         self.weighted[rows] = (given.weights * score.rates).sum(-1)
         self.iterations[rows], self.truncated[rows] = design.iterations, design.truncated
@@ -58,11 +61,12 @@ class Output:
             self.is_starved = True
         self.histories.append((rows, design.history))
 
-    def store_mixing(self, rows: slice, parts: slice, mixing: Array) -> None:
-        assert self.mixing is not None
+    def store_mixing(self, chunk: Chunk, mixing: Array) -> None:
+        """After `store`."""
+        parts = self.call.parts_of(chunk)
         self.mixing[parts] = mixing.reshape(-1, *mixing.shape[2:])
-        if self.mixed is not None:
-            self.mixed[parts] = (self.matrix[rows, None] @ mixing).reshape(-1, *self.mixed.shape[1:])
+        if self.labels is None:
+            self.mixed[parts] = (self.matrix[chunk.results, None] @ mixing).reshape(-1, *self.mixed.shape[1:])
 
     def note_gains(self, rows: slice, given: Link, gains: Array) -> None:
         """For the advice. `gains` holds the squared length of each row."""
@@ -82,20 +86,17 @@ class Output:
                 history[rows] = np.take_along_axis(chunk, columns, 1)
         return history
 
-    def result(
-        self,
-        batch: tuple[int, ...],
-        parts: tuple[int, ...],
-        method: str,
-        quantizer: Quantizer | BlockFloat,
-        settings: dict[str, Any],
-    ) -> PrecodingResult:
-        def shaped(array: Array | None, axes: tuple[int, ...] = batch) -> Any:
-            return None if array is None else array.reshape(axes + array.shape[1:]) if axes else array[0]
+    def result(self) -> PrecodingResult:
+        call, has_codes, quantizer = self.call, self.labels is not None, self.call.quantizer
 
-        has_codes = self.labels is not None
+        def shaped(array: Array, axes: tuple[int, ...] = call.results) -> Any:
+            return array.reshape(axes + array.shape[1:]) if axes else array[0]
+
+        matrix = shaped(self.matrix)
+        if call.mixing:
+            matrix = None if has_codes else shaped(self.mixed, call.parts)
         return PrecodingResult(
-            matrix=shaped(self.matrix) if self.mixing is None else shaped(self.mixed, parts),
+            matrix=matrix,
             quantized=shaped(self.quantized) if has_codes else None,
             scale=shaped(self.scale),
             codes=shaped(self.codes) if has_codes else None,
@@ -104,11 +105,11 @@ class Output:
             sum_rate=shaped(self.rates.sum(-1)),
             weighted_sum_rate=shaped(self.weighted),
             quantizer=quantizer if has_codes else None,
-            method=method,
+            method=call.name,
             iterations=shaped(self.iterations),
             history=shaped(self.history()),
             truncated=shaped(self.truncated),
             utility=shaped(self.utility),
-            mixing=shaped(self.mixing, parts),
-            _settings=settings,
+            mixing=shaped(self.mixing, call.parts) if call.mixing else None,
+            _settings=call.settings,
         )

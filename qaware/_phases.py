@@ -7,6 +7,7 @@ A receiver that interpolates between pilots needs them to change slowly. The *tu
 import numpy as np
 
 from ._checks import Array
+from ._rates import abs2
 
 
 def own_gains(channel: Array, matrix: Array) -> Array:
@@ -43,6 +44,20 @@ def find_turn(gains: Array, wanted: Array, is_served: Array | None = None) -> Ar
     turn = np.zeros((*overlaps.shape[:-3], users, streams, users, streams), complex)
     turn[..., range(users), :, range(users), :] = np.moveaxis(_unitary_factor(overlaps), -3, 0)
     return turn.reshape(*overlaps.shape[:-3], users * streams, users * streams)
+
+
+def mean_beams(matrices: Array) -> Array:
+    """One matrix for (..., S, M, columns): each column's mean direction, whatever its phases, at its mean power."""
+    if matrices.shape[-3] == 1:
+        return matrices[..., 0, :, :]
+    powers = abs2(matrices).sum(-2, keepdims=True)
+    mean = np.take_along_axis(matrices, powers.argmax(-3, keepdims=True), -3)
+    # The second pass lines the beams up with the middle of the bundle, wherever the strongest one was.
+    for _ in range(2):
+        phases = np.angle((mean.conj() * matrices).sum(-2, keepdims=True))
+        mean = (matrices * np.exp(-1j * phases)).sum(-3, keepdims=True)
+    length = abs2(mean).sum(-2, keepdims=True)
+    return (mean * np.sqrt(powers.mean(-3, keepdims=True) / np.where(length > 0, length, 1)))[..., 0, :, :]
 
 
 def _unitary_factor(matrices: Array) -> Array:

@@ -26,17 +26,23 @@ class Turner:
             if not call.conditions.bundle:
                 self.directions = self.directions[..., 0, :, :, :]
 
-    def turn(self, chunk: Chunk, matrices: Array, beams: Array | None) -> Array:
-        """(B, parts, K·d, K·d), for the chunk's matrices and its given beams, both (B, 1 or parts, M, K·d)."""
+    def turned(self, chunk: Chunk, spans: Array, mixing: Array | None, beams: Array | None) -> Array:
+        """Each part's D, (B, parts, chains, K·d), for the chunk's Q, its full D if it has one, and its given beams."""
         call, model = self.call, chunk.model
         assert call.mixing is not None
+        part = min(call.mixing.part, model.bundle)
         channel = take(call.channel, call.batch, call.channel.shape[-2:], chunk.channels, complex)
-        channel = by_part(
-            channel.reshape(-1, model.bundle, model.users, model.user_antennas, model.antennas), call.mixing.part
-        )
+
+        def by_user(rows: Array) -> Array:
+            shape = len(spans), model.bundle, model.users, model.user_antennas, rows.shape[-1]
+            return by_part(rows.reshape(shape), part)
+
         if beams is None:
             shape = model.users, model.user_antennas, model.streams
             wanted = take(self.directions, call.results, shape, chunk.results, complex)[:, None, None]
         else:
-            wanted = own_gains(channel, beams[:, :, None])
-        return find_turn(own_gains(channel, matrices[:, :, None]), wanted)
+            wanted = own_gains(by_user(channel), beams.reshape(len(spans), -1, 1, *beams.shape[-2:]))
+        if mixing is None:
+            return find_turn(own_gains(by_user(channel), spans[:, None, None]), wanted)
+        through_spans = by_user(channel.reshape(len(spans), -1, model.antennas) @ spans)
+        return mixing @ find_turn(own_gains(through_spans, mixing[:, :, None]), wanted)

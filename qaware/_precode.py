@@ -11,7 +11,7 @@ from ._alphabet import BlockFloat, Quantizer
 from ._arguments import check_call
 from ._call import Call
 from ._methods.conditioning import for_design
-from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, even_chunk, parts_of, result_shape
+from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, even_chunk, result_shape
 from ._numerics.threads import count_workers, for_each
 from ._output import Output
 from ._pilots import Turner
@@ -49,6 +49,7 @@ def precode(
     beams: ArrayLike | None = None,
     mixing: str | None = None,
     mixing_bundle: int = 1,
+    chains: int | None = None,
 ) -> PrecodingResult:
     """Choose a precoding matrix on a quantizer's alphabet, for the largest weighted sum rate or a fair objective.
 
@@ -122,14 +123,20 @@ def precode(
         ``"pricing"`` chooses labels with which every row of `H` receives what these beams give it. The columns keep
         their directions and relative powers, but each gets a new phase. ``"unaware"`` rounds the beams,
         ``"heuristic"`` rounds and refines them, and ``"infinite"`` only scales them.
-    mixing : {"phases"}, optional
+    mixing : {"phases", "full"}, optional
         If the fronthaul carries I/Q samples, the baseband unit can multiply the symbols by a small matrix D.
         ``"phases"`` changes no code and no rate. It makes the gain of a user with one antenna real and positive, in the
         mean over a part. A user with several gets a unitary block, which keeps its effective channel smooth along the
         band; give `bundle`, even if it is 1, to name that axis. With `beams`, each user gets the phase that they give.
+        ``"full"`` allows any D, which then cancels the rounding errors, and gives the same phases. ``"pricing"`` and
+        ``"infinite"`` design Q for it. The other methods choose Q as they always do, and get the best D. `beams` then
+        has one matrix for each part.
     mixing_bundle : int
         This many consecutive channels, called a *part*, share one D. It must divide `bundle`. To score the result's
         `matrix`, give ``bundle=mixing_bundle`` to `rates`.
+    chains : int, optional
+        With ``mixing="full"``: the columns of Q, from K·d (the default) to M. Only ``"pricing"`` and ``"infinite"``
+        gain from more.
 
     Returns
     -------
@@ -148,7 +155,7 @@ def precode(
     >>> result.matrix.shape, result.codes.shape
     ((16, 4), (16, 4, 2))
     """
-    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle)
+    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle, chains)
     call = check_call(
         H,
         noise_power,
@@ -172,18 +179,15 @@ def precode(
 
 def _design(call: Call, threads: int) -> PrecodingResult:
     chosen, count = call.method, math.prod(call.results)
-    labels = call.labels if "quantizer" in chosen.options else None
-    output = Output(count, call.model, call.power, labels, math.prod(call.parts) if call.mixing else None)
-    turner = Turner(call) if call.mixing else None
+    output, turner = Output(call), Turner(call) if call.mixing else None
 
     def run(chunk: Chunk) -> None:
         given, gains = call.link(chunk)
         options = call.options_for(chunk)
-        output.store(chunk.results, given, chosen.design(for_design(given, gains), given, options))
-        if turner and call.mixing:
-            beams = None if options.beams is None else options.beams[:, None]
-            turn = turner.turn(chunk, output.matrix[chunk.results, None], beams)
-            output.store_mixing(chunk.results, parts_of(chunk, call.batch, call.model, call.mixing), turn)
+        design = chosen.run(for_design(given, gains), given, options)
+        output.store(chunk.results, given, design)
+        if turner:
+            output.store_mixing(chunk, turner.turned(chunk, output.matrix[chunk.results], design.mixing, options.beams))
         output.note_gains(chunk.results, given, gains)
 
     entries = _REALTIME_ENTRIES if call.options.effort == "realtime" else CHUNK_ENTRIES
@@ -196,7 +200,7 @@ def _design(call: Call, threads: int) -> PrecodingResult:
         _advice.check_empty_bundles(output.is_empty.reshape(call.results))
     if chosen.starving_warning and output.is_starved:
         warnings.warn(chosen.starving_warning(call.options), stacklevel=3)
-    return output.result(call.results, call.parts, call.name, call.quantizer, call.settings)
+    return output.result()
 
 
 def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Model, most: int, threads: int) -> None:

@@ -81,14 +81,11 @@ def utility(objective: str, rates: Array, weights: Array) -> Array:
     return np.where(counted.any(-1), value, 0)
 
 
-def _rate(model: Model, channel: Array, beams: Array, errors: Errors | None = None) -> tuple[Array, Array]:
+def rates_and_loads(
+    model: Model, channel: Array, beams: Array, errors: Errors | None = None, spreads: Array | None = None
+) -> tuple[Array, Array]:
     with borrowed(Rates, model) as kernel:
-        return kernel.find(channel, errors, beams)
-
-
-def score(model: Model, channel: Array, weights: Array, errors: Errors | None, beams: Array) -> Score:
-    user_rates, load = _rate(model, channel, beams, errors)
-    return Score(user_rates, load, utility(model.objective, user_rates, weights))
+        return kernel.find(channel, errors, spreads, beams)
 
 
 def rates(
@@ -154,7 +151,8 @@ def rates_under(conditions: Conditions, H: ArrayLike, P: ArrayLike, noise_power:
     found = np.empty((math.prod(results), model.users))
     for chunk in chunks(batch, model, even_chunk(len(found), model)):
         beams = unit_power(take(matrix, results, matrix.shape[-2:], chunk.results, complex).swapaxes(-1, -2))
-        found[chunk.results] = _rate(chunk.model, whitened(channel, noise, power, batch, chunk)[0], beams)[0]
+        white = whitened(channel, noise, power, batch, chunk)[0]
+        found[chunk.results] = rates_and_loads(chunk.model, white, beams)[0]
     return found.reshape(*results, model.users)
 
 

@@ -19,7 +19,8 @@ class PrecodingResult:
         ``scale * quantized``: ready to transmit, at the power limit. Each user has d = `streams` columns. With
         mixing it is ``scale * quantized @ mixing``, has one entry for each part, and is computed when first read.
     quantized : ndarray, shape (..., M, K·d), or None
-        The matrix Q on the alphabet. None for ``"infinite"``.
+        The matrix Q on the alphabet. With `chains`, it has that many columns, as `codes` and `exponents` do.
+        None for ``"infinite"``.
     scale : ndarray, shape (...)
         The factor α that the array applies.
     codes : ndarray, shape (..., M, K·d, 2), or None
@@ -45,7 +46,7 @@ class PrecodingResult:
         switched off, so `precode` warns only if you should raise a limit.
     utility : ndarray, shape (...)
         The value of the objective, which by default is `weighted_sum_rate`.
-    mixing : ndarray, shape (..., K·d, K·d), or None
+    mixing : ndarray, shape (..., chains, K·d), or None
         The matrix D by which the baseband unit multiplies the symbols. It has one entry for each *part*, which is
         `mixing_bundle` channels. The other fields have one for each bundle.
     """

@@ -90,7 +90,7 @@ cdef class Ascent:
         The climb ends when a step promises less than the share `tolerance` of the objective. `is_near` says that the
         start is nearly as good as the top.
         """
-        cdef Batch batch = Batch(link.channel, link.weights, link.errors)
+        cdef Batch batch = Batch(link.channel, link.weights, link.errors, link.spreads)
         cdef Py_ssize_t b
         cdef Problem problem = self.problem
         cdef int c, antennas = problem.antennas, half = problem.half

@@ -23,6 +23,7 @@ cdef class Prices:
                              int user) noexcept nogil
     cdef int find_gradient(self, Problem problem, const double[:, ::1] beams, const double[:, ::1] effects,
                            double[:, ::1] gradient) except -1 nogil
+    cdef void price_power(self, Problem problem, const double *beam, double *out) noexcept nogil
     cdef void find_factors(self, Problem problem, int column, const double *gains, double *factors) noexcept nogil
     cdef double find_own_gradient(self, Problem problem, int column, const double *gains, double *out) noexcept nogil
 

@@ -94,14 +94,11 @@ cdef class Prices:
         """The objective's slope in the conjugate of each beam: its own user's, less its form times itself."""
         cdef ErrorFactor error
         cdef Matrix conjugated = shaped(&gradient[0, 0], problem.columns, problem.antennas)
-        cdef int c, e, m, half = problem.half, group = problem.antennas // problem.groups
+        cdef int c, e, m
         cdef double price
         for c in range(problem.columns):
             self.find_factors(problem, c, &effects[c, 0], &self.factors[c, 0])
-        for m in range(problem.antennas):
-            price = self.noise_price * self.group_prices[m // group]
-            for c in range(problem.columns):
-                gradient[c, m], gradient[c, half + m] = -price * beams[c, m], price * beams[c, half + m]
+            self.price_power(problem, &beams[c, 0], &gradient[c, 0])
         add_product(Factor(&self.factors[0, 0], problem.columns, True, problem.effect_size, 1, problem.rows_half),
                     shaped(&problem.channel[0, 0], problem.rows, problem.antennas), conjugated)
         for e in range(problem.errors):
@@ -114,7 +111,22 @@ cdef class Prices:
                                problem.errors_half),
                         shaped(<double *>error.rows, error.rank, problem.antennas), conjugated)
         conjugate(conjugated)
-        return spend(2.0 * problem.powers_at * half * problem.columns)
+        return spend(2.0 * problem.powers_at * problem.half * problem.columns)
+
+    cdef void price_power(self, Problem problem, const double *beam, double *out) noexcept nogil:
+        """Write the conjugate of the slope that a beam's power gives it."""
+        cdef int g, m, half = problem.half, size = problem.antennas // problem.groups
+        cdef double price
+        cdef double *priced = out
+        if problem.spread.rows:
+            beam = priced = problem.send(beam)
+            half, size = problem.spread.half, problem.spread.columns // problem.groups
+        for g in range(problem.groups):
+            price = self.noise_price * self.group_prices[g]
+            for m in range(g * size, (g + 1) * size):
+                priced[m], priced[half + m] = -price * beam[m], price * beam[half + m]
+        if problem.spread.rows:
+            loops.split_matvec(problem.antennas, half, problem.spread.entries, priced, PLAIN, out, out + problem.half)
 
     cdef void find_factors(self, Problem problem, int column, const double *gains, double *factors) noexcept nogil:
         """A column's gradient is Hᴴ times these: c T⁻¹ y at its own user, and −Π y at the others, for its gains y."""
@@ -177,7 +189,9 @@ cdef class Leakage:
         cdef int size = problem.user_antennas, group = problem.antennas // problem.groups
         cdef double factor = 1 / sqrt(prices.noise_price)
         for m in range(problem.antennas):
-            self.inverse[m] = self.inverse[half + m] = 1 / max(prices.group_prices[m // group], LEAST_GROUP_PRICE)
+            # A chain feeds all the groups, whose mean price is 1.
+            self.inverse[m] = self.inverse[half + m] = 1 if problem.spread.rows else (
+                1 / max(prices.group_prices[m // group], LEAST_GROUP_PRICE))
         for i in range(problem.users):
             count = 0
             for c in range(i * problem.streams, (i + 1) * problem.streams):

@@ -21,6 +21,7 @@ cdef class Batch:
     cdef const double[:, ::1] weights
     cdef const double[:, :, ::1] factors, error_gains   # these four are the fields of `Errors`
     cdef const int[:, :, ::1] ranks, index
+    cdef const double[:, :, ::1] spreads
 
 
 # The covariance of some rows' errors is a multiple of Fᴴ F.
@@ -40,7 +41,10 @@ cdef class Problem:
     # A beam's effect is all that the rates need to know of it: its gains (2 rows_half), which are the channel times it;
     # each factor times it (2 errors_half); and from `powers_at` its power in each group.
     cdef int powers_at, effect_size
-    cdef bint has_equal_weights
+    cdef bint has_equal_weights, errors_differ
+    # With mixing, the `antennas` are chains, and the power groups are those of the array that they feed.
+    cdef Matrix spread                  # (antennas, the array's): what each chain sends; it has no rows without mixing
+    cdef double[::1] sent               # workspace: a beam times that
     cdef double[:, ::1] channel         # (rows, 2 half): by user, then by channel of the bundle, then by antenna
     cdef double[::1] weights            # (users,): one of weight zero is left out
     cdef ErrorFactor *factors           # (errors,)
@@ -54,6 +58,7 @@ cdef class Problem:
     cdef void measure_errors(self, const double *beam, double *effect) noexcept nogil
     cdef void add_error_noise(self, int column, const double *effect, double *noises) noexcept nogil
     cdef void measure(self, const double *beam, double *effect) noexcept nogil
+    cdef double *send(self, const double *beam) noexcept nogil
     cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil
     cdef int measure_all(self, const double[:, ::1] beams, double[:, ::1] effects) except -1 nogil
     cdef int measure_rows(self, const double *rows, int count, int half, double *effects) except -1 nogil

@@ -20,8 +20,8 @@ cdef int BLOCK = 16
 cdef class Batch:
     """Whitened channels (B, bundle, rows, antennas), their users' weights, and their rows' errors or None."""
 
-    def __init__(self, channels, weights, errors):
-        self.channels, self.weights, self.count = channels, weights, len(channels)
+    def __init__(self, channels, weights, errors, spreads=None):
+        self.channels, self.weights, self.count, self.spreads = channels, weights, len(channels), spreads
         if errors is not None:
             self.factors, _, self.ranks, self.index, self.error_gains = errors
 
@@ -41,7 +41,9 @@ cdef class Problem:
         self.half, self.rows_half = padded(self.antennas), padded(self.rows)
         self.channel, self.weights = matrix(self.rows, 2 * self.half), vector(self.users)
         self.errors = 0 if not model.error_rank else self.rows if model.errors_differ else self.rows // self.bundle
-        self.errors_half = padded(model.error_rank)
+        self.errors_half, self.errors_differ = padded(model.error_rank), model.errors_differ
+        self.spread = shaped(NULL, model.antennas if model.array else 0, model.array)
+        self.sent = vector(2 * self.spread.half)
         self.powers_at = 2 * self.rows_half + 2 * self.errors * self.errors_half
         self.effect_size = self.powers_at + padded(self.groups)
         cdef unsigned char[::1] memory = np.zeros((self.errors + 1) * sizeof(ErrorFactor), np.uint8)
@@ -53,6 +55,8 @@ cdef class Problem:
     cdef int load(self, Batch batch, Py_ssize_t b) except -1 nogil:
         """The errors' factors are not copied, so the batch must outlive their use."""
         cdef int s, i, n, row, given, e, table
+        if self.spread.rows:
+            self.spread.entries = <double *>&batch.spreads[b, 0, 0]
         self.has_equal_weights = True
         for i in range(self.users):
             self.weights[i] = batch.weights[b, i]
@@ -101,15 +105,24 @@ cdef class Problem:
                     noises[row] += self.error_gains[row] * leaked
                     row += each
 
+    cdef double *send(self, const double *beam) noexcept nogil:
+        """What the array sends for a beam on the chains."""
+        clear(2 * self.spread.half, &self.sent[0])
+        loops.split_accumulate(self.antennas, self.spread.half, self.spread.entries, beam, beam + self.half, PLAIN,
+                               &self.sent[0])
+        return &self.sent[0]
+
     cdef void measure_powers(self, const double *beam, double *powers) noexcept nogil:
-        cdef int g, m, size = self.antennas // self.groups
+        cdef int g, m, size = self.antennas // self.groups, half = self.half
         if self.groups == 1:
             powers[0] = loops.dot(2 * self.half, beam, beam)
             return
+        if self.spread.rows:
+            beam, size, half = self.send(beam), self.spread.columns // self.groups, self.spread.half
         for g in range(self.groups):
             powers[g] = 0
             for m in range(g * size, (g + 1) * size):
-                powers[g] += beam[m] * beam[m] + beam[self.half + m] * beam[self.half + m]
+                powers[g] += beam[m] * beam[m] + beam[half + m] * beam[half + m]
 
     cdef int measure_all(self, const double[:, ::1] beams, double[:, ::1] effects) except -1 nogil:
         cdef int c, e

@@ -233,12 +233,12 @@ cdef class Rates:
         self.beams = matrix(model.columns, 2 * self.problem.half)
         self.effects = matrix(model.columns, self.problem.effect_size)
 
-    def find(self, channels, errors, const double complex[:, :, ::1] beams):
+    def find(self, channels, errors, spreads, const double complex[:, :, ::1] beams):
         """Each user's rate in bits, and the power that the array would have with every group as hot as the hottest."""
         cdef Py_ssize_t b
         cdef int i
         cdef Problem problem = self.problem
-        cdef Batch batch = Batch(channels, np.ones((len(channels), problem.users)), errors)
+        cdef Batch batch = Batch(channels, np.ones((len(channels), problem.users)), errors, spreads)
         found = np.empty((batch.count, problem.users)), np.empty(batch.count)
         cdef double[:, ::1] rates = found[0]
         cdef double[::1] loads = found[1]

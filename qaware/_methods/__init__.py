@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import continuous, miqp, pricing, rounding, wmmse
+from . import continuous, miqp, mixed, pricing, rounding, wmmse
 from .interface import Design, Link, Options
 
 
@@ -22,14 +22,25 @@ class Method(NamedTuple):
     threaded: bool = True
     # The warning to give if it ran out of budget.
     starving_warning: Callable[[Options], str] | None = None
+    # Its design for full mixing, if it has its own.
+    mixed_design: Callable[[Link, Link, Options], Design] | None = None
+
+    def run(self, link: Link, given: Link, options: Options) -> Design:
+        if options.mixing is None or not options.mixing.is_full:
+            return self.design(link, given, options)
+        if self.mixed_design is None:
+            return mixed.with_best_mixing(self.design, link, given, options)
+        return self.mixed_design(link, given, options)
 
 
 _ROUNDED, _LOOP = ("quantizer",), ("quantizer", "iterations", "init")
 _SPHERE = (*_LOOP, "max_nodes")
 
 METHODS = {
-    "pricing": Method(pricing.pricing, ("quantizer", "effort", "beams"), ("#D55E00", "o")),
-    "infinite": Method(continuous.infinite, ("iterations", "init", "beams"), ("#000000", "")),
+    "pricing": Method(pricing.pricing, ("quantizer", "effort", "beams"), ("#D55E00", "o"), mixed_design=mixed.pricing),
+    "infinite": Method(
+        continuous.infinite, ("iterations", "init", "beams"), ("#000000", ""), mixed_design=mixed.infinite
+    ),
     "wiener": Method(rounding.wiener, _ROUNDED, ("#CC79A7", "x")),
     "zero-forcing": Method(rounding.zero_forcing, _ROUNDED, ("#332288", "X")),
     "eigen-zero-forcing": Method(rounding.eigen_zero_forcing, _ROUNDED, ("#44AA99", "d")),

@@ -25,7 +25,7 @@ def for_design(given: Link, gains: Array) -> Link:
     model, channel, weights, errors = given.model, given.channel, given.weights, given.errors
     largest = weights.max(-1, keepdims=True)
     if _is_ordinary(gains, weights, largest, model.antennas):
-        return Link(model, channel, weights / largest, _capped(errors, 1))
+        return Link(model, channel, weights / largest, _capped(errors, 1), given.spreads)
     by_user = channel.view(float).reshape(len(channel), model.bundle, model.users, model.user_antennas, -1)
     relative = np.divide(weights, largest, out=np.ones(weights.shape), where=largest > 0)
     parts = _raised(np.where(relative[:, None, :, None, None] >= _NEGLIGIBLE_WEIGHT, by_user, 0))
@@ -33,7 +33,7 @@ def for_design(given: Link, gains: Array) -> Link:
     designed = (parts * factors[:, None, :, None, None]).view(complex).reshape(channel.shape)
     # The errors are lowered with their channel, but not raised with it.
     lowered = _capped(errors, np.repeat(factors[:, None] ** 2, model.user_antennas, -1))
-    return Link(model, designed, np.where(factors > 0, relative, 0), lowered)
+    return Link(model, designed, np.where(factors > 0, relative, 0), lowered, given.spreads)
 
 
 def user_gains(link: Link, given: Link) -> Array:

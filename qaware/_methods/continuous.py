@@ -104,7 +104,7 @@ def _ascend(link: Link, start: Array | None, limit: int, tolerance: float, *, is
     with borrowed(Ascent, link.model) as kernel:
         kernel.solve(link, ideal, limit, tolerance, is_near)
     if link.model.streams > 1:
-        ideal.beams = separate_streams(link, ideal.beams)
+        ideal.beams = separate_streams(link.without_groups() if link.model.array else link, ideal.beams)
     return ideal
 
 
@@ -135,11 +135,11 @@ def fixed_point(link: Link, start: Array | None = None, limit: int | None = None
     return ideal
 
 
-def rough_point(link: Link) -> Ideal:
+def rough_point(link: Link, start: Array | None = None) -> Ideal:
     """Near enough to the fixed point that rounding loses far more."""
     if link.model.objective == "max-min":  # it rises in jumps, so its last steps do not tell what is left
-        return _ascend(link, None, _ROUGH_STEPS, _ROUGH)
-    ideal = climbed = _ascend(link, None, _SMOOTH_STEPS, _ROUGH)
+        return _ascend(link, start, _ROUGH_STEPS, _ROUGH)
+    ideal = climbed = _ascend(link, start, _SMOOTH_STEPS, _ROUGH)
     rows = np.arange(len(link.channel))
     for _ in range(_MORE_CLIMBS):
         rows = rows[climbed.history[:, -1] > _STILL_RISING * climbed.history[:, -1 - _LAST_STEPS]]
@@ -172,7 +172,7 @@ def _with_suggestions(link: Link, ideal: Ideal, served: Array, climb: Callable[[
     if link.model.objective != "sum-rate" or not link.model.has_closed_forms:
         return ideal
     tried = [served]
-    for beams, powers in _suggestions(link):
+    for beams, powers in _suggestions(link.without_groups() if link.model.array else link):
         rows = np.flatnonzero(((powers > 0) != tried).any(-1).all(0))
         tried.append(powers > 0)
         if len(rows):
@@ -180,12 +180,16 @@ def _with_suggestions(link: Link, ideal: Ideal, served: Array, climb: Callable[[
     return ideal
 
 
+def closed_forms(link: Link, distortion: float = 0) -> tuple[Array, Array, Array]:
+    """Realtime's beams, their uplink powers, and whether the general solver's may be far better."""
+    with borrowed(ContinuousStage, link.model, distortion, None) as kernel:
+        return kernel.find(link)
+
+
 def _suggestions(link: Link) -> Iterator[tuple[Array, Array]]:
     """Beams and uplink powers from cheaper models, which see whom to drop: realtime's, and the paper's."""
     for distortion in _DISTORTIONS:
-        with borrowed(ContinuousStage, link.model, distortion, None) as kernel:
-            found = kernel.find(link)
-        yield found
+        yield closed_forms(link, distortion)[:2]
     if link.model.user_antennas == 1:
         flat = _uplink(principal(link), link.weights, _MOST_STEPS, _CONVERGED, _PATIENCE)
         yield flat.beams, flat.powers

@@ -7,8 +7,8 @@ import numpy as np
 from .._alphabet import Alphabet
 from .._checks import Array
 from .._covariance import Errors
-from .._model import Model
-from .._rates import Score, score
+from .._model import Mixing, Model
+from .._rates import Score, rates_and_loads, utility
 from .tuning import LEAST_ERROR_COST
 
 
@@ -23,9 +23,16 @@ class Link:
     channel: Array
     weights: Array
     errors: Errors | None = None
+    spreads: Array | None = (
+        None  # (B, chains, 2 half): what each chain sends, in split form, if the model has an `array`
+    )
 
     def __getitem__(self, rows: Array | slice) -> "Link":
-        return Link(self.model, self.channel[rows], self.weights[rows], self.errors and self.errors.of(rows))
+        errors, spreads = self.errors and self.errors.of(rows), None if self.spreads is None else self.spreads[rows]
+        return Link(self.model, self.channel[rows], self.weights[rows], errors, spreads)
+
+    def without_groups(self) -> "Link":
+        return replace(self, model=self.model._replace(groups=1, array=0), spreads=None)
 
     def middle(self) -> "Link":
         """A bundle of one, in which each row is the nearest to the middle that is not zero."""
@@ -55,7 +62,8 @@ class Link:
 
     def score(self, beams: Array) -> Score:
         model = self.model._replace(error_rank=self.errors.values.shape[1]) if self.errors else self.model
-        return score(model, self.channel, self.weights, self.errors, beams)
+        rates, load = rates_and_loads(model, self.channel, beams, self.errors, self.spreads)
+        return Score(rates, load, utility(model.objective, rates, self.weights))
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class Options:
     """The checked arguments of `precode`. An array `init` holds beams (B, columns, M) at unit power.
 
     `beams` holds the caller's matrices (B, M, columns) as they came, since a kernel transposes them more quickly.
+    With full mixing they are (B, parts, M, columns).
     """
 
     alphabet: Alphabet
@@ -72,13 +81,15 @@ class Options:
     effort: str = "balanced"
     time_limit: float | None = None
     beams: Array | None = None
+    mixing: Mixing | None = None
 
 
 @dataclass
 class Design:
     """Codes and exponents on the alphabet, or else `beams`. Row b of `history` is valid up to `iterations[b]`.
 
-    A method that has scored its answer, in `Alphabet.whole` units, passes that on.
+    A method that has scored its answer, in `Alphabet.whole` units, passes that on. With `mixing`, the score
+    is that of Q·D, and its load is the power of Q.
     """
 
     history: Array
@@ -89,3 +100,4 @@ class Design:
     truncated: bool = False
     starved: bool = False  # truncated so much that the user should raise the limit
     score: Score | None = None
+    mixing: Array | None = None  # (B, parts, chains, columns): a full D, with which Q·D has the load of the score

@@ -1,7 +1,6 @@
 """One pass of pricing: find the beams here, and let a kernel set the prices, propose candidates and select."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def round_once(job: Job) -> Attempt:
     if job.uses_solver or not model.has_closed_forms:
         ideal_link = _with_distortion(link, distortion).trimmed(job.strategy.least_error_cost)
         if is_levelled:
-            ideal_link = replace(ideal_link, model=ideal_link.model._replace(groups=1))
+            ideal_link = ideal_link.without_groups()
         ideal = continuous.rough_point(ideal_link)
     beams = np.empty((len(link.channel), model.columns, model.antennas), complex) if job.keeps_beams else None
     settings = effort, distortion, ideal_link and ideal_link.model, job.rounds_again or levels == 2

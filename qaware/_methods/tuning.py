@@ -122,3 +122,35 @@ KEPT_BY_LEVELLING = 0.82
 # Beams that keep less than this share after plain rounding are out of the heuristic's reach: it wins back about two
 # thirds of the loss. It does better with fewer bits for each stream, and may be lucky with fewer antennas or users.
 ROUNDED_SHARE, LEAST_BITS, LEAST_ANTENNAS, LEAST_USERS = 0.85, 2.0, 32, 4
+
+# -- Full mixing -----------------------------------------------------------------------------------------------------
+
+
+class MixedRow(NamedTuple):
+    rounds: int  # of pricing at the last D, and designing Q again
+    shared_rounds: int  # the same, where D has less freedom: for parts of several channels, and for power groups
+    steps: int  # of the climb to a better span
+    turns: int  # of its basis, between roundings
+    sweeps: int  # of the search, over all entries
+    tries: int  # from different bases
+
+
+# fmt: off
+MIXED_TABLE = {
+    #                  rounds shared steps turns sweeps tries
+    "realtime": MixedRow(   0,     1,    3,    3,     1,    1),
+    "fast":     MixedRow(   1,     1,    4,    3,     2,    1),
+    "balanced": MixedRow(   1,     2,    8,    6,     4,    1),
+    "best":     MixedRow(   2,     4,   20,   12,     8,    8),
+    "infinite": MixedRow(   3,     6,   30,    0,     0,    1),
+}
+# fmt: on
+# The size at which a basis is rounded, relative to the Gaussian optimum.
+MIXED_LOADING = 1.0
+# With this many antennas for each chain, D can do little about the power groups, and Q is seldom unlucky.
+ROOMY_ARRAY = 4
+# A design without mixing gets its best D only if it has this share of the objective already.
+WORTH_MIXING = 0.9
+# For given beams: the SNR at which they pose as channels, and the range of SNRs at which D holds a row to what they
+# give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
+POSED_SNR, LEAST_HELD_SNR, MOST_HELD_SNR = 1e3, 100, 1e10

@@ -110,3 +110,4 @@ cdef inline void invert(Matrix a, double least) noexcept nogil:
 
 
 cdef void orthonormalise(Matrix a, int done) noexcept nogil
+cdef void find_whitener(Matrix gram, Matrix *out) noexcept nogil

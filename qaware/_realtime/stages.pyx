@@ -61,19 +61,22 @@ cdef class ContinuousStage:
             self.leveller = Leveller(model, self.most_rows)
 
     def find(self, link):
-        """The closed forms' beams (B, columns, antennas), and the dual uplink's powers."""
+        """The closed forms' beams (B, columns, antennas), the dual uplink's powers, and each `is_doubtful`."""
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
         cdef int c, columns = self.problem.columns, antennas = self.problem.antennas
         cdef Solution solution
-        found = np.empty((batch.count, columns, antennas), complex), np.empty((batch.count, columns))
+        found = (np.empty((batch.count, columns, antennas), complex), np.empty((batch.count, columns)),
+                 np.empty(batch.count, bool))
         cdef double complex[:, :, ::1] beams = found[0]
         cdef double[:, ::1] powers = found[1]
+        cdef unsigned char[::1] doubtful = found[2].view(np.uint8)
         with nogil:
             for b in range(batch.count):
                 self.solve(batch, None, b, &solution)
                 conjugate(solution.beams)
                 write_beams(solution.beams, &beams[b, 0, 0])
+                doubtful[b] = solution.is_doubtful
                 for c in range(columns):
                     powers[b, c] = self.closed.uplink.powers[c]
         return found

@@ -73,6 +73,7 @@ def sweep(
     period: float | None = None,
     mixing: str | None = None,
     mixing_bundle: int = 1,
+    chains: int | None = None,
 ) -> SweepResult:
     """Mean objective over SNRs, resolutions and methods, all on the same channels. The defaults are the paper's.
 
@@ -127,7 +128,7 @@ def sweep(
         The weights are used `age` seconds after the last sounding.
     period : float, optional
         The seconds between two soundings.
-    mixing, mixing_bundle : optional
+    mixing, mixing_bundle, chains : optional
         As in `precode`. Your own function then returns a matrix for each part, or for each bundle.
 
     Returns
@@ -140,7 +141,7 @@ def sweep(
     >>> result.sum_rates.shape
     (4, 5)
     """
-    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle)
+    conditions = Conditions(bundle, user_antennas, streams, power_group, objective, mixing, mixing_bundle, chains)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(f"executor must be a concurrent.futures.Executor (Dask: client.get_executor()), not {executor}")
     if executor is not None and workers is not None:
@@ -163,7 +164,7 @@ def sweep(
     if clean and csi_error_db is None and not age:
         raise ValueError("clean needs csi_error_db or age, the error that it deals with")
     if methods is None:
-        is_deployed = replace(conditions, mixing=None, mixing_bundle=1).stated
+        is_deployed = mixing == "full" or replace(conditions, mixing=None, mixing_bundle=1).stated
         methods = DEPLOYED_METHODS if is_deployed else DEFAULT_METHODS
         # Releases 0.2 and 0.3 lacked the last of these, and their checkpoints resume as they began.
         begun = stored_methods(checkpoint) if checkpoint is not None and is_deployed else None

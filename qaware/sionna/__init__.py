@@ -44,7 +44,7 @@ class Precoder(ofdm.RZFPrecoder):
         Sionna's ``no``, with the interference that you expect from other cells. Its shape is
         ``[batch_size, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]``, or the first axes of that. If it changes, give
         it to each call instead: ``precoder(x, h, noise_power=no)``.
-    mixing : {"phases", None}
+    mixing : {"phases", "full", None}
         As in `qaware.precode`. With None, the streams' phases jump from one matrix to the next, so the receivers must
         not interpolate their pilots across bundles or symbols.
     beams : "rzf" or tensor, optional
@@ -125,9 +125,8 @@ class PrecodedChannel(ofdm.PrecodedChannel):
         if "power" in options:
             raise ValueError("PrecodedChannel takes its power from tx_power, so leave out power")
         options = {name: value for name, value in options.items() if value is not None}
-        self._conditions = Conditions(
-            options.pop("bundle", 1), mixing=mixing, mixing_bundle=options.pop("mixing_bundle", 1)
-        )
+        bundles = {name: options.pop(name) for name in ("bundle", "mixing_bundle", "chains") if name in options}
+        self._conditions = Conditions(mixing=mixing, **bundles)
         self._noise_power, self._beams, self._options = noise_power, beams, options
         self._network = Network(resource_grid, stream_management)
 

@@ -46,7 +46,7 @@ def design(cells: Cells, conditions: Conditions, options: Mapping[str, Any]) -> 
         rows = np.flatnonzero((calls == call) & is_due)
         chosen, length = np.nonzero(served[rows].any(-1))[1].reshape(len(rows), -1), lengths[rows[0]]
         place = Place(cell[rows], time[rows], subcarriers[rows, :length], shares[rows, :length], chosen)
-        found = solve(cells, place, served[rows[:, None], chosen], options)
+        found = solve(cells, place, served[rows[:, None], chosen], conditions, options)
         if conditions.mixing:
             found = turned(cells, place, served[rows[:, None], chosen], found, directions, part)
         beams[rows[:, None, None], np.arange(found.shape[1])[:, None], chosen[:, None]] = found

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._model import by_part
-from .._phases import find_turn, own_gains
+from .._model import Conditions, by_part
+from .._phases import find_turn, mean_beams, own_gains
 from .._precode import precode
 from .._rates import abs2
 
@@ -40,13 +40,16 @@ class Place(NamedTuple):
         ]
 
 
-def solve(cells: Cells, place: Place, served: Array, options: Mapping[str, Any]) -> Array:
-    """Beams (count, 1, served users, d, M). `served` tells which of these users' streams get one."""
+def solve(cells: Cells, place: Place, served: Array, conditions: Conditions, options: Mapping[str, Any]) -> Array:
+    """Beams (count, 1 or parts, served users, d, M). `served` tells which of these users' streams get one."""
     channel, ranks = place.of(cells.channel) * place.shares[..., None, None, None], served.sum(-1)
     count, bundle, users, size, antennas = channel.shape
-    streams, given = ranks.max(), None
+    streams, given, part = ranks.max(), None, bundle
+    if conditions.mixing == "full":
+        part = conditions.mixing_bundle
+        options = {**options, "mixing": "full", "mixing_bundle": part, "chains": conditions.chains}
     if cells.beams is not None:
-        streams, given = served.shape[-1], _as_matrices(_mean_beams(_given_beams(cells, place)))[:, None]
+        streams, given = served.shape[-1], mean_beams(by_part(_as_matrices(_given_beams(cells, place)), part))
     elif ranks.min() < streams:
         channel = _strongest_directions(channel, ranks)
     power = np.where(place.shares, place.of(cells.powers).sum((2, 3)), 1)
@@ -54,7 +57,7 @@ def solve(cells: Cells, place: Place, served: Array, options: Mapping[str, Any])
     matrix = precode(
         channel.reshape(count, bundle, -1, antennas),
         place.of(cells.noise).reshape(count, bundle, -1) / power[..., None],
-        bundle=bundle,
+        bundle=-(-bundle // part) * part,
         user_antennas=size,
         streams=streams,
         weights=cells.weights[place.cell[:, None], place.users][:, None],
@@ -66,7 +69,7 @@ def solve(cells: Cells, place: Place, served: Array, options: Mapping[str, Any])
     beams = designed = matrix.swapaxes(-1, -2).reshape(count, -1, users, streams, antennas)
     if given is None:
         if ranks.min() < streams:
-            beams = _strongest_first(channel, beams)
+            beams = _strongest_first(channel, beams, part)
         beams = np.take_along_axis(beams, np.cumsum(served, -1)[:, None, ..., None] - 1, 3)
     beams = beams * served[:, None, ..., None]
     return _at_the_power_of(designed, beams, options.get("power_group") or antennas) if ranks.min() < streams else beams
@@ -97,19 +100,6 @@ def _given_beams(cells: Cells, place: Place) -> Array:
     return place.of(cells.beams) * place.shares[..., None, None, None]
 
 
-def _mean_beams(beams: Array) -> Array:
-    """One set for (..., S, users, d, M): each stream's mean direction, whatever its phases, at its mean power."""
-    if beams.shape[-4] == 1:
-        return beams[..., 0, :, :, :]
-    powers = abs2(beams).sum(-1, keepdims=True)
-    mean = np.take_along_axis(beams, powers.argmax(-4, keepdims=True), -4)
-    # The second pass lines the beams up with the middle of the bundle, wherever the strongest one was.
-    for _ in range(2):
-        mean = (beams * np.exp(-1j * np.angle((mean.conj() * beams).sum(-1, keepdims=True)))).sum(-4, keepdims=True)
-    length = abs2(mean).sum(-1, keepdims=True)
-    return (mean * np.sqrt(powers.mean(-4, keepdims=True) / np.where(length > 0, length, 1)))[..., 0, :, :, :]
-
-
 def _strongest_directions(channel: Array, ranks: Array) -> Array:
     """All users have the same number of streams in `precode`. So one that should have fewer keeps fewer directions."""
     directions = np.linalg.eigh((channel @ channel.conj().swapaxes(-1, -2)).sum(1, keepdims=True))[1][..., ::-1]
@@ -117,10 +107,10 @@ def _strongest_directions(channel: Array, ranks: Array) -> Array:
     return (directions * kept[:, None, :, None]) @ directions.conj().swapaxes(-1, -2) @ channel
 
 
-def _strongest_first(channel: Array, beams: Array) -> Array:
+def _strongest_first(channel: Array, beams: Array, part: int) -> Array:
     """Each user's beams, in the order of their gains."""
-    gains = abs2(channel @ beams.swapaxes(-1, -2)).sum((1, 3))
-    return np.take_along_axis(beams, np.argsort(-gains)[:, None, ..., None], 3)
+    gains = abs2(by_part(channel, part) @ beams.swapaxes(-1, -2)[:, :, None]).sum((2, 4))
+    return np.take_along_axis(beams, np.argsort(-gains)[..., None], 3)
 
 
 def _at_the_power_of(designed: Array, kept: Array, group: int) -> Array:

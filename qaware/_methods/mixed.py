@@ -1,0 +1,115 @@
+"""The methods under full mixing. Pricing and `infinite` design Q for its D; the others choose Q as they always do."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._alphabet import Alphabet
+from .._checks import Array
+from .._phases import mean_beams
+from .._rates import unit_power
+from . import continuous, mixed_beams, rounding, tuning
+from .interface import Design, Link, Options
+from .parts import Mixed, Parts, improve_mixing, quick_mixing, unmixed
+from .pricing import pricing as unmixed_pricing
+from .spans import design_spans, labels_of
+
+Designer = Callable[[Link, Link, Options], Design]
+
+
+def pricing(link: Link, given: Link, options: Options) -> Design:
+    (parts, chains), alphabet, effort = _parts(given, options), options.alphabet, options.effort
+    if options.beams is not None:
+        best = mixed_beams.follow(parts, unit_power(options.beams), chains, labels_of(alphabet), effort)
+        return _on_labels(best, alphabet)
+    best = design_spans(parts, chains, labels_of(alphabet), effort)
+    if link.model.antennas < tuning.ROOMY_ARRAY * chains or link.model.objective == "max-min":
+        spans = _spans_of(rounding.leakage(link, given, options), alphabet, chains)
+        best.keep_better(np.arange(len(spans)), _with_quick_mixing(parts, spans))
+    if effort != "realtime":
+        _fall_back(
+            parts, best, _spans_of(unmixed_pricing(link, given, replace(options, effort="realtime")), alphabet, chains)
+        )
+        improve_mixing(parts, best)
+    return _on_labels(best, alphabet)
+
+
+def infinite(link: Link, given: Link, options: Options) -> Design:
+    if options.init is not None or options.iterations is not None:
+        return with_best_mixing(continuous.infinite, link, given, options)
+    parts, chains = _parts(given, options)
+    if options.beams is not None:
+        best = mixed_beams.follow(parts, unit_power(options.beams), chains, None, "infinite")
+    else:
+        best = design_spans(parts, chains, None, "infinite")
+        _fall_back(parts, best, _spans_of(continuous.infinite(link, given, options), options.alphabet, chains))
+        improve_mixing(parts, best)
+    return _as_design(best, beams=np.ascontiguousarray(best.spans.swapaxes(1, 2)))
+
+
+def with_best_mixing(method: Designer, link: Link, given: Link, options: Options) -> Design:
+    """Spare chains repeat the first columns, so they add nothing."""
+    (parts, chains), matrices = _parts(given, options), None if options.beams is None else unit_power(options.beams)
+    design = method(link, given, options if matrices is None else replace(options, beams=mean_beams(matrices)))
+    spans = _spans_of(design, options.alphabet, chains)
+    if matrices is None:
+        best = _with_quick_mixing(parts, spans)
+        improve_mixing(parts, best)
+    else:
+        best, _ = mixed_beams.nearest_mixing(parts, spans, matrices)
+    columns = np.arange(chains) % link.model.columns
+    beams, codes, exponents = (
+        None if part is None else part.take(columns, 1) for part in (design.beams, design.codes, design.exponents)
+    )
+    return replace(design, beams=beams, codes=codes, exponents=exponents, score=best.score, mixing=best.mixing)
+
+
+def _parts(given: Link, options: Options) -> tuple[Parts, int]:
+    assert options.mixing is not None
+    return Parts(given, min(options.mixing.part, given.model.bundle)), options.mixing.chains
+
+
+def _spans_of(design: Design, alphabet: Alphabet, chains: int) -> Array:
+    """(B, M, chains): the Q of a design without mixing."""
+    beams = design.beams
+    if beams is None:
+        assert design.codes is not None and design.exponents is not None
+        beams = alphabet.whole(design.codes, design.exponents)
+    return np.ascontiguousarray(beams.take(np.arange(chains) % beams.shape[1], 1).swapaxes(1, 2))
+
+
+def _with_quick_mixing(parts: Parts, spans: Array) -> Mixed:
+    best = quick_mixing(parts, spans)
+    best.keep_better(np.arange(len(spans)), unmixed(parts, spans))
+    return best
+
+
+def _fall_back(parts: Parts, best: Mixed, spans: Array) -> None:
+    """On the Q of a design without mixing. So mixing never loses to that."""
+    plain = unmixed(parts, spans)
+    if len(rows := np.flatnonzero(plain.score.utility > tuning.WORTH_MIXING * best.score.utility)):
+        plain.keep_better(rows, quick_mixing(parts[rows], spans[rows]))
+        best.keep_better(np.arange(len(spans)), plain)
+
+
+def _on_labels(best: Mixed, alphabet: Alphabet) -> Design:
+    """The columns of Q are labels times powers of two, at any common scale."""
+    beams = np.ascontiguousarray(best.spans.swapaxes(1, 2))
+    in_steps = replace(alphabet, step=1.0)
+    exponents = in_steps.fit(beams)
+    codes = in_steps.nearest(beams, exponents)
+    if alphabet.is_block_float:
+        # A radio reads the weights at their face value, so they should have about the full power.
+        wanted = np.floor(0.5 - np.log2(alphabet.step * np.sqrt(best.score.load))).astype(np.intc)
+        shifts = np.clip(wanted, 0, alphabet.max_exponent - exponents.max(-1))
+        exponents += shifts[:, None]
+        best.score = best.score._replace(load=np.ldexp(best.score.load, 2 * shifts))
+    return _as_design(best, codes=codes, exponents=exponents)
+
+
+def _as_design(
+    best: Mixed, beams: Array | None = None, codes: Array | None = None, exponents: Array | None = None
+) -> Design:
+    history = best.score.utility[:, None]
+    return Design(history, np.ones(len(history), int), beams, codes, exponents, score=best.score, mixing=best.mixing)

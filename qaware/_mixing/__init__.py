@@ -1,0 +1,1 @@
+"""Kernels for full mixing, in which only the span of Q matters. docs/mixing-method.md has the steps."""

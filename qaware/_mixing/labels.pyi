@@ -1,0 +1,6 @@
+from typing import Any
+
+class Labels: ...
+
+class GridLabels(Labels):
+    def __init__(self, alphabet: Any, size: float) -> None: ...
