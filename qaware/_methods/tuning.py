@@ -140,13 +140,13 @@ MIXED_TABLE = {
     #                  rounds shared steps turns sweeps tries
     "realtime": MixedRow(   0,     1,    3,    3,     1,    1),
     "fast":     MixedRow(   1,     1,    4,    3,     2,    1),
-    "balanced": MixedRow(   1,     2,    8,    6,     4,    1),
-    "best":     MixedRow(   2,     4,   20,   12,     8,    8),
-    "infinite": MixedRow(   3,     6,   30,    0,     0,    1),
+    "balanced": MixedRow(   2,     2,    8,    6,     4,    1),
+    "best":     MixedRow(   3,     4,   20,   12,     8,    8),
+    "infinite": MixedRow(   5,     6,   30,    0,     0,    1),
 }
 # fmt: on
-# The size at which a basis is rounded, relative to the Gaussian optimum.
-MIXED_LOADING = 1.0
+# The size at which a basis is rounded, relative to the Gaussian optimum. From 1.0 to 1.2, the rate hardly changes.
+MIXED_LOADING = 1.1
 # With this many antennas for each chain, D can do little about the power groups, and Q is seldom unlucky.
 ROOMY_ARRAY = 4
 # A design without mixing gets its best D only if it has this share of the objective already.

@@ -1,10 +1,10 @@
 """One round of the design of Q: set the prices, climb to a better span, and put a basis of it on the labels."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport pow, sqrt
 
 from .._downlink.problem cimport Batch
-from .._numerics.linalg cimport clip, vector
+from .._numerics.linalg cimport clip, scale, vector
 from .._numerics.matrices cimport (
     Matrix,
     adjoint,
@@ -33,6 +33,8 @@ from .surrogate cimport Surrogate
 cdef double SCATTER = 1e-5
 # One round changes a group's price by at most this factor.
 cdef double MOST_CHANGE = 2
+# Leaks of this many times the noise halve what a start does for the power groups.
+cdef double DEEP_LEAK = 10
 # A turn keeps this share of the basis, so that it stays one if two columns round to the same vector.
 cdef double INERTIA = 0.01
 
@@ -101,17 +103,25 @@ cdef class SpanDesigner:
                         spans[b, m, c] = entry(self.best, m, c)
 
     cdef int start(self, Batch batch, Py_ssize_t first, double *prices) except -1 nogil:
-        """With power groups, the first span only tells which of them would be hot."""
-        cdef int done, g, size = self.best.rows // self.groups
-        for done in range(1 + (self.groups > 1)):
-            for g in range(self.groups if done else 0):
-                self.factors[g] = squared_norm(rows_of(self.span.columns, g * size, (g + 1) * size))
-            if done:
-                self.move_prices(prices)
-            self.metric.set_groups(self.groups, prices)
-            self.climber.aim(self.surrogate.problem, self.metric, batch, first, self.surrogate.parts, &self.span)
-            self.complete()
-        return 0
+        cdef int g, size = self.best.rows // self.groups
+        cdef double strength
+        cdef Matrix group
+        self.metric.set_groups(self.groups, prices)
+        self.climber.aim(self.surrogate.problem, self.surrogate.leaks, batch, first, self.surrogate.parts, &self.span)
+        self.complete()
+        if self.groups == 1:
+            return 0
+        # D can do little about the groups, so the span evens them out. That spoils its nulls, so deep ones limit it.
+        strength = 1 / (1 + squared_norm(self.metric.rows) / (DEEP_LEAK * self.best.rows))
+        self.resize(self.span.columns, 1)
+        for g in range(self.groups):
+            self.factors[g] = squared_norm(rows_of(self.span.columns, g * size, (g + 1) * size))
+        self.move_prices(prices)
+        for g in range(self.groups):
+            group = rows_of(self.span.columns, g * size, (g + 1) * size)
+            scale(2 * group.half * size, pow(prices[g], -strength), group.entries)
+        self.metric.set_groups(self.groups, prices)
+        return self.complete()
 
     cdef void add_up_beams(self, const double complex *beams) noexcept nogil:
         """Write each group's power, over all the beams of a bundle, to `factors`."""
@@ -119,7 +129,7 @@ cdef class SpanDesigner:
         cdef Py_ssize_t beam
         for g in range(self.groups):
             self.factors[g] = 0
-            for beam in range(self.surrogate.rows.rows):
+            for beam in range(self.surrogate.count):
                 for m in range(g * size, (g + 1) * size):
                     self.factors[g] += abs2(beams[beam * antennas + m])
 

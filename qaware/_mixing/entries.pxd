@@ -20,7 +20,7 @@ cdef class EntrySearch:
     cdef Matrix column, slope           # (1, antennas): x, and the value's slope in its conjugate
     # These hold x times the rows, F and P; and the factors of those in the slope.
     cdef Matrix heard, leaked, covered, pulls, uncovered
-    cdef Matrix vectors                 # (3, streams): z, y and a of one part
+    cdef Matrix vectors                 # (3, streams): z, E z and y of one part
     cdef Matrix left_out, whitener, mix  # (chains, chains)
     cdef unsigned char[::1] is_refused  # (antennas,)
     cdef list memory

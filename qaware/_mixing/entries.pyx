@@ -1,8 +1,8 @@
 """The search on the labels: change one entry of Q at a time, for as long as the surrogate rises.
 
 With the other columns fixed, a column x adds one direction to the span. Its squared length in V is n, and the streams
-of a part hear it as z. With y = E z, stream k's error then falls from E[k, k] by |y[k]|² / (n + zᴴ y). The slope in x
-says which move to try, and the exact value decides.
+of a part hear it as z. Stream k's error then falls by |y[k]|² / (n + zᴴ E z), where y is Γ z plus what the rows δ
+hear. The slope in x says which move to try, and the exact value decides.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport log
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport clear, copy, vector
+from .._numerics.linalg cimport clear, copy, scale, vector
 from .._numerics.loops cimport loops
 from .._numerics.matrices cimport (
     allocate,
@@ -120,12 +120,13 @@ cdef class EntrySearch:
     cdef Standing evaluate(self, Surrogate surrogate) noexcept nogil:
         """Of `column`. Also leaves what `find_slope` needs."""
         cdef int j, k, m, first, streams = surrogate.streams, half = self.vectors.half
-        cdef double length = 0, whole, total, error, price, cost
+        cdef int gap = self.pulls.half, tangents = surrogate.rows.rows - surrogate.count  # where those of δ begin
+        cdef double length = 0, whole, total, gained, error, price, cost
         cdef double *z = row(self.vectors, 0)
-        cdef double *y = row(self.vectors, 1)
-        cdef double *a = row(self.vectors, 2)
+        cdef double *e = row(self.vectors, 1)
+        cdef double *y = row(self.vectors, 2) if tangents else e
+        cdef double *heard
         cdef double *pulls
-        cdef const double *errors
         cdef Standing found = Standing(0, 0)
         hear(surrogate.rows, self.column, self.heard)
         hear(self.others, self.column, self.covered)
@@ -137,23 +138,31 @@ cdef class EntrySearch:
         whole = length + squared_norm(self.leaked)
         # A column that lies in the span of the others adds only rounding error.
         length = max(whole - squared_norm(self.covered), 1e-9 * whole + 1e-100)
+        for k in range(2 * self.pulls.half):
+            self.heard.entries[k] -= self.pulls.entries[k]
         for j in range(surrogate.parts):
-            first, errors = j * streams, row(surrogate.errors, j * streams)
-            pulls = self.pulls.entries + first
+            first = j * streams
+            heard, pulls = self.heard.entries + first, self.pulls.entries + first
+            copy(streams, heard, z)
+            copy(streams, heard + gap, z + half)
+            loops.split_matvec(streams, half, row(surrogate.inverses, first), z, PLAIN, e, e + half)
+            if tangents:
+                loops.split_matvec(streams, half, row(surrogate.filters, first), z, PLAIN, y, y + half)
+                for k in range(streams):
+                    y[k], y[half + k] = y[k] + heard[tangents + k], y[half + k] + heard[gap + tangents + k]
+            total, cost = length + max(loops.dot(2 * half, z, e), 0), 0
             for k in range(streams):
-                z[k] = self.heard.entries[first + k] - pulls[k]
-                z[half + k] = self.heard.entries[self.heard.half + first + k] - pulls[self.pulls.half + k]
-            loops.split_matvec(streams, half, errors, z, PLAIN, y, y + half)
-            total, cost = length + max(loops.dot(2 * half, z, y), 0), 0
-            for k in range(streams):
-                error = mean_squared_error(errors[2 * half * k + k] - (y[k] ** 2 + y[half + k] ** 2) / total)
+                gained = (y[k] ** 2 + y[half + k] ** 2) / total
+                error = mean_squared_error(surrogate.errors[first + k] - gained)
                 price = surrogate.weights[first + k] / (error * total)
-                a[k], a[half + k] = price * y[k], price * y[half + k]
-                cost += price * (y[k] ** 2 + y[half + k] ** 2) / total
+                pulls[tangents + k], pulls[gap + tangents + k] = price * y[k], price * y[half + k]
+                cost += price * gained
                 found.value -= surrogate.weights[first + k] * log(error)
-            loops.split_matvec(streams, half, errors, a, PLAIN, z, z + half)
-            for k in range(streams):
-                pulls[k], pulls[self.pulls.half + k] = z[k] - cost * y[k], z[half + k] - cost * y[half + k]
+            scale(2 * half, -cost, e)
+            loops.split_accumulate(streams, half, row(surrogate.filters, first), pulls + tangents,
+                                   pulls + gap + tangents, CONJUGATE, e)
+            copy(streams, e, pulls)
+            copy(streams, e + half, pulls + gap)
             found.cost += cost
         return found
 

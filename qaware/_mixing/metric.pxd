@@ -1,6 +1,6 @@
 cimport cython
 
-from .._numerics.lowrank cimport Compressor, Forms
+from .._numerics.lowrank cimport Forms
 from .._numerics.matrices cimport Matrix
 
 
@@ -12,19 +12,16 @@ cdef struct Basis:
 
 @cython.final
 cdef class Metric:
-    cdef int antennas, most_rows, capacity
+    cdef int antennas, most_rows
     cdef Matrix rows                    # F
-    cdef Matrix stack                   # the rows that wait to be compressed into F
     cdef double[::1] diagonal, inverse  # (2 half,): Λ and its inverse, for both parts
     cdef Forms forms
-    cdef Compressor compressor
     cdef Matrix heard, gram, whitener, mix, spare   # workspace
     cdef list memory
 
     cdef Basis new_basis(self, int chains) except *
-    cdef int add(self, const double *rows, int count, double factor) except -1 nogil
-    cdef int compress(self) except -1 nogil
-    cdef int set_groups(self, int groups, const double *prices) except -1 nogil
+    cdef void set_groups(self, int groups, const double *prices) noexcept nogil
+    cdef int factor(self) except -1 nogil
     cdef int find_dual(self, Basis *basis) except -1 nogil
     cdef int orthonormalise(self, Basis *basis) except -1 nogil
     cdef int turn(self, Basis *basis, Matrix adjoint_mix) except -1 nogil

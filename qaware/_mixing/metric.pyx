@@ -1,13 +1,9 @@
-"""What a beam costs that D cannot cancel: the form V = Λ + Fᴴ F.
-
-Λ prices each antenna's power. F holds the channel's errors, and how the channels of a part differ from their mean.
-"""
+"""The form V = Λ + Fᴴ F, in which spans are measured. Λ prices each antenna's power, and F holds all users' leaks."""
 
 cimport cython
-from libc.math cimport sqrt
 
 from .._numerics.interrupt cimport spend
-from .._numerics.linalg cimport copy, matrix, scale
+from .._numerics.linalg cimport matrix
 from .._numerics.matrices cimport (
     add_product,
     adjoint,
@@ -16,65 +12,34 @@ from .._numerics.matrices cimport (
     find_whitener,
     multiply,
     plain,
-    row,
     scale_columns,
-    squared_norm,
     transpose,
 )
 from .._numerics.split cimport CONJUGATE
 
-# For each antenna: the trace that compression may take from Fᴴ F. That loses under 0.01%.
-cdef double RESIDUE = 0.02
-# With a larger trace, inner products in V would lose the digits that tell dependent columns from the others.
-cdef double LARGEST_TRACE = 1e8
-
 
 @cython.final
 cdef class Metric:
-    def __init__(self, int antennas, int chains, Py_ssize_t total_rows, int largest_block):
-        """At most `total_rows` are added, `largest_block` at a time."""
-        self.antennas, self.most_rows, self.memory = antennas, min(total_rows, antennas), []
-        self.capacity = min(total_rows, 4 * antennas + largest_block)
-        self.rows = allocate(self.memory, self.most_rows, antennas)
-        self.stack = allocate(self.memory, self.capacity, antennas)
+    def __init__(self, int antennas, int chains, int most_rows):
+        self.antennas, self.most_rows, self.memory = antennas, most_rows, []
+        self.rows, self.forms = allocate(self.memory, most_rows, antennas), Forms(1, most_rows + 1, antennas)
         self.diagonal, self.inverse = matrix(2, 2 * self.rows.half)
-        self.forms, self.compressor = Forms(1, self.most_rows + 1, antennas), Compressor(antennas, self.capacity)
         self.heard = allocate(self.memory, self.most_rows, chains)
         self.gram, self.mix = allocate(self.memory, chains, chains), allocate(self.memory, chains, chains)
         self.whitener = allocate(self.memory, chains + 1, chains)
         self.spare = allocate(self.memory, antennas + 8, chains + 8)
-        self.stack.rows = 0
 
     cdef Basis new_basis(self, int chains) except *:
         return Basis(allocate(self.memory, self.antennas, chains), allocate(self.memory, chains, self.antennas))
 
-    cdef int add(self, const double *rows, int count, double factor) except -1 nogil:
-        """Put a multiple of some rows on the stack."""
-        cdef int length = 2 * self.stack.half * count
-        if self.stack.rows + count > self.capacity:
-            self.compress()
-            duplicate(self.rows, &self.stack)
-        copy(length, rows, row(self.stack, self.stack.rows))
-        scale(length, factor, row(self.stack, self.stack.rows))
-        self.stack.rows += count
-        return 0
-
-    cdef int compress(self) except -1 nogil:
-        """Make F from the stack, and empty that."""
-        cdef double trace = squared_norm(self.stack)
-        if trace > LARGEST_TRACE:
-            scale(2 * self.stack.half * self.stack.rows, sqrt(LARGEST_TRACE / trace), self.stack.entries)
-        self.rows.rows = self.compressor.compress(self.stack.entries, self.stack.rows, self.rows.entries,
-                                                  RESIDUE * self.antennas)
-        self.stack.rows = 0
-        return 0
-
-    cdef int set_groups(self, int groups, const double *prices) except -1 nogil:
-        """Make Λ, and factor V."""
+    cdef void set_groups(self, int groups, const double *prices) noexcept nogil:
         cdef int m, half = self.rows.half, group = self.antennas // groups
         for m in range(self.antennas):
             self.diagonal[m] = self.diagonal[half + m] = prices[m // group]
             self.inverse[m] = self.inverse[half + m] = 1 / prices[m // group]
+
+    cdef int factor(self) except -1 nogil:
+        """For `forms`."""
         return self.forms.factor(0, &self.inverse[0], self.rows.entries, self.rows.rows)
 
     cdef int find_dual(self, Basis *basis) except -1 nogil:

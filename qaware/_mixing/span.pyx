@@ -23,7 +23,6 @@ from .._numerics.matrices cimport (
     transpose,
 )
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2
-from .surrogate cimport mean_squared_error
 
 # Steps of the power method. More gain under 0.1%.
 cdef int POWER_STEPS = 3
@@ -42,14 +41,14 @@ cdef class Climber:
         self.memory, self.trial = [], surrogate.metric.new_basis(chains)
         self.beams, self.heard = allocate(self.memory, chains, antennas), allocate(self.memory, chains, antennas)
         self.step, self.target = allocate(self.memory, antennas, chains), allocate(self.memory, antennas, chains)
-        self.weighted = allocate(self.memory, surrogate.rows.rows, chains)
-        self.pulls = allocate(self.memory, surrogate.rows.rows, chains)
+        self.mixing = allocate(self.memory, surrogate.count, chains)
+        self.pulls = allocate(self.memory, 2 * surrogate.count, chains)
         self.curvature = allocate(self.memory, chains, chains)
         self.real, self.imaginary = matrix(2, surrogate.problem.user_rows)
 
-    cdef int aim(self, Problem problem, Metric metric, Batch batch, Py_ssize_t first, int parts,
+    cdef int aim(self, Problem problem, Leaks leaks, Batch batch, Py_ssize_t first, int parts,
                  Basis *basis) except -1 nogil:
-        """Each user's strongest directions in the bundle, against V. They need no nulls, because D makes those."""
+        """Each user's strongest directions in the bundle, against its leaks to the others. D will make the nulls."""
         cdef int c, j, k, done, r, half = problem.half, streams = problem.streams, count = problem.user_rows
         cdef bint is_exact = parts * count == streams
         cdef const double *own
@@ -68,8 +67,8 @@ cdef class Climber:
                                            row(self.heard, c))
                 spend(8.0 * problem.columns * count * half)
             duplicate(self.heard, &self.beams)
-            for c in range(problem.columns):
-                metric.forms.solve(0, row(self.beams, c))
+            for c in range(problem.columns if problem.errors else 0):
+                leaks.forms.solve(c // streams, row(self.beams, c))
             for k in range(problem.users):
                 orthonormalise(rows_of(self.beams, k * streams, (k + 1) * streams), 0)
         transpose(self.beams, PLAIN, &basis.columns)
@@ -79,6 +78,7 @@ cdef class Climber:
         """The basis is orthonormal in V, before and after."""
         cdef double tried, length = 1, value = surrogate.evaluate(basis.columns)
         cdef bint has_moved = True
+        surrogate.metric.factor()
         for _ in range(steps):
             if has_moved:
                 self.find_step(surrogate, basis[0])
@@ -96,24 +96,27 @@ cdef class Climber:
 
     cdef int find_step(self, Surrogate surrogate, Basis basis) except -1 nogil:
         """V⁻¹ times the slope, over the power that each direction carries. The basis must be the last one evaluated."""
-        cdef int c, i, j, streams = surrogate.streams, chains = self.curvature.rows
+        cdef int c, i, j, first, stop, streams = surrogate.streams, count = surrogate.count
+        cdef int chains = self.curvature.rows
         cdef double trace = 0
-        cdef Matrix errors, weighted, pulls
+        cdef Matrix filters, mixing, weighted, pulls
         for j in range(surrogate.parts):
-            errors = rows_of(surrogate.errors, j * streams, (j + 1) * streams)
-            weighted = rows_of(self.weighted, j * streams, (j + 1) * streams)
-            pulls = rows_of(self.pulls, j * streams, (j + 1) * streams)
-            multiply(plain(errors), rows_of(surrogate.gains, j * streams, (j + 1) * streams), &weighted)
+            first, stop = j * streams, (j + 1) * streams
+            filters, mixing = rows_of(surrogate.filters, first, stop), rows_of(self.mixing, first, stop)
+            pulls, weighted = rows_of(self.pulls, first, stop), rows_of(self.pulls, count + first, count + stop)
+            multiply(plain(filters), rows_of(surrogate.gains, first, stop), &mixing)
+            if surrogate.leaks.capacity:
+                loops.axpy(2 * mixing.half * streams, 1, row(surrogate.gains, count + first), mixing.entries)
+            duplicate(mixing, &weighted)
             for i in range(streams):
-                scale(2 * weighted.half, surrogate.weights[j * streams + i] / mean_squared_error(row(errors, i)[i]),
-                      row(weighted, i))
-            multiply(plain(errors), weighted, &pulls)
+                scale(2 * mixing.half, surrogate.weights[first + i] / surrogate.errors[first + i], row(weighted, i))
+            multiply(adjoint(filters), weighted, &pulls)
         multiply(adjoint(self.pulls), surrogate.rows, &self.beams)
         conjugate(self.beams)
         for c in range(chains):
             surrogate.metric.forms.solve(0, row(self.beams, c))
         transpose(self.beams, PLAIN, &self.target)
-        multiply(adjoint(surrogate.gains), self.pulls, &self.curvature)
+        multiply(adjoint(self.mixing), rows_of(self.pulls, count, 2 * count), &self.curvature)
         subtract_product(plain(basis.columns), self.curvature, self.target)
         for c in range(chains):
             trace += row(self.curvature, c)[c]
