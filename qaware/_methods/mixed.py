@@ -13,7 +13,7 @@ from . import continuous, mixed_beams, rounding, tuning
 from .interface import Design, Link, Options
 from .parts import Mixed, Parts, improve_mixing, quick_mixing, unmixed
 from .pricing import pricing as unmixed_pricing
-from .spans import design_spans, labels_of
+from .spans import first_design, improve_spans, labels_of
 
 Designer = Callable[[Link, Link, Options], Design]
 
@@ -23,15 +23,15 @@ def pricing(link: Link, given: Link, options: Options) -> Design:
     if options.beams is not None:
         best = mixed_beams.follow(parts, unit_power(options.beams), chains, labels_of(alphabet), effort)
         return _on_labels(best, alphabet)
-    best = design_spans(parts, chains, labels_of(alphabet), effort)
-    if link.model.antennas < tuning.ROOMY_ARRAY * chains or link.model.objective == "max-min":
-        spans = _spans_of(rounding.leakage(link, given, options), alphabet, chains)
-        best.keep_better(np.arange(len(spans)), _with_quick_mixing(parts, spans))
-    if effort != "realtime":
-        _fall_back(
-            parts, best, _spans_of(unmixed_pricing(link, given, replace(options, effort="realtime")), alphabet, chains)
-        )
-        improve_mixing(parts, best)
+    best = first_design(parts, chains, labels_of(alphabet))
+    if effort == "realtime":
+        textbook = _spans_of(rounding.leakage(link, given, options), alphabet, chains)
+        best.keep_better(np.arange(len(textbook)), _with_quick_mixing(parts, textbook))
+    else:
+        plain = unmixed_pricing(link, given, replace(options, effort="realtime"))
+        _fall_back(parts, best, _spans_of(plain, alphabet, chains))
+    improve_spans(parts, best, labels_of(alphabet), effort)
+    improve_mixing(parts, best)
     return _on_labels(best, alphabet)
 
 
@@ -42,8 +42,9 @@ def infinite(link: Link, given: Link, options: Options) -> Design:
     if options.beams is not None:
         best = mixed_beams.follow(parts, unit_power(options.beams), chains, None, "infinite")
     else:
-        best = design_spans(parts, chains, None, "infinite")
+        best = first_design(parts, chains, None)
         _fall_back(parts, best, _spans_of(continuous.infinite(link, given, options), options.alphabet, chains))
+        improve_spans(parts, best, None, "infinite")
         improve_mixing(parts, best)
     return _as_design(best, beams=np.ascontiguousarray(best.spans.swapaxes(1, 2)))
 

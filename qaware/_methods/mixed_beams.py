@@ -24,12 +24,12 @@ def follow(parts: Parts, matrices: Array, chains: int, labels: Labels | None, ef
     count, _, antennas, columns = matrices.shape
     posed = np.ascontiguousarray(unit_rows(adjoint(matrices))) * np.sqrt(tuning.POSED_SNR)
     posed_link = Link(Model(columns, antennas, parts.count), posed, np.ones((count, columns)))
-    spans = design_spans(Parts(posed_link, 1), chains, labels, effort).spans
+    spans = design_spans(Parts(posed_link, 1), chains, labels, effort)
     best, distances = nearest_mixing(parts, spans, matrices)
     if parts.count > 1:
         model = parts.bundles.model._replace(objective="sum-rate")
         everybody = replace(parts.bundles, model=model, weights=np.ones_like(parts.bundles.weights))
-        others = design_spans(Parts(everybody, parts.length), chains, labels, effort).spans
+        others = design_spans(Parts(everybody, parts.length), chains, labels, effort)
         is_nearer = nearest_mixing(parts, others, matrices)[1] < distances
         best, _ = nearest_mixing(parts, np.where(is_nearer[:, None, None], others, spans), matrices)
     return best

@@ -14,7 +14,7 @@ from .._mixing.reduction import Reduction
 from .._model import by_part
 from .._numerics.spares import borrowed
 from .._rates import Score, abs2, utility
-from . import continuous, tuning
+from . import continuous
 from .conditioning import for_design
 from .interface import Link
 
@@ -75,6 +75,7 @@ class Mixed:
     mixing: Array  # (B, parts, chains, columns): D
     multipliers: Array  # (B, parts, users): those of the least rate
     score: Score
+    group_prices: Array | None = None  # (B, groups): of their power, in the design of Q
 
     def keep_better(self, rows: Array, other: "Mixed") -> None:
         """Take what is better of a design for some of the bundles."""
@@ -82,11 +83,6 @@ class Mixed:
         ours, theirs = ((mixed.spans, mixed.mixing, mixed.multipliers, *mixed.score) for mixed in (self, other))
         for kept, offered in zip(ours, theirs, strict=True):
             kept[rows[better]] = offered[better]
-
-    def beams(self) -> Array:
-        """(B · parts, columns, M)."""
-        beams = self.mixing.swapaxes(-1, -2) @ self.spans.swapaxes(-1, -2)[:, None]
-        return beams.reshape(-1, *beams.shape[2:])
 
 
 class Reduced(NamedTuple):
@@ -144,7 +140,7 @@ def quick_mixing(parts: Parts, spans: Array) -> Mixed:
     else:
         ideal = continuous.rough_point(link)
         return reduced.mixed(ideal.beams, ideal.user_multipliers)
-    if 0 < model.array < tuning.ROOMY_ARRAY * model.antennas:
+    if model.array:
         beams = continuous.rough_point(link, beams).beams
     return reduced.mixed(beams)
 

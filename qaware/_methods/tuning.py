@@ -127,8 +127,8 @@ ROUNDED_SHARE, LEAST_BITS, LEAST_ANTENNAS, LEAST_USERS = 0.85, 2.0, 32, 4
 
 
 class MixedRow(NamedTuple):
-    rounds: int  # of pricing at the last D, and designing Q again
-    shared_rounds: int  # the same, where D has less freedom: for parts of several channels, and for power groups
+    rounds: int  # of pricing at the best D so far, and designing Q again
+    least_gain: float  # the share of the objective that a round must gain, if another is to follow
     steps: int  # of the climb to a better span
     turns: int  # of its basis, between roundings
     sweeps: int  # of the search, over all entries
@@ -137,20 +137,18 @@ class MixedRow(NamedTuple):
 
 # fmt: off
 MIXED_TABLE = {
-    #                  rounds shared steps turns sweeps tries
-    "realtime": MixedRow(   0,     1,    3,    3,     1,    1),
-    "fast":     MixedRow(   1,     1,    4,    3,     2,    1),
-    "balanced": MixedRow(   2,     2,    8,    6,     4,    1),
-    "best":     MixedRow(   3,     4,   20,   12,     8,    8),
-    "infinite": MixedRow(   5,     6,   30,    0,     0,    1),
+    #                  rounds  gain steps turns sweeps tries
+    "realtime": MixedRow(   0,    0,    3,    3,     1,    1),
+    "fast":     MixedRow(   1,    0,    4,    3,     1,    1),
+    "balanced": MixedRow(   3, 6e-3,    8,    6,     4,    1),
+    "best":     MixedRow(   6, 1e-4,   20,   12,     8,    8),
+    "infinite": MixedRow(  12, 1e-4,   30,    0,     0,    1),
 }
 # fmt: on
 # The size at which a basis is rounded, relative to the Gaussian optimum. From 1.0 to 1.2, the rate hardly changes.
 MIXED_LOADING = 1.1
-# With this many antennas for each chain, D can do little about the power groups, and Q is seldom unlucky.
-ROOMY_ARRAY = 4
 # A design without mixing gets its best D only if it has this share of the objective already.
-WORTH_MIXING = 0.9
+WORTH_MIXING = 0.97
 # For given beams: the SNR at which they pose as channels, and the range of SNRs at which D holds a row to what they
 # give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
 POSED_SNR, LEAST_HELD_SNR, MOST_HELD_SNR = 1e3, 100, 1e10
