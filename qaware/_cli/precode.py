@@ -103,7 +103,9 @@ def _check_outputs(
             // (channel.shape[-4] if options.period else 1)
         )
     if options.prbs_per_bundle is not None:
-        plan_carrier(channel.shape[-3], options.bundle, (model.antennas, model.columns), quantizer, **layout)
+        plan_carrier(
+            channel.shape[-3], options.bundle, (model.antennas, conditions.chains or model.columns), quantizer, **layout
+        )
     elif ".pcap" in suffixes:
         check_channels(model.antennas, quantizer)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
+from .._mixing.labels import Labels
 from .._phases import mean_beams
 from .._rates import unit_power
 from . import continuous, mixed_beams, rounding, tuning
@@ -21,17 +22,12 @@ Designer = Callable[[Link, Link, Options], Design]
 def pricing(link: Link, given: Link, options: Options) -> Design:
     (parts, chains), alphabet, effort = _parts(given, options), options.alphabet, options.effort
     if options.beams is not None:
-        best = mixed_beams.follow(parts, unit_power(options.beams), chains, labels_of(alphabet), effort)
+        best = mixed_beams.follow(parts, _given_beams(parts, options.beams), chains, labels_of(alphabet), effort)
         return _on_labels(best, alphabet)
     best = first_design(parts, chains, labels_of(alphabet))
-    if effort == "realtime":
-        textbook = _spans_of(rounding.leakage(link, given, options), alphabet, chains)
-        best.keep_better(np.arange(len(textbook)), _with_quick_mixing(parts, textbook))
-    else:
-        plain = unmixed_pricing(link, given, replace(options, effort="realtime"))
-        _fall_back(parts, best, _spans_of(plain, alphabet, chains))
-    improve_spans(parts, best, labels_of(alphabet), effort)
-    improve_mixing(parts, best)
+    rival = rounding.leakage if effort == "realtime" else unmixed_pricing
+    plain = unmixed(parts, _spans_of(rival(link, given, replace(options, effort="realtime")), alphabet, chains))
+    _improve(parts, best, plain, 0 if effort == "realtime" else tuning.WORTH_MIXING, labels_of(alphabet), effort)
     return _on_labels(best, alphabet)
 
 
@@ -40,22 +36,25 @@ def infinite(link: Link, given: Link, options: Options) -> Design:
         return with_best_mixing(continuous.infinite, link, given, options)
     parts, chains = _parts(given, options)
     if options.beams is not None:
-        best = mixed_beams.follow(parts, unit_power(options.beams), chains, None, "infinite")
+        best = mixed_beams.follow(parts, _given_beams(parts, options.beams), chains, None, "infinite")
     else:
         best = first_design(parts, chains, None)
-        _fall_back(parts, best, _spans_of(continuous.infinite(link, given, options), options.alphabet, chains))
-        improve_spans(parts, best, None, "infinite")
-        improve_mixing(parts, best)
+        plain = unmixed(parts, _spans_of(continuous.infinite(link, given, options), options.alphabet, chains))
+        _improve(parts, best, plain, 0, None, "infinite")
     return _as_design(best, beams=np.ascontiguousarray(best.spans.swapaxes(1, 2)))
 
 
 def with_best_mixing(method: Designer, link: Link, given: Link, options: Options) -> Design:
     """Spare chains repeat the first columns, so they add nothing."""
-    (parts, chains), matrices = _parts(given, options), None if options.beams is None else unit_power(options.beams)
+    (parts, chains), matrices = (
+        _parts(given, options),
+        None if options.beams is None else _given_beams(parts, options.beams),
+    )
     design = method(link, given, options if matrices is None else replace(options, beams=mean_beams(matrices)))
     spans = _spans_of(design, options.alphabet, chains)
     if matrices is None:
-        best = _with_quick_mixing(parts, spans)
+        best = quick_mixing(parts, spans)
+        best.keep_better(np.arange(len(spans)), unmixed(parts, spans))
         improve_mixing(parts, best)
     else:
         best, _ = mixed_beams.nearest_mixing(parts, spans, matrices)
@@ -71,6 +70,12 @@ def _parts(given: Link, options: Options) -> tuple[Parts, int]:
     return Parts(given, min(options.mixing.part, given.model.bundle)), options.mixing.chains
 
 
+def _given_beams(parts: Parts, matrices: Array) -> Array:
+    """At unit power. A part with no channel gets none, so that it has no say in a Q that others need."""
+    is_heard = parts.given.channel.reshape(len(matrices), parts.count, -1).any(-1)
+    return unit_power(matrices) * (is_heard | ~is_heard.any(-1, keepdims=True))[..., None, None]
+
+
 def _spans_of(design: Design, alphabet: Alphabet, chains: int) -> Array:
     """(B, M, chains): the Q of a design without mixing."""
     beams = design.beams
@@ -80,18 +85,18 @@ def _spans_of(design: Design, alphabet: Alphabet, chains: int) -> Array:
     return np.ascontiguousarray(beams.take(np.arange(chains) % beams.shape[1], 1).swapaxes(1, 2))
 
 
-def _with_quick_mixing(parts: Parts, spans: Array) -> Mixed:
-    best = quick_mixing(parts, spans)
-    best.keep_better(np.arange(len(spans)), unmixed(parts, spans))
-    return best
+def _improve(parts: Parts, best: Mixed, plain: Mixed, worth: float, labels: Labels | None, effort: str) -> None:
+    """Improve a first design, so that it is at least as good as a `plain` one that has no mixing.
 
-
-def _fall_back(parts: Parts, best: Mixed, spans: Array) -> None:
-    """On the Q of a design without mixing. So mixing never loses to that."""
-    plain = unmixed(parts, spans)
-    if len(rows := np.flatnonzero(plain.score.utility > tuning.WORTH_MIXING * best.score.utility)):
-        plain.keep_better(rows, quick_mixing(parts[rows], spans[rows]))
-        best.keep_better(np.arange(len(spans)), plain)
+    That one gets its own D if it has the share `worth` of the objective without.
+    """
+    everywhere = np.arange(len(best.spans))
+    if len(rows := np.flatnonzero(plain.score.utility >= worth * best.score.utility)):
+        plain.keep_better(rows, quick_mixing(parts[rows], plain.spans[rows]))
+    best.keep_better(everywhere, plain)
+    improve_spans(parts, best, labels, effort)
+    best.keep_better(everywhere, plain)
+    improve_mixing(parts, best)
 
 
 def _on_labels(best: Mixed, alphabet: Alphabet) -> Design:

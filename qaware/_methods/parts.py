@@ -77,9 +77,9 @@ class Mixed:
     score: Score
     group_prices: Array | None = None  # (B, groups): of their power, in the design of Q
 
-    def keep_better(self, rows: Array, other: "Mixed") -> None:
-        """Take what is better of a design for some of the bundles."""
-        better = other.score.utility > self.score.utility[rows]
+    def keep_better(self, rows: Array, other: "Mixed", lead: float = 0) -> None:
+        """Take what is better of a design for some of the bundles, if it gets this share as a `lead`."""
+        better = (1 + lead) * other.score.utility > self.score.utility[rows]
         ours, theirs = ((mixed.spans, mixed.mixing, mixed.multipliers, *mixed.score) for mixed in (self, other))
         for kept, offered in zip(ours, theirs, strict=True):
             kept[rows[better]] = offered[better]

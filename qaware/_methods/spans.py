@@ -32,14 +32,14 @@ def improve_spans(parts: Parts, best: Mixed, labels: Labels | None, effort: str)
     # Spare chains start at random, and a start knows nothing of the nulls that a longer part needs.
     rounds = max(row.rounds, chains > model.columns or parts.length > 1)
     rows, prices = np.arange(count), np.ones((count, model.groups)) if best.group_prices is None else best.group_prices
-    for _ in range(rounds):
+    for done in range(rounds):
         some, spans, before = parts[rows], best.spans[rows], best.score.utility[rows]
         beams = (best.mixing[rows].swapaxes(-1, -2) @ spans.swapaxes(-1, -2)[:, None]).reshape(
             -1, model.columns, model.antennas
         )
         with borrowed(SpanDesigner, some.link.model, parts.count, chains) as kernel:
             kernel.solve(some.link, spans, prices, beams, best.multipliers[rows].reshape(-1, model.users), labels, row)
-        best.keep_better(rows, quick_mixing(some, spans))
+        best.keep_better(rows, quick_mixing(some, spans), tuning.LEAD_OF_ROUNDS if labels and not done else 0)
         goes_on = best.score.utility[rows] > (1 + row.least_gain) * before
         rows, prices = rows[goes_on], prices[goes_on]
         if not len(rows):

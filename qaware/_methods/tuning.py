@@ -147,6 +147,8 @@ MIXED_TABLE = {
 # fmt: on
 # The size at which a basis is rounded, relative to the Gaussian optimum. From 1.0 to 1.2, the rate hardly changes.
 MIXED_LOADING = 1.1
+# The first round may lose this share, because it also sees to it that the rounding of the mixed samples costs little.
+LEAD_OF_ROUNDS = 1e-3
 # A design without mixing gets its best D only if it has this share of the objective already.
 WORTH_MIXING = 0.97
 # For given beams: the SNR at which they pose as channels, and the range of SNRs at which D holds a row to what they

@@ -35,6 +35,9 @@ cdef double SCATTER = 1e-5
 cdef double MOST_CHANGE = 2
 # Leaks of this many times the noise halve what a start does for the power groups.
 cdef double DEEP_LEAK = 10
+# A basis that keeps the streams apart is taken if it loses less than this share. It has no chance on a coarse alphabet,
+# whose entries have a smaller size than this, in steps.
+cdef double MOST_LOSS_APART = 3e-3, LEAST_SIZE_APART = 2
 # A turn keeps this share of the basis, so that it stays one if two columns round to the same vector.
 cdef double INERTIA = 0.01
 
@@ -96,7 +99,7 @@ cdef class SpanDesigner:
                     self.start(batch, first, &group_prices[b, 0])
                 if labels is None:
                     duplicate(self.span.columns, &self.best)
-                else:
+                elif not (is_priced and self.quantize_apart(labels, sweeps)):
                     self.quantize(labels, turns, sweeps, tries)
                 for m in range(antennas):
                     for c in range(self.chains):
@@ -164,6 +167,33 @@ cdef class SpanDesigner:
             self.factors[c] = size * sqrt(columns.rows / power) if power > 1e-280 else 0
         scale_columns(columns, &self.factors[0])
 
+    cdef int quantize_apart(self, Labels labels, int sweeps) except -1 nogil:
+        """Write `best` from the basis that gives each stream its own chain. Returns whether that is good enough.
+
+        The mixed samples are rounded too. A user hears the least of that if D has few nulls left to make.
+        """
+        cdef int c, streams = self.surrogate.streams, middle = self.surrogate.parts // 2 * streams
+        cdef double whole
+        if self.chains > streams or labels.size < LEAST_SIZE_APART:
+            return False
+        whole = self.surrogate.evaluate(self.span.columns)
+        multiply(plain(rows_of(self.surrogate.inverses, middle, middle + streams)),
+                 rows_of(self.surrogate.gains, middle, middle + streams), &self.mix)
+        transpose(self.mix, CONJUGATE, &self.overlaps)
+        self.resize(self.overlaps, 1)
+        for c in range(streams):  # a stream that is off has no beam
+            row(self.overlaps, c)[c] += SCATTER
+        multiply(plain(self.span.columns), self.overlaps, &self.turned.columns)
+        self.round(labels, 0)
+        self.search.improve(self.surrogate, labels, sweeps, &self.rounded)
+        duplicate(self.rounded.columns, &self.best)
+        return self.value_of(self.best) > (1 - MOST_LOSS_APART) * whole
+
+    cdef double value_of(self, Matrix columns) except? -1 nogil:
+        duplicate(columns, &self.turned.columns)
+        self.metric.orthonormalise(&self.turned)
+        return self.surrogate.evaluate(self.turned.columns)
+
     cdef int quantize(self, Labels labels, int turns, int sweeps, int tries) except -1 nogil:
         """Write `best`. Each try but the first starts from a random basis of the span."""
         cdef int c, done
@@ -179,9 +209,7 @@ cdef class SpanDesigner:
             self.round(labels, turns)
             self.search.improve(self.surrogate, labels, sweeps, &self.rounded)
             if tries > 1:
-                duplicate(self.rounded.columns, &self.turned.columns)
-                self.metric.orthonormalise(&self.turned)
-                value = self.surrogate.evaluate(self.turned.columns)
+                value = self.value_of(self.rounded.columns)
             if done == 0 or value > highest:
                 highest = value
                 duplicate(self.rounded.columns, &self.best)

@@ -11,7 +11,7 @@ function r = qaware_precode(H, noise_power, varargin)
 %       noise_power, error_power, weights, R.rates      a column
 %       error_covariance                                antennas x antennas x rows of H
 %       beams, init, R.matrix, R.quantized, R.codes     antennas x streams
-%       R.mixing                                        streams x streams
+%       R.mixing                                        chains x streams
 %       R.exponents                                     1 x streams
 %       R.scale, R.sum_rate and the other results       1 x 1
 %   With 'mixing', R.mixing and R.matrix have a page for every 'mixing_bundle' channels.
