@@ -104,11 +104,12 @@ def test_a_missing_command_is_named(octave):
     assert "not on the PATH" in found["said"]
 
 
-def test_mixing_has_a_page_for_each_part(octave):
+@pytest.mark.parametrize("mixing", ["phases", "full"])
+def test_mixing_has_a_page_for_each_part(octave, mixing):
     H = rayleigh(2, 4, size=6, rng=0)
-    expected = qaware.precode(H, 0.01, bundle=4, mixing="phases", mixing_bundle=2)
+    expected = qaware.precode(H, 0.01, bundle=4, mixing=mixing, mixing_bundle=2)
     found = octave(
-        "r = qaware_precode(H, 0.01, 'bundle', 4, 'mixing', 'phases', 'mixing_bundle', 2);", H=H.transpose(1, 2, 0)
+        f"r = qaware_precode(H, 0.01, 'bundle', 4, 'mixing', '{mixing}', 'mixing_bundle', 2);", H=H.transpose(1, 2, 0)
     )
     np.testing.assert_allclose(found["r"]["mixing"], expected.mixing.transpose(1, 2, 0), atol=1e-12)
     np.testing.assert_allclose(found["r"]["matrix"], expected.matrix.transpose(1, 2, 0))

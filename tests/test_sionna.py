@@ -74,14 +74,17 @@ def test_the_matrices_are_those_of_precode_for_each_cell():
         np.testing.assert_allclose(matrices[:, cell], expected.repeat(5, 2)[:, :, :12], atol=1e-9)
 
 
-@pytest.mark.parametrize("part", [1, 2])
-def test_the_default_turns_the_streams_as_precode_does(part):
+@pytest.mark.parametrize("mixing", [{"mixing": "phases"}, {"mixing": "full", "chains": 5}], ids=str)
+@pytest.mark.parametrize("part", [1, 2, 4])
+def test_the_streams_are_mixed_as_in_precode(part, mixing):
     grid, streams = network(users=2, streams=2, symbols=1, subcarriers=10)
     h = draw(2, 2, 3, 1, 8, symbols=1, subcarriers=10)
-    block = qaware.sionna.PrecodedChannel(grid, streams, noise_power=0.1, bundle=4, mixing_bundle=part, **DOUBLE)
+    block = qaware.sionna.PrecodedChannel(
+        grid, streams, noise_power=0.1, bundle=4, mixing_bundle=part, **mixing, **DOUBLE
+    )
     H, options = qaware.as_channel(h, "bkkbmtf")[:, 0], {"user_antennas": 3, "streams": 2, "mixing_bundle": part}
-    expected = qaware.precode(H, 0.1, power=4.0, bundle=4, mixing="phases", **options).matrix
-    np.testing.assert_allclose(applied(block, h, 1.0)[:, 0], expected.repeat(part, 2), atol=1e-9)
+    expected = qaware.precode(H, 0.1, power=4.0, bundle=4, **mixing, **options).matrix
+    np.testing.assert_allclose(applied(block, h, 1.0)[:, 0], expected.repeat(part, 2)[:, :, :10], atol=1e-7)
 
 
 def sinr_db(grid, streams, effective, noise):
@@ -119,6 +122,17 @@ def test_the_precoder_takes_sionna_s_beams_by_name_or_as_a_tensor():
         assert (sinr_db(grid, streams, heard, 0.04) - sinr_db(grid, streams, effective, 0.04)).abs().max() < 0.2
         assert (ours - sent).norm() < 0.02 * sent.norm()
     assert (block(beams=2 * g)(x, h)[0] - 2 * sent).norm() < 0.04 * sent.norm()
+
+
+def test_full_mixing_keeps_sionna_s_beams_in_a_bundle_with_a_changing_schedule():
+    h, tx_power = draw(2, 3, 1, 1, 16, change=0.1), torch.ones(1, 1, 3, 2, 8, dtype=float)
+    tx_power[:, :, 2, 1, ::2] = 0
+    block = qaware.sionna.PrecodedChannel(
+        *network(users=3), noise_power=0.01, beams="rzf", mixing="full", bundle=8, **DOUBLE
+    )
+    theirs = ofdm.RZFPrecodedChannel(*network(users=3), **DOUBLE)(h, tx_power)
+    is_served = (tx_power > 0).permute(0, 2, 1, 3, 4)[:, :, :, None, None]
+    assert ((block(h, tx_power) - theirs) * is_served).norm() < 0.05 * theirs.norm()
 
 
 def test_a_bundle_takes_the_mean_of_beams_with_any_phases():
@@ -240,7 +254,9 @@ def test_each_schedule_in_a_bundle_gets_the_design_for_its_own_subcarriers():
     assert not matrices[1:, ::2, :, 2].any() and not matrices[2, 1::2].any()
 
 
-@pytest.mark.parametrize("options", [{}, {"effort": "realtime"}, {"method": "eigen-zero-forcing", "bits": 9}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"effort": "realtime"}, {"mixing": "full"}, {"method": "eigen-zero-forcing", "bits": 9}], ids=str
+)
 def test_users_with_different_numbers_of_streams(options):
     """The rival gives the first user only its strongest receive direction, and treats each row as a user."""
     h, tx_power = draw(4, 2, 2, 1, 16, 1, 1), torch.tensor([[[0, 1, 1, 1.0]]])

@@ -85,6 +85,12 @@ def test_sionna_s_beams_lose_nothing(kmh, bits, bundle, size):
     assert link(size, size, kmh).ours(bits=bits, bundle=bundle, beams="rzf") == [0, 0]
 
 
+@pytest.mark.parametrize(("size", "streams"), [(1, 1), (2, 2), pytest.param(4, 2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kmh", [0, pytest.param(3, marks=pytest.mark.slow)])
+def test_one_bit_with_full_mixing_loses_nothing(kmh, size, streams):
+    assert link(size, streams, kmh).ours(bits=1, bundle=24, mixing="full", effort="fast") == [0, 0]
+
+
 def test_without_mixing_the_pilots_fail():
     assert min(link(1, 1, 0).ours(mixing=None, effort="realtime")) > 12
 
