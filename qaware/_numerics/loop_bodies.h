@@ -32,6 +32,20 @@
 #include "matrix_loops.h"
 #include "rounding_loops.h"
 
+#define NUMBER float
+#define VECTOR floats
+#define MASKS masks
+#define ROOT sqrtf
+#define NAMED(name) name
+#include "carrier_loops.h"
+
+#define NUMBER double
+#define VECTOR doubles
+#define MASKS wide_masks
+#define ROOT sqrt
+#define NAMED(name) name##_doubles
+#include "carrier_loops.h"
+
 const qa_loops QA_LOOPS = {
     .dot = dot,
     .axpy = axpy,
@@ -61,4 +75,8 @@ const qa_loops QA_LOOPS = {
     .rounding_work = rounding_work,
     .make_plan = make_plan,
     .round_beams = round_beams,
+    .carrier_work = carrier_work,
+    .carrier_work_doubles = carrier_work_doubles,
+    .design_carrier = design_carrier,
+    .design_carrier_doubles = design_carrier_doubles,
 };

@@ -117,6 +117,28 @@ typedef struct {
     double weight, bound;  /* of a squared gap; and the most that a node may cost after this level */
 } qa_tier;
 
+/* Bundles for realtime's full mixing, in which each channel has its own D. Complex numbers have their parts interleaved.
+ * There are users · size rows, and users · streams chains. */
+typedef struct {
+    int users, size, streams, antennas, bundle, groups, is_fair;
+    double zero, top, label_size;      /* the code of 0, the highest code, and the size of an entry that rounds best */
+    const void *channels;              /* (channels, rows, antennas): in the precision of the design */
+    const double *factors;             /* (channels, rows): they bring it to unit power and unit noise */
+    const double *weights;             /* (bundles, users) */
+    const ptrdiff_t *firsts, *lengths; /* (bundles): of their channels */
+    /* All the bundles have the same errors. These arrays have the precision of the design. */
+    int rank;
+    const void *errors;                /* (rows, rank, antennas): each row's factor */
+    const void *whiteners;             /* (users, antennas, antennas): from a user's direction to its beam */
+    const void *feedback;              /* (antennas, antennas): of the earlier antennas' rounding errors on each one */
+    double fed_back_size, evening;     /* the factor on `label_size` with feedback; how far the groups are evened out */
+    /* The answers. */
+    int *codes;                        /* (bundles, antennas, chains, 2) */
+    double *mixing;                    /* (channels, chains, chains): D, with which Q·D has the power of Q as its load */
+    double *rates;                     /* (bundles, users) */
+    double *signs;                     /* (bundles, 5): Q's power, the largest gain, `digits`, `weakest` and the likeness */
+} qa_carrier;
+
 typedef struct {
     /* real_loops.h. A matrix A has `rows` rows of n numbers, which are `stride` apart. */
     double (*dot)(int n, const double *x, const double *y);
@@ -191,6 +213,14 @@ typedef struct {
     void (*make_plan)(qa_plan plan, const float *penalties, float *work);
     /* Round one or two beams, each at its cheapest phase. */
     void (*round_beams)(qa_plan plan, qa_grid grid, qa_balance balance, const qa_beam *beams, int count, float *work);
+
+    /* carrier_loops.h, for floats and for doubles */
+    /* The bytes of `work` that the next needs. */
+    size_t (*carrier_work)(const qa_carrier *carrier);
+    size_t (*carrier_work_doubles)(const qa_carrier *carrier);
+    /* Design the first of some bundles, as many as a vector has lanes. Returns how many. */
+    int (*design_carrier)(const qa_carrier *carrier, const ptrdiff_t *bundles, ptrdiff_t count, void *work);
+    int (*design_carrier_doubles)(const qa_carrier *carrier, const ptrdiff_t *bundles, ptrdiff_t count, void *work);
 } qa_loops;
 
 extern const qa_loops qa_loops_avx512, qa_loops_avx2, qa_loops_baseline;

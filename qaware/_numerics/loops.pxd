@@ -76,6 +76,22 @@ cdef extern from "loops.h" nogil:
         int level, unknowns, centres, size
         double weight, bound
 
+    ctypedef struct LaneCarrier "qa_carrier":
+        int users, size, streams, antennas, bundle, groups, is_fair, rank
+        double zero, top, label_size, fed_back_size, evening
+        const void *channels
+        const double *factors
+        const double *weights
+        const ptrdiff_t *firsts
+        const ptrdiff_t *lengths
+        const void *errors
+        const void *whiteners
+        const void *feedback
+        int *codes
+        double *mixing
+        double *rates
+        double *signs
+
     ctypedef struct Loops "qa_loops":
         double dot(int n, const double *x, const double *y) nogil
         void axpy(int n, double a, const double *x, double *y) nogil
@@ -116,6 +132,12 @@ cdef extern from "loops.h" nogil:
         void make_plan(RoundingPlan plan, const float *penalties, float *work) nogil
         void round_beams(RoundingPlan plan, Grid grid, Balance balance, const BeamToRound *beams, int count,
                          float *work) nogil
+
+        size_t carrier_work(const LaneCarrier *carrier) nogil
+        size_t carrier_work_doubles(const LaneCarrier *carrier) nogil
+        int design_carrier(const LaneCarrier *carrier, const ptrdiff_t *bundles, ptrdiff_t count, void *work) nogil
+        int design_carrier_doubles(const LaneCarrier *carrier, const ptrdiff_t *bundles, ptrdiff_t count,
+                                   void *work) nogil
 
 
 cdef const Loops *loops

@@ -7,6 +7,13 @@ typedef double doubles __attribute__((vector_size(QA_VECTOR_BYTES), may_alias, a
 typedef int masks __attribute__((vector_size(QA_VECTOR_BYTES)));
 typedef int64_t wide_masks __attribute__((vector_size(QA_VECTOR_BYTES)));
 
+/* The lanes of a and then b that have these constant numbers. */
+#ifdef __clang__
+#define QA_SHUFFLE(a, b, numbers, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define QA_SHUFFLE(a, b, numbers, ...) __builtin_shuffle(a, b, (numbers){__VA_ARGS__})
+#endif
+
 /* a < b ? x : y */
 QA_INLINE floats if_less(floats a, floats b, floats x, floats y)
 {
@@ -162,4 +169,39 @@ QA_INLINE floats balanced_code(floats centre, floats target, floats label, float
     const floats cost_y = weight * (y - centre) * (y - centre) + penalty * with_y * with_y;
     *excess = if_less(cost_y, cost_x, with_y, with_x);
     return if_less(cost_y, cost_x, y, x);
+}
+
+/* Transpose a square of vectors. Interleaving its two halves again and again does that. */
+#if defined(QA_GNU_C) && QA_VECTOR_BYTES == 64
+#define QA_ZIP(n) n, n + 16, n + 1, n + 17, n + 2, n + 18, n + 3, n + 19, n + 4, n + 20, n + 5, n + 21, n + 6, n + 22, n + 7, n + 23
+#elif defined(QA_GNU_C) && QA_VECTOR_BYTES == 32
+#define QA_ZIP(n) n, n + 8, n + 1, n + 9, n + 2, n + 10, n + 3, n + 11
+#elif defined(QA_GNU_C)
+#define QA_ZIP(n) n, n + 4, n + 1, n + 5
+#endif
+
+QA_INLINE void transpose_square(floats *square)
+{
+#ifdef QA_GNU_C
+    for (int size = 1; size < FLOATS; size *= 2) {
+        floats before[FLOATS];
+        for (int i = 0; i < FLOATS; i++) before[i] = square[i];
+        for (int i = 0; i < FLOATS / 2; i++) {
+            square[2 * i] = QA_SHUFFLE(before[i], before[FLOATS / 2 + i], masks, QA_ZIP(0));
+            square[2 * i + 1] = QA_SHUFFLE(before[i], before[FLOATS / 2 + i], masks, QA_ZIP(FLOATS / 2));
+        }
+    }
+#else
+    (void)square;
+#endif
+}
+
+QA_INLINE void transpose_square_doubles(doubles *square)
+{
+    double *const numbers = (double *)square;
+    for (int i = 0; i < DOUBLES; i++)
+        for (int j = 0; j < i; j++) {
+            const double other = numbers[j * DOUBLES + i];
+            numbers[j * DOUBLES + i] = numbers[i * DOUBLES + j], numbers[i * DOUBLES + j] = other;
+        }
 }
