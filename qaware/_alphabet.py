@@ -155,6 +155,13 @@ class Alphabet:
         reach = np.maximum(parts.max(-1) / (self.levels - 0.5 - self.zero), -parts.min(-1) / (self.zero + 0.5))
         return np.clip(np.frexp(reach / self.step)[1], 0, self.max_exponent).astype(np.intc)
 
+    def common_exponents(self, powers: Array) -> Array:
+        """For matrices that have these powers in whole steps. A radio should read weights of about the full power."""
+        if not self.is_block_float:
+            return np.zeros(len(powers), np.intc)
+        exponents = np.floor(0.5 - np.log2(self.step * np.sqrt(powers)))
+        return np.minimum(np.maximum(exponents, 0), self.max_exponent).astype(np.intc)
+
     def locate(self, beams: Array, exponents: Array) -> Array:
         """Where the entries lie, in code units."""
         return beams.view(float) / self.steps(exponents)[..., None] + self.zero

@@ -53,9 +53,12 @@ class Call:
         """The batch axes with one entry for each part."""
         return (*self.batch[:-1], self.mixing.count(self.batch[-1])) if self.mixing and self.batch else ()
 
-    def parts_of(self, chunk: Chunk) -> slice:
+    def parts_of(self, chunk: Chunk) -> slice | Array:
         """Its place among the flat parts."""
         assert self.mixing is not None
+        if self.mixing.part == 1:
+            return chunk.channels
+        assert isinstance(chunk.results, slice)
         band, count = self.batch[-1] if self.batch else 1, self.mixing.count
         bands, bundles = divmod(chunk.results.start, -(-band // self.model.bundle))
         first = bands * count(band) + bundles * count(self.model.bundle)

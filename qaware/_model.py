@@ -159,11 +159,11 @@ _FIELDS = [(entry.name, entry.default, entry.metadata["choices"]) for entry in f
 
 
 class Chunk(NamedTuple):
-    """Consecutive problems of one model: their place among the flat results, and among the flat channels."""
+    """Problems of one model: their places among the flat results, and among the flat channels."""
 
     model: Model
-    results: slice
-    channels: slice
+    results: slice | Array
+    channels: slice | Array
 
 
 def result_shape(batch: tuple[int, ...], model: Model) -> tuple[int, ...]:
@@ -202,13 +202,18 @@ def chunks(batch: tuple[int, ...], model: Model, most: int) -> Iterator[Chunk]:
             done += 1
 
 
-def take(array: Array, batch: tuple[int, ...], item: tuple[int, ...], rows: slice, dtype: type) -> Array:
+def count_of(rows: slice | Array) -> int:
+    return rows.stop - rows.start if isinstance(rows, slice) else len(rows)
+
+
+def take(array: Array, batch: tuple[int, ...], item: tuple[int, ...], rows: slice | Array, dtype: type) -> Array:
     """Rows of a flat batch, from an array that broadcasts against (*batch, *item). It is never copied whole."""
     if array.shape == (*batch, *item) and array.flags.c_contiguous:
         return np.ascontiguousarray(array.reshape(-1, *item)[rows], dtype)
-    part: Array = np.empty((rows.stop - rows.start, *item), dtype)
+    part: Array = np.empty((count_of(rows), *item), dtype)
     if array.ndim <= len(item):
         part[:] = array
     else:
-        part[:] = np.broadcast_to(array, (*batch, *item))[np.unravel_index(np.arange(rows.start, rows.stop), batch)]
+        numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        part[:] = np.broadcast_to(array, (*batch, *item))[np.unravel_index(numbers, batch)]
     return part

@@ -12,6 +12,7 @@ from ._checks import Array
 from ._downlink.passes import assemble
 from ._methods.interface import Design, Link
 from ._model import Chunk
+from ._rates import utility
 from ._result import PrecodingResult
 
 
@@ -34,11 +35,11 @@ class Output:
         self.scale, self.weighted, self.utility = np.empty(count), np.empty(count), np.empty(count)
         self.iterations, self.truncated = np.empty(count, int), np.empty(count, bool)
         self.is_empty, self.is_starved = np.zeros(count, bool), False
-        self.histories: list[tuple[slice, Array]] = []
+        self.histories: list[tuple[slice | Array, Array]] = []
         self.best_snrs: list[float] = []
         self.idle_powers: list[float] = []
 
-    def store(self, rows: slice, given: Link, design: Design) -> None:
+    def store(self, rows: slice | Array, given: Link, design: Design) -> None:
         if self.labels is None:
             assert design.beams is not None
             score = design.score or given.score(design.beams)
@@ -52,6 +53,8 @@ class Output:
             self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
             outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
             assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
+            if not isinstance(rows, slice):  # those were copies
+                self.codes[rows], self.quantized[rows], self.matrix[rows] = outputs
             if design.mixing is None:  # a full D can send nothing, whatever the labels
                 self.idle_powers.append(_advice.idle_power(given.model, self.labels, design.codes, score.rates))
         self.rates[rows], self.utility[rows] = score.rates, score.utility
@@ -61,6 +64,19 @@ class Output:
             self.is_starved = True
         self.histories.append((rows, design.history))
 
+    def store_rest(self, rows: slice, weights: Array, powers: Array, gains: Array) -> None:
+        """For bundles whose codes, D and rates are in place. `powers` are those of the codes, and `gains` the SNRs."""
+        assert self.labels is not None
+        exponents = self.call.options.alphabet.common_exponents(powers)
+        self.exponents[rows] = exponents[:, None]
+        self.scale[rows] = np.ldexp(math.sqrt(self.power) / np.sqrt(powers), -exponents) / self.labels.step
+        # Here only a user with no channel has a rate of 0 under a fair objective, and it is left out.
+        self.utility[rows] = utility(self.call.model.objective, self.rates[rows], weights * (self.rates[rows] > 0))
+        self.weighted[rows] = (weights * self.rates[rows]).sum(-1)
+        self.iterations[rows], self.truncated[rows] = 1, False
+        self.histories.insert(0, (rows, self.utility[rows, None].copy()))
+        self.best_snrs.append(gains.max())
+
     def store_mixing(self, chunk: Chunk, mixing: Array) -> None:
         """After `store`."""
         parts = self.call.parts_of(chunk)
@@ -68,7 +84,7 @@ class Output:
         if self.labels is None:
             self.mixed[parts] = (self.matrix[chunk.results, None] @ mixing).reshape(-1, *self.mixed.shape[1:])
 
-    def note_gains(self, rows: slice, given: Link, gains: Array) -> None:
+    def note_gains(self, rows: slice | Array, given: Link, gains: Array) -> None:
         """For the advice. `gains` holds the squared length of each row."""
         # A channel so weak that its square underflows still differs from one that is zero.
         self.best_snrs.append(gains.max() or (np.finfo(float).tiny if given.channel.any() else 0))
@@ -97,7 +113,7 @@ class Output:
             matrix = None if has_codes else shaped(self.mixed, call.parts)
         return PrecodingResult(
             matrix=matrix,
-            quantized=shaped(self.quantized) if has_codes else None,
+            quantized=shaped(self.quantized) if has_codes and not call.mixing else None,
             scale=shaped(self.scale),
             codes=shaped(self.codes) if has_codes else None,
             exponents=shaped(self.exponents) if isinstance(quantizer, BlockFloat) else None,

@@ -10,8 +10,9 @@ from . import _advice
 from ._alphabet import BlockFloat, Quantizer
 from ._arguments import check_call
 from ._call import Call
+from ._carrier import design_carriers, has_short_way
 from ._methods.conditioning import for_design
-from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, even_chunk, result_shape
+from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, count_of, even_chunk, result_shape
 from ._numerics.threads import count_workers, for_each
 from ._output import Output
 from ._pilots import Turner
@@ -192,7 +193,10 @@ def _design(call: Call, threads: int) -> PrecodingResult:
 
     entries = _REALTIME_ENTRIES if call.options.effort == "realtime" else CHUNK_ENTRIES
     most = 1 if chosen.slow else even_chunk(count, call.model, threads, entries)
-    _run_chunks(run, call.batch, call.model, most, threads if chosen.threaded else 1)
+    if turner and has_short_way(call):
+        for_each(run, design_carriers(call, output, turner, threads, most), threads)
+    else:
+        _run_chunks(run, call.batch, call.model, most, threads if chosen.threaded else 1)
 
     _advice.check_snr(max(output.best_snrs, default=0))
     _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))
@@ -213,6 +217,6 @@ def _run_chunks(run: Callable[[Chunk], None], batch: tuple[int, ...], model: Mod
 
         def run_and_count(chunk: Chunk) -> None:
             run(chunk)
-            advance(chunk.results.stop - chunk.results.start)
+            advance(count_of(chunk.results))
 
         for_each(run_and_count, list(chunks(batch, model, min(most, count // _PROGRESS_STEPS))), threads)

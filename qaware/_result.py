@@ -72,16 +72,17 @@ class PrecodingResult:
     def __post_init__(self) -> None:
         if self.utility is None:
             object.__setattr__(self, "utility", self.weighted_sum_rate)
-        if self.mixing is not None and self.__dict__.get("matrix") is None:
-            self.__dict__.pop("matrix", None)
+        for name in _LATER if self.mixing is not None and self.codes is not None else ():
+            if self.__dict__.get(name) is None:
+                self.__dict__.pop(name, None)
 
     if not TYPE_CHECKING:  # mypy would accept any attribute
 
         def __getattr__(self, name: str) -> Array:
-            """A mixed `matrix` can take longer than its design, and a radio does not need it."""
-            if name != "matrix" or self.mixing is None:
+            """With mixing, two fields can take longer than the design, and a radio needs neither."""
+            if name not in _LATER or self.mixing is None:
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            return self.__dict__.setdefault(name, _mixed_matrix(self))
+            return self.__dict__.setdefault(name, _LATER[name](self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of release 0.1 have no `utility`."""
@@ -105,12 +106,21 @@ def weights_shape(result: PrecodingResult) -> tuple[int, ...]:
     return (result.matrix if result.codes is None else result.codes[..., 0]).shape
 
 
+def _quantized(result: PrecodingResult) -> Array:
+    assert result.quantizer is not None and result.codes is not None
+    values = np.asarray(result.quantizer.labels, float)[result.codes].view(complex)[..., 0]
+    return values if result.exponents is None else values * 2.0 ** result.exponents[..., None, :]
+
+
 def _mixed_matrix(result: PrecodingResult) -> Array:
     assert result.quantized is not None and result.mixing is not None and result._settings is not None
     scaled = np.asarray(result.scale)[..., None, None] * result.quantized
     if (parts := result._settings.get("bundle", 1) // result._settings["mixing_bundle"]) > 1:
         scaled = scaled[..., np.arange(result.mixing.shape[-3]) // parts, :, :]
     return scaled @ result.mixing
+
+
+_LATER = {"quantized": _quantized, "matrix": _mixed_matrix}
 
 
 def check_result(result: Any) -> None:

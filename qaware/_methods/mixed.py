@@ -46,10 +46,8 @@ def infinite(link: Link, given: Link, options: Options) -> Design:
 
 def with_best_mixing(method: Designer, link: Link, given: Link, options: Options) -> Design:
     """Spare chains repeat the first columns, so they add nothing."""
-    (parts, chains), matrices = (
-        _parts(given, options),
-        None if options.beams is None else _given_beams(parts, options.beams),
-    )
+    parts, chains = _parts(given, options)
+    matrices = None if options.beams is None else _given_beams(parts, options.beams)
     design = method(link, given, options if matrices is None else replace(options, beams=mean_beams(matrices)))
     spans = _spans_of(design, options.alphabet, chains)
     if matrices is None:
@@ -72,7 +70,7 @@ def _parts(given: Link, options: Options) -> tuple[Parts, int]:
 
 def _given_beams(parts: Parts, matrices: Array) -> Array:
     """At unit power. A part with no channel gets none, so that it has no say in a Q that others need."""
-    is_heard = parts.given.channel.reshape(len(matrices), parts.count, -1).any(-1)
+    is_heard = np.asarray(parts.given.channel.reshape(len(matrices), parts.count, -1).any(-1))
     return unit_power(matrices) * (is_heard | ~is_heard.any(-1, keepdims=True))[..., None, None]
 
 
@@ -105,12 +103,9 @@ def _on_labels(best: Mixed, alphabet: Alphabet) -> Design:
     in_steps = replace(alphabet, step=1.0)
     exponents = in_steps.fit(beams)
     codes = in_steps.nearest(beams, exponents)
-    if alphabet.is_block_float:
-        # A radio reads the weights at their face value, so they should have about the full power.
-        wanted = np.floor(0.5 - np.log2(alphabet.step * np.sqrt(best.score.load))).astype(np.intc)
-        shifts = np.clip(wanted, 0, alphabet.max_exponent - exponents.max(-1))
-        exponents += shifts[:, None]
-        best.score = best.score._replace(load=np.ldexp(best.score.load, 2 * shifts))
+    shifts = np.minimum(alphabet.common_exponents(best.score.load), alphabet.max_exponent - exponents.max(-1))
+    exponents += shifts[:, None]
+    best.score = best.score._replace(load=np.ldexp(best.score.load, 2 * shifts))
     return _as_design(best, codes=codes, exponents=exponents)
 
 

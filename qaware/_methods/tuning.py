@@ -154,3 +154,25 @@ WORTH_MIXING = 0.97
 # For given beams: the SNR at which they pose as channels, and the range of SNRs at which D holds a row to what they
 # give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
 POSED_SNR, LEAST_HELD_SNR, MOST_HELD_SNR = 1e3, 100, 1e10
+
+# -- Realtime's full mixing in vector lanes --------------------------------------------------------------------------
+
+# The lanes choose their streams by a rough rule, so they need this many antennas for each stream.
+ROOMY_ARRAY = 4
+# A bundle with more entries would take over 8 MB in the widest lanes.
+MOST_LANE_ENTRIES = 2**16
+# They lose up to 20% if a part's typical stream has fewer nats than this, where the choice of the streams matters most.
+# Under power groups it matters more, and most for the sum rate, which may switch users off to cool an antenna.
+LEAST_LANE_NATS, LEAST_LANE_NATS_IF_GROUPS = 1.55, {"proportional-fair": 1.9, "sum-rate": 2.5}
+# They lose as much if neighbouring channels have a smaller squared correlation, because no direction then stands out.
+LEAST_LIKENESS = 0.4
+# With errors further above the noise, the lanes fall 2 to 3% below leakage.
+LARGEST_LANE_LEAK = 1e3
+# A precision suits rows up to this SNR, and factorisations whose pivots keep this share.
+LARGEST_SINGLE_GAIN, LEAST_SINGLE_PIVOT = 2e5, 1e-5
+LARGEST_DOUBLE_GAIN, LEAST_DOUBLE_PIVOT = 1e12, 1e-9
+# Rounding with feedback prices the errors' leak for each antenna up to this, times the squared range of the codes.
+# Its beams are smaller by the second factor, which leaves room for the feedback.
+FOLLOWED_LEAK, FED_BACK_SIZE = 0.5, 0.75
+# Evening out the power groups spoils the nulls, so a leak of this many times the noise halves it.
+DEEP_LEAK = 30
