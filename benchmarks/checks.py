@@ -23,7 +23,9 @@ def checked(result: qaware.PrecodingResult, H: np.ndarray, noise: Any, **options
         np.testing.assert_allclose(P, values, atol=1e-12)
     group = options.get("power_group", antennas)
     loads = np.square(abs(P)).reshape(*P.shape[:-2], antennas // group, -1).sum(-1) * antennas / group
-    np.testing.assert_allclose(loads.max(-1), 1)
+    # Realtime's full mixing keeps the precision of H.
+    tolerance = 1e-5 if result.mixing is not None and H.dtype == np.complex64 else 1e-7
+    np.testing.assert_allclose(loads.max(-1), 1, tolerance)
 
     def first_bundle(array: Any, *item: int) -> np.ndarray:
         whole = np.broadcast_to(array, (*H.shape[:-1], *item))
@@ -44,7 +46,7 @@ def checked(result: qaware.PrecodingResult, H: np.ndarray, noise: Any, **options
         np.log2(1 + np.linalg.svd(part.reshape(len(part), -1, size, P.shape[2]), compute_uv=False) ** 2).sum(-1)
         for part in (gains, gains * is_other)
     )
-    np.testing.assert_allclose(result.rates.reshape(-1, rows // size)[0], (total - rest).mean(0), 1e-6, 1e-9)
+    np.testing.assert_allclose(result.rates.reshape(-1, rows // size)[0], (total - rest).mean(0), 10 * tolerance, 1e-9)
     return result
 
 

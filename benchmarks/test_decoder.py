@@ -193,9 +193,9 @@ def test_whole_loop_against_itpp(bench, snr_db):
 
 @pytest.mark.parametrize(("antennas", "snr_db"), [(16, 10), (16, 20), (16, 30), (16, 40), (24, 30), (32, 10), (32, 20)])
 @pytest.mark.parametrize("build", ["vectors", "plain C"])
-def test_one_search_against_the_release(bench, request, other_build, build, antennas, snr_db):
+def test_one_search_against_the_scalar_decoder(bench, other_build, build, antennas, snr_db):
     if build == "vectors":
-        theirs, ours = request.getfixturevalue("released"), lambda name, *problem: timed(solve, problem)
+        theirs, ours = other_build("dae3d9e"), lambda name, *problem: timed(solve, problem)
     else:
         theirs, ours = (other_build(commit, CPPFLAGS="-DQAWARE_PLAIN_C") for commit in ("dae3d9e", "HEAD"))
     problems = instances(100 if antennas == 16 else 10, 8, snr_db, antennas)

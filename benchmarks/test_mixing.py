@@ -1,4 +1,4 @@
-"""Full mixing: its rate beside plain rounding with the same D, what it does for a carrier, and what the samples lose."""
+"""Full mixing: its rate beside plain rounding with a D, what it does for a carrier, and what the samples lose."""
 
 import checks
 import numpy as np

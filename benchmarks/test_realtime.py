@@ -110,6 +110,41 @@ def test_a_deployed_cell(bench, case):
     bench.record("cell", row | {"Objective over leakage's (%)": 100 * rate / their_rate})
 
 
+MIXED = {"effort": "realtime", "quantizer": qaware.BlockFloat(2), "mixing": "full", "bundle": 4}
+SIZES = {"32×4": (4, 4, 8), "64×16": (16, 8, 8), "256×16": (16, 16, 16)}
+
+
+def mixed_cell(case, prbs):
+    """In single precision, and the conditions in bundles of 2."""
+    if case in SIZES:
+        H, conditions = multipath(*SIZES[case], prbs + 1, spacing=360e3, rng=0), {"bundle": 2}
+    else:
+        H, conditions = cell(case, prbs // 2 + 1)
+    return H.astype(np.complex64), conditions
+
+
+@pytest.mark.parametrize("case", [*CELLS, *SIZES])
+def test_a_mixed_carrier(bench, case):
+    H, conditions = mixed_cell(case, prbs := bench.size(273, 5))
+    options, first = conditions | MIXED, H[: bench.size(48, 4)]
+
+    def ours(_=None):
+        return qaware.precode(H[:prbs], 0.01, **options)
+
+    def rivals(_):
+        numpy = min(timed(baselines.numpy_mean_zero_forcing, H.reshape(-1, 2, *H.shape[1:]), 9)[0] for _ in "123")
+        return numpy, timed(qaware.precode, H[:prbs], 0.01, **OPTIONS, **conditions)[0]
+
+    seconds, (result, *_), theirs = bench.run(ours, range(bench.size(21, 1)), rivals, ours)
+    numpy, unmixed = (np.median(np.divide(seconds, column)) for column in np.transpose(theirs))
+    default = qaware.precode(first, 0.01, **options | {"effort": None}).utility
+    kept = checks.checked(result, H[:prbs], 0.01, **options).utility[: len(default)].mean() / default.mean()
+    row = {"Case": case, "ms": 1e3 * np.median(seconds), "Time over zero-forcing's": numpy}
+    bench.record(
+        "mixed-cell", row | {"Over realtime's without mixing": unmixed, "Of the default's objective (%)": 100 * kept}
+    )
+
+
 @pytest.mark.parametrize("case", CELLS)
 def test_against_the_release(bench, released, case):
     calls = [((H, 0.01), OPTIONS | conditions) for H, conditions in (cell(case, CARRIER), cell(case, CARRIER, 25))]
