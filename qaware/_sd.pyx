@@ -4,7 +4,9 @@ cimport cython
 from libc.math cimport M_PI, exp, lgamma, pow
 
 from ._numerics.linalg cimport vector
+from ._numerics.loops cimport HAS_VECTORS
 from ._search.box cimport BoxSearch
+from ._search.depth cimport DepthSearch
 from ._search.ellipsoid cimport Ellipsoid
 from ._search.enumerate cimport LatticeSearch
 from ._search.kbest cimport KBest
@@ -12,15 +14,19 @@ from ._search.lattice cimport LLL_SWAPS, Lattice
 from ._search.squares cimport LeastSquares
 
 # The tests and benchmarks switch these off one at a time.
-INGREDIENTS = ("ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "single", "scouting", "kbest")
+INGREDIENTS = (
+    "ordering", "box", "lattice", "lll", "deep", "ellipsoid", "gaps", "guard", "single", "depth", "scouting", "kbest",
+)
 
 cdef enum:
     # Reduction costs more than any feasible search above this many unknowns.
     LARGEST_LATTICE = 128
     FITTING_SWEEPS = 8
     # The predicted number of nodes above which a step saves more than it costs.
+    WORTH_QUEUES = 30000
+    WORTH_QUEUES_IN_PLAIN_C = 500000
     WORTH_SCOUTING = 4000
-    WORTH_DEEP = 40000
+    WORTH_DEEP = 15000
     # A tree this small is searched even if the box is smaller still.
     SMALL_TREE = 100000
     # A scouting pass with fewer nodes found its ball nearly empty, so the next one grows twice as far.
@@ -55,18 +61,19 @@ cdef class Decoder:
     cdef LeastSquares problem
     cdef BoxSearch in_box
     cdef LatticeSearch in_lattice
+    cdef DepthSearch in_depth
     cdef Ellipsoid ellipsoid
     cdef Lattice lattice
     cdef KBest kbest
     cdef double[::1] start
-    cdef bint ordering, box, reduced, lll, deep, fitted, gaps, scouting, seeded
+    cdef bint ordering, box, reduced, lll, deep, fitted, gaps, by_depth, scouting, seeded
     cdef bint loaded, invertible, plain
 
     def __init__(self, int rows, int n, int levels, without=()):
         self.problem = LeastSquares(rows, n, levels)
         self.start = vector(n)
         (self.ordering, self.box, self.reduced, self.lll, self.deep, self.fitted, self.gaps, guarded, single,
-         self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
+         self.by_depth, self.scouting, self.seeded) = [name not in without for name in INGREDIENTS]
         self.reduced &= n <= LARGEST_LATTICE
         self.in_box = BoxSearch(self.problem)
         self.kbest = KBest(self.problem, SEED_WIDTH)
@@ -74,6 +81,7 @@ cdef class Decoder:
             self.ellipsoid = Ellipsoid(self.problem)
             self.lattice = Lattice(n)
             self.in_lattice = LatticeSearch(self.problem, self.lattice, guarded, single)
+            self.in_depth = DepthSearch(self.problem, self.lattice)
 
     def load(self, const double[:, ::1] a):
         """Take a new A. The reduced basis of the last one is the start for this one's."""
@@ -195,9 +203,12 @@ cdef class Decoder:
                 if self.problem.cost - floor < gap:
                     continue
             before, cost = self.problem.nodes, self.problem.cost
-            if not self.in_lattice.prepare(self.ellipsoid.origin, radius):
+            if self.by_depth and tree < (WORTH_QUEUES if HAS_VECTORS else WORTH_QUEUES_IN_PLAIN_C):
+                if not self.in_depth.run(self.ellipsoid.origin, floor, radius, taper, budget):
+                    return OUT_OF_BUDGET
+            elif not self.in_lattice.prepare(self.ellipsoid.origin, radius):
                 break
-            if not self.in_lattice.run(floor, taper, budget):
+            elif not self.in_lattice.run(floor, taper, budget):
                 return OUT_OF_BUDGET
             if not taper:
                 return PROVED

@@ -11,8 +11,11 @@ from qaware._sd import INGREDIENTS, Decoder
 
 KINDS = ["plain", "far", "scaled", "deficient", "wide", "low rank plus ridge", "ties"]
 # Every search route by itself, and the lattice route without each of its parts.
-ROUTES = [(), ("lattice",), ("lattice", "ordering"), ("box",), ("box", "ellipsoid", "lll", "scouting", "guard")]
-ROUTES += [("box", name) for name in INGREDIENTS if name not in ("box", "lattice")]
+ROUTES = [(), ("lattice",), ("lattice", "ordering"), ("box",), ("box", "ellipsoid", "lll", "scouting")]
+# Small trees reach the vector search only without "box" and "depth".
+QUEUES = ("box", "depth")
+ROUTES += [QUEUES, (*QUEUES, "ellipsoid", "lll", "scouting", "guard")]
+ROUTES += [(*QUEUES, name) for name in INGREDIENTS if name not in (*QUEUES, "lattice")]
 
 
 def random_problem(rng, kind, candidates):
@@ -94,7 +97,7 @@ def test_scouting_guarding_and_deep_reduction_keep_the_optimum(levels):
     for _ in range(5):
         problem = precoding_problem(rng, 32, levels, 30)
         result = qaware.solve_ils(*problem)
-        for name in ("guard", "single", "deep", "ordering"):
+        for name in ("guard", "single", "depth", "deep", "ordering"):
             other = search(*problem, "sd", 10**8, (name,))
             assert other.optimal
             assert_optimal(result, other.cost, *problem)
@@ -111,7 +114,9 @@ def test_near_ties_are_told_apart(levels, precision):
         first = rng.integers(1, levels, 10).astype(float)
         second = first - np.eye(10)[np.argmin(np.linalg.norm(A, axis=0))]
         y = A @ ((first + second) / 2 + rng.choice([-1e-7, 1e-7]) * (first - second))
-        result, plain = (search(A, y, labels, "sd", 10**7, without) for without in (("box", *precision), ("lattice",)))
+        result, plain = (
+            search(A, y, labels, "sd", 10**7, without) for without in ((*QUEUES, *precision), ("lattice",))
+        )
         assert result.optimal
         np.testing.assert_array_equal(result.x, plain.x)
 
@@ -143,7 +148,7 @@ def test_a_winner_on_the_rim_of_the_ball_is_found(strength, without):
     rng = np.random.default_rng(0)
     for _ in range(60):
         A, y, winner, loser = near_tie(rng, strength)
-        decoder, codes = Decoder(*A.shape, 16, ("box", *without)), loser[None].astype(np.intc)
+        decoder, codes = Decoder(*A.shape, 16, (*QUEUES, *without)), loser[None].astype(np.intc)
         decoder.load(A)
         decoder.solve(y[None], codes, np.array([10**7]), optimal := np.zeros(1, np.uint8))
         assert optimal[0]
@@ -157,7 +162,7 @@ def test_weights_too_far_apart_for_single_precision(spread):
         A = np.linalg.qr(rng.normal(size=(9, 9)))[0] * np.where(rng.random(9) < 0.3, spread, 1) + 0.3 * np.eye(9)
         problem = A, A @ rng.integers(0, 4, 9) + rng.normal(size=9), np.arange(4.0)
         least = qaware.solve_ils(*problem, method="exhaustive").cost
-        assert_optimal(search(*problem, "sd", 10**7, ("box",)), least, *problem)
+        assert_optimal(search(*problem, "sd", 10**7, QUEUES), least, *problem)
 
 
 @pytest.mark.parametrize("precision", [(), ("single",)])

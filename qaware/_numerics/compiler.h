@@ -8,6 +8,9 @@
 /* GNU C's vector types, attributes and pragmas. */
 #if defined(__GNUC__) && !defined(QAWARE_PLAIN_C)
 #define QA_GNU_C 1
+#define QA_HAS_VECTORS 1
+#else
+#define QA_HAS_VECTORS 0
 #endif
 
 /* Functions for wider vectors than the baseline's, and a way to ask what the processor has. */

@@ -1,5 +1,6 @@
 cdef extern from "loops.h" nogil:
     float EMPTY "QA_EMPTY"
+    bint HAS_VECTORS "QA_HAS_VECTORS"
     int padded "qa_padded"(int n)
     double nearest "qa_nearest"(double x)
 

@@ -15,12 +15,13 @@ QA_INLINE void axpy(int n, double a, const double *__restrict x, double *__restr
 QA_TARGET static void matvec(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
 {
     int i = 0;
-    for (; i + 2 <= rows; i += 2, a += 2 * stride) {
+    /* Without vector types, several rows at once keep the compiler from vectorising, and take three times as long. */
+    for (; DOUBLES > 1 && i + 2 <= rows; i += 2, a += 2 * stride) {
         doubles upper[EIGHT] = {0}, lower[EIGHT] = {0};
         EACH(j, n) upper[part] += RE(a) * RE(x), lower[part] += RE(a + stride) * RE(x);
         out[i] = sum_of_eight(upper), out[i + 1] = sum_of_eight(lower);
     }
-    if (i < rows) out[i] = dot(n, a, x);
+    for (; i < rows; i++, a += stride) out[i] = dot(n, a, x);
 }
 
 QA_TARGET static void combine(int rows, int n, const double *a, size_t stride, const double *x, double *__restrict out)
@@ -38,7 +39,7 @@ QA_TARGET static void rank_one(int rows, int n, double *a, size_t stride, double
                                const double *v)
 {
     int i = 0;
-    for (; i + 4 <= rows; i += 4, a += 4 * stride) {
+    for (; DOUBLES > 1 && i + 4 <= rows; i += 4, a += 4 * stride) {
         const double u0 = factor * u[i], u1 = factor * u[i + 1], u2 = factor * u[i + 2], u3 = factor * u[i + 3];
         EACH(j, n) {
             const doubles x = RE(v);

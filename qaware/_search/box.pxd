@@ -27,3 +27,16 @@ cdef class BoxSearch:
 
     cdef int run(self, long long limit) except -1 nogil
     cdef void enter(self, int level, double centre) noexcept nogil
+
+
+cdef inline double centre_below(int level, double *sums, const double *unit, const double *point,
+                                int *stale) noexcept nogil:
+    """The centre of level − 1. Its cached partial sums are redone only from the highest level that has changed."""
+    cdef int j, changed = stale[level]
+    cdef double total = sums[changed + 1]
+    for j in range(changed, level - 1, -1):
+        total -= unit[j] * point[j]
+        sums[j] = total
+    stale[level - 1] = max(stale[level - 1], changed)
+    stale[level] = level
+    return total

@@ -11,19 +11,6 @@ from .._numerics.loops cimport nearest
 from .squares cimport LeastSquares
 
 
-cdef inline double centre_below(int level, double *sums, const double *unit, const double *point,
-                                int *stale) noexcept nogil:
-    """The centre of level − 1. Its cached partial sums are redone only from the highest level that has changed."""
-    cdef int j, changed = stale[level]
-    cdef double total = sums[changed + 1]
-    for j in range(changed, level - 1, -1):
-        total -= unit[j] * point[j]
-        sums[j] = total
-    stale[level - 1] = max(stale[level - 1], changed)
-    stale[level] = level
-    return total
-
-
 @cython.final
 cdef class BoxSearch:
     def __init__(self, LeastSquares problem):

@@ -4,11 +4,11 @@ Let the levels that are still open take their best real values. A node's row the
 *middle*, and each open level's value, its *centre*. Choosing a level's integer leaves a gap to its centre. That costs
 weight · gap², and moves the whole row along the level's direction.
 
-**The bound.** A point costs Σ w_i g_i² for its gaps g, with the weights w. Its distance is the root of that. Let u be the
-relative rounding error, r the radius, and n the number of unknowns.
+**The bound.** A point costs Σ w_i g_i² for its gaps g, with the weights w. Its distance is the root of that. Let u be
+the relative rounding error, r the radius, and n the number of unknowns.
 
-1. A centre is its value at the root, plus up to n products of a gap and an entry of a direction. Each entry, product and
-   sum is rounded. So its error is at most (n + 4) u times the sum of the sizes of those terms.
+1. A centre is its value at the root, plus up to n products of a gap and an entry of a direction. Each entry, product
+   and sum is rounded. So its error is at most (n + 4) u times the sum of the sizes of those terms.
 2. The value at the root is at most 1/2. By Cauchy and Schwarz, the sizes of the products add up to at most s_j, which
    is how far centre j can move within the radius. So the new error at level j is at most ε_j = (n + 4) u (1/2 + s_j).
 3. A wrong centre makes a wrong gap, which then moves the centres below it. Together that is the same as moving the
