@@ -10,6 +10,8 @@ from problems import channels
 from timing import timed
 
 import qaware
+from qaware._arguments import check_call
+from qaware._mixing.lanes import LaneDesigner
 from qaware._realtime.stages import Realtime
 from qaware.channels import multipath, rayleigh
 
@@ -143,6 +145,29 @@ def test_a_mixed_carrier(bench, case):
     bench.record(
         "mixed-cell", row | {"Over realtime's without mixing": unmixed, "Of the default's objective (%)": 100 * kept}
     )
+
+
+@pytest.mark.parametrize("case", ["64×8", "64×8, old"])
+def test_where_a_mixed_carrier_s_time_goes(bench, case, monkeypatch):
+    (H, conditions), spent = mixed_cell(case, bench.size(273, 5)), {}
+
+    def clocked(name, function):
+        def run(*arguments, **options):
+            seconds, result = timed(function, *arguments, **options)
+            spent.setdefault(name, []).append(seconds)
+            return result
+
+        return run
+
+    class Clocked:
+        def __init__(self, *arguments):
+            self.solve = clocked("Design and rates (%)", LaneDesigner(*arguments).solve)
+
+    monkeypatch.setattr("qaware._precode.check_call", clocked("Checks (%)", check_call))
+    monkeypatch.setattr("qaware._methods.lanes.LaneDesigner", Clocked)
+    seconds, _, _ = bench.run(lambda _: qaware.precode(H[:-1], 0.01, **conditions | MIXED), range(bench.size(51, 1)))
+    shares = {name: 100 * np.median(times) / np.median(seconds) for name, times in spent.items()}
+    bench.record("mixed-stages", {"Case": case} | shares | {"Python and NumPy (%)": 100 - sum(shares.values())})
 
 
 @pytest.mark.parametrize("case", CELLS)

@@ -65,7 +65,7 @@ def _unitary_factor(matrices: Array) -> Array:
     if matrices.shape[-1] == 1:
         return np.exp(1j * np.angle(matrices))
     if matrices.shape[-1] == 2:
-        # A singular value decomposition would take longer than realtime's design.
+        # A singular value decomposition would take over half as long as realtime's design.
         (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
         phase = np.exp(1j * np.angle(a * d - b * c))
         first, second = a + phase * d.conj(), b - phase * c.conj()

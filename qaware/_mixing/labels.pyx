@@ -3,7 +3,7 @@
 from libc.math cimport sqrt
 
 from .._numerics.linalg cimport clip
-from .._numerics.loops cimport nearest
+from .._numerics.loops cimport nearest as nearest_whole
 from .._numerics.split cimport pair
 
 
@@ -20,5 +20,5 @@ cdef class GridLabels(Labels):
         self.zero, self.top, self.size = alphabet.zero, alphabet.levels - 1, sqrt(2) * size
 
     cdef double complex nearest(self, double complex value) noexcept nogil:
-        return pair(nearest(clip(value.real + self.zero, 0, self.top)) - self.zero,
-                    nearest(clip(value.imag + self.zero, 0, self.top)) - self.zero)
+        return pair(nearest_whole(clip(value.real + self.zero, 0, self.top)) - self.zero,
+                    nearest_whole(clip(value.imag + self.zero, 0, self.top)) - self.zero)

@@ -24,7 +24,7 @@ cdef class LaneDesigner:
         self.is_double, self.work = is_double, aligned((1,), np.uint8)
 
     def solve(self, piece, errors, const Py_ssize_t[::1] bundles):
-        """Design these bundles of a `Piece`, into its arrays. Its channel and the `SharedErrors` have this precision."""
+        """Design these bundles of a `Piece`. Its channel and the `SharedErrors` must have this precision."""
         cdef LaneCarrier carrier = self.carrier
         cdef const unsigned char[:, ::1] channels = piece.channel.view(np.uint8), factors, whiteners, feedback
         cdef const double[:, ::1] row_factors = piece.factors, weights = piece.weights
@@ -32,7 +32,8 @@ cdef class LaneDesigner:
         cdef int[:, :, :, ::1] codes = piece.codes
         cdef double complex[:, :, ::1] mixing = piece.mixing
         cdef double[:, ::1] rates = piece.rates, signs = piece.signs
-        cdef Py_ssize_t done = 0, needed = (loops.carrier_work_doubles if self.is_double else loops.carrier_work)(&carrier)
+        cdef Py_ssize_t done = 0
+        cdef Py_ssize_t needed = (loops.carrier_work_doubles if self.is_double else loops.carrier_work)(&carrier)
         if needed > self.work.shape[0]:
             self.work = aligned((needed,), np.uint8)
         carrier.channels, carrier.factors, carrier.weights = &channels[0, 0], &row_factors[0, 0], &weights[0, 0]

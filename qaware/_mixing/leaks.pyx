@@ -10,7 +10,7 @@ cimport cython
 from .._numerics.linalg cimport copy, scale
 from .._numerics.matrices cimport allocate, duplicate, row, rows_of
 
-# The trace that compression may drop, where a beam's power costs 1. That loses under 0.01%.
+# The trace that compression may drop, where a beam's power costs 1 in every direction.
 cdef double RESIDUE = 0.3
 
 

@@ -24,7 +24,7 @@ from .._numerics.matrices cimport (
 )
 from .._numerics.split cimport CONJUGATE, PLAIN, abs2
 
-# Steps of the power method. More gain under 0.1%.
+# Steps of the power method. They only make a start, which the climb or D improves.
 cdef int POWER_STEPS = 3
 # A climb ends when a step gains less than this share. A step that loses is cut by this factor.
 cdef double CONVERGED = 1e-4, CUT = 3

@@ -7,18 +7,21 @@
 enum { QA_PLAIN = 0, QA_CONJUGATED = 1, QA_SHARED = 2, QA_LOWER_GRAM = 5, QA_SIGNS = 5 };
 /* A user with at most this many rows in a bundle gets one step of the power method, and the others two. */
 #define QA_FEW_ROWS 4
-/* Turns of the basis between roundings. At 2 bits the first gains 0.3%, and a third would gain under 0.1%. */
+/* Turns of the basis between roundings. The second gains up to 0.5%. */
 #define QA_TURNS 2
 /* A turn keeps this share of the basis, so that it stays one if two beams round to the same vector. */
 #define QA_INERTIA 0.01
-/* Passes that even out the power groups. */
+/* Passes that even out the power groups, and the passes over the beams that each of them needs. */
 #define QA_EVENING_PASSES 2
+#define QA_ROUGH_PASSES 2
 /* The most passes over a part's beams and powers; those in which receivers follow; and those of one water-filling. */
 #define QA_MOST_PASSES 4
 #define QA_LISTENING_PASSES 3
 #define QA_FILLING_PASSES 4
-/* Powers stay if they and the prices would move by less than this in all. That loses under 0.2%. */
+/* Powers stay if they and the prices would move by less than this in all. The rate is flat near its top. */
 #define QA_NEAR_FILLING 0.24
+/* With this, x / (1 − curve x) is within 10% of −log(1 − x) up to x = 0.9. */
+#define QA_LOG_CURVE 0.65
 /* So many SINRs that single precision takes can be multiplied in it. */
 #define QA_SHARED_LOGS 4
 #endif
@@ -72,7 +75,8 @@ QA_TARGET static VECTOR find_likeness(const qa_carrier *c, const STATE *s)
     for (int i = first; i < first + rows; i++) {
         const VIEW pair = {&CELL(s->channel, i - rows, 0), 2, c->antennas, rows * s->channel.row, 1};
         row_products(QA_LOWER_GRAM, pair, pair, s->tiny);
-        shared += root(squared(CELL(s->tiny, 1, 0))), whole += root(CELL(s->tiny, 0, 0).re) * root(CELL(s->tiny, 1, 1).re);
+        shared += root(squared(CELL(s->tiny, 1, 0)));
+        whole += root(CELL(s->tiny, 0, 0).re) * root(CELL(s->tiny, 1, 1).re);
     }
     return shared * shared / (whole * whole);
 }
@@ -84,12 +88,14 @@ QA_TARGET static void aim_span(const qa_carrier *c, STATE *s)
     const int steps = count == streams ? 0 : count <= QA_FEW_ROWS ? 1 : 2;
     for (int k = 0; k < c->users; k++) {
         /* Until the end, `own` holds the beams' conjugates. */
-        VIEW own = some_rows(c->rank ? s->spare : s->basis, k * streams, streams), overlaps = some_rows(s->tiny, 0, streams);
+        const VIEW own = some_rows(c->rank ? s->spare : s->basis, k * streams, streams);
+        const VIEW overlaps = some_rows(s->tiny, 0, streams);
         VIEW guess = some_rows(s->channel, c->bundle / 2 * rows + k * c->size, streams);
         for (int step = 0; step < steps; step++, guess = own) {
             if (step && streams > 1) keep_least(&s->digits, orthonormal(own, s->small));
             for (int n = 0; n < c->size; n++) {
-                const VIEW antenna = {&CELL(s->channel, k * c->size + n, 0), c->bundle, c->antennas, rows * s->channel.row, 1};
+                ENTRY *const first = &CELL(s->channel, k * c->size + n, 0);
+                const VIEW antenna = {first, c->bundle, c->antennas, rows * s->channel.row, 1};
                 row_products(QA_CONJUGATED, antenna, guess, some_rows(flipped(overlaps), n * c->bundle, c->bundle));
             }
             for (int i = 0; i < streams; i++) {
@@ -107,8 +113,7 @@ QA_TARGET static void aim_span(const qa_carrier *c, STATE *s)
                 }
             }
         }
-        for (int i = 0; i < streams; i++)
-            for (int m = 0; m < c->antennas; m++) CELL(own, i, m).re = CELL(guess, i, m).re, CELL(own, i, m).im = -CELL(guess, i, m).im;
+        conjugate(guess, own);
         if (c->rank)
             shared_products(own, (const NUMBER *)c->whiteners + 2 * (size_t)k * c->antennas * c->antennas, c->antennas,
                             c->antennas, some_rows(s->basis, k * streams, streams));
@@ -186,30 +191,30 @@ QA_TARGET static void even_out(const qa_carrier *c, STATE *s)
     const int group = c->antennas / c->groups;
     for (int pass = 0; pass < QA_EVENING_PASSES; pass++) {
         project(c, s, s->basis, c->bundle / 2, 1);
-        solve_part(c, s, some_columns(s->gains, 0, c->users * c->size));
+        solve_part(c, s, some_columns(s->gains, 0, c->users * c->size), QA_ROUGH_PASSES);
         find_load(c, s, s->beams, s->basis);
         for (int g = 0; g < c->groups; g++) {
             const VECTOR whole = splat(1) / root(s->loads[g] * splat(c->groups) + splat(1e-2));
             const VECTOR factor = splat(1 - c->evening) + splat(c->evening) * whole;
             for (int i = 0; i < s->basis.rows; i++)
-                for (int m = g * group; m < (g + 1) * group; m++) CELL(s->basis, i, m) = scaled(CELL(s->basis, i, m), factor);
+                for (int m = g * group; m < (g + 1) * group; m++)
+                    CELL(s->basis, i, m) = scaled(CELL(s->basis, i, m), factor);
         }
         keep_least(&s->digits, orthonormal(s->basis, s->small));
     }
 }
 
 /* Put a solved part at its power limit, and write its D and its rates. `power` is that of Q. */
-QA_TARGET static void store_part(const qa_carrier *c, STATE *s, const ptrdiff_t *bundles, int count, int part, VECTOR power)
+QA_TARGET static void store_part(const qa_carrier *c, STATE *s, const ptrdiff_t *bundles, int count, int part,
+                                 VECTOR power)
 {
     const int chains = s->beams.rows;
     VECTOR load = splat(1), typical = splat(0), is_there = splat(0);
     for (int l = 0; l < count; l++) LANE(is_there, l) = part < c->lengths[bundles[l]];
     /* From U to Q. This solves for the conjugate. */
-    for (int i = 0; i < chains; i++)
-        for (int j = 0; j < chains; j++) CELL(s->form, i, j).re = CELL(s->beams, i, j).re, CELL(s->form, i, j).im = -CELL(s->beams, i, j).im;
+    conjugate(s->beams, s->form);
     substitute(-1, s->factor, flipped(s->form));
-    for (int i = 0; i < chains; i++)
-        for (int j = 0; j < chains; j++) CELL(s->form, i, j).im = -CELL(s->form, i, j).im;
+    conjugate(s->form, s->form);
     if (c->groups > 1) {
         load = find_load(c, s, s->form, s->labels);
         find_growths(c, s, load);
@@ -258,7 +263,7 @@ QA_TARGET static int NAMED(design_carrier)(const qa_carrier *c, const ptrdiff_t 
     for (int i = 0; i < chains; i++)
         for (int m = 0; m < c->antennas; m++) power += squared(CELL(s.labels, i, m));
     for (int part = 0; part < c->bundle; part++) {
-        solve_part(c, &s, some_columns(s.gains, part * rows, rows));
+        solve_part(c, &s, some_columns(s.gains, part * rows, rows), QA_MOST_PASSES);
         store_part(c, &s, bundles, count, part, power);
     }
     const ptrdiff_t stride = out_of_lanes(s.labels, splat(c->zero), s.outgoing), length = 2 * c->antennas * chains;

@@ -5,6 +5,7 @@
 #define count_leaks NAMED(count_leaks)
 #define find_growths NAMED(find_growths)
 #define rough_log NAMED(rough_log)
+#define choose_drop NAMED(choose_drop)
 #define drop_streams NAMED(drop_streams)
 #define refill NAMED(refill)
 #define find_load NAMED(find_load)
@@ -63,7 +64,7 @@ QA_TARGET static void find_beams(const qa_carrier *c, STATE *s, VIEW streams)
     }
 }
 
-/* From `leaked`: each row's `noises`, with what the other users' beams leak through its errors; and each beam's `costs`. */
+/* From `leaked`: each row's `noises`, which the other users' beams leak through its errors; and each beam's `costs`. */
 QA_TARGET static void count_leaks(const qa_carrier *c, STATE *s)
 {
     for (int i = 0; i < s->beams.rows; i++) s->costs[i] = splat(1);
@@ -132,37 +133,62 @@ QA_INLINE VECTOR rough_log(VECTOR x)
     return pick(x, splat(1e-2), x, splat(8) * (step - splat(1) / step));
 }
 
-/* Switch off, one after another, the streams whose rate is worth less than their nulls and their power are to the rest.
- * Two unit beams with the overlap x cost each other the share |x|² of their gains. */
+/* The stream that is best switched off in each lane, or −1: its rate is worth less than its nulls and its power are to
+ * the others. `overlaps` is the Gram matrix of the beams, and a beam's gain is the reciprocal of its diagonal entry. */
+QA_TARGET static VECTOR choose_drop(const qa_carrier *c, STATE *s, VIEW overlaps)
+{
+    VECTOR best = splat(0), chosen = splat(-1);
+    /* `stakes` gets the slope of each stream's rate in the logarithm of its SINR, and `gains` what dropping it gains. */
+    VECTOR *const gains = s->spares, *const inverses = s->spares + overlaps.rows;
+    for (int i = 0; i < overlaps.rows; i++) {
+        inverses[i] = s->allowed[i] / (CELL(overlaps, i, i).re + splat(1e-6));
+        const VECTOR sinr = s->growths[i] * inverses[i];
+        s->stakes[i] = s->slopes[i] * sinr / (splat(1) + sinr), gains[i] = -s->slopes[i] * rough_log(sinr);
+        for (int j = 0; j < i; j++) {
+            /* Without the other, each of two beams keeps 1 / (1 − share) times its gain. */
+            const VECTOR share = squared(CELL(overlaps, i, j)) * inverses[i] * inverses[j];
+            const VECTOR freed = share / (splat(1) - splat(QA_LOG_CURVE) * share);
+            gains[i] += s->stakes[j] * (freed + s->powers[i]), gains[j] += s->stakes[i] * (freed + s->powers[j]);
+        }
+    }
+    for (int i = 0; i < overlaps.rows; i++) {
+        const VECTOR gain = pick(splat(0), s->stakes[i], gains[i], splat(0));
+        if (c->is_fair && i % c->streams == 0) continue;
+        chosen = pick(best, gain, splat(i), chosen), best = pick(best, gain, gain, best);
+    }
+    return chosen;
+}
+
+/* Drop streams one after another, and lower the `floors` of the rest by what that frees. */
 QA_TARGET static void drop_streams(const qa_carrier *c, STATE *s)
 {
     const int chains = s->beams.rows;
-    row_products(QA_LOWER_GRAM, s->beams, s->beams, s->small);
-    for (int i = 0; i < chains; i++) {
-        for (int j = 0; j < i; j++) {
-            const VECTOR share = squared(CELL(s->small, i, j));
-            CELL(s->small, i, j).re = CELL(s->small, j, i).re = share / (splat(1) - splat(0.75) * share);
-        }
-        /* The slope of a stream's rate in the logarithm of its SINR. */
-        s->stakes[i] = s->slopes[i] * s->growths[i] / (splat(1) + s->growths[i]);
-        CELL(s->small, i, i).re = s->slopes[i] * rough_log(s->growths[i]);
-    }
-    for (int turn = 0; turn < chains; turn++) {
-        VECTOR best = splat(0), chosen = splat(-1);
+    const VIEW overlaps = s->small;
+    ENTRY *const column = s->form.entries;
+    row_products(QA_LOWER_GRAM, s->beams, s->beams, overlaps);
+    for (int turn = 1; turn < chains; turn++) {
+        const VECTOR chosen = choose_drop(c, s, overlaps);
+        VECTOR pivot = splat(1e-6);
+        if (!NAMED(lanes_of)((MASKS)(splat(-1) < chosen))) break;
+        /* The other beams lose their parts along the chosen one. */
+        for (int i = 0; i < chains; i++) column[i].re = column[i].im = splat(0);
         for (int j = 0; j < chains; j++) {
-            VECTOR gain = -CELL(s->small, j, j).re;
-            if (c->is_fair && j % c->streams == 0) continue;
-            for (int i = 0; i < chains; i++)
-                if (i != j) gain += s->stakes[i] * (CELL(s->small, i, j).re + s->powers[j]);
-            gain = pick(splat(0), s->stakes[j], gain, splat(0));
-            chosen = pick(best, gain, splat(j), chosen), best = pick(best, gain, gain, best);
+            const VECTOR goes = pick(NAMED(magnitude)(chosen - splat(j)), splat(0.5), splat(1), splat(0));
+            s->allowed[j] -= goes, pivot += goes * CELL(overlaps, j, j).re;
+            for (int i = 0; i < chains; i++) {
+                const ENTRY entry = scaled(*(i < j ? &CELL(overlaps, j, i) : &CELL(overlaps, i, j)), goes);
+                column[i].re += entry.re, column[i].im += splat(i < j ? -1 : 1) * entry.im;
+            }
         }
-        if (!NAMED(lanes_of)((MASKS)(splat(0) < best))) break;
-        for (int j = 0; j < chains; j++) {
-            const VECTOR stays = pick(NAMED(magnitude)(chosen - splat(j)), splat(0.5), splat(0), splat(1));
-            s->stakes[j] *= stays, s->allowed[j] *= stays;
-        }
+        pivot = splat(1) / pivot;
+        for (int i = 0; i < chains; i++)
+            for (int j = 0; j <= i; j++) {
+                const ENTRY x = scaled(column[i], pivot), y = column[j];
+                CELL(overlaps, i, j).re -= x.re * y.re + x.im * y.im;
+                CELL(overlaps, i, j).im -= x.im * y.re - x.re * y.im;
+            }
     }
+    for (int i = 0; i < chains; i++) s->floors[i] *= NAMED(magnitude)(CELL(overlaps, i, i).re);
 }
 
 /* Drop streams, and move the `powers` to the water-filling in the lanes where they are far from it. Returns whether
@@ -226,7 +252,7 @@ QA_TARGET static VECTOR find_load(const qa_carrier *c, STATE *s, VIEW mixing, VI
 }
 
 /* Leave the `beams`, `powers` and `growths` for the gains (chains, rows), under a limit on the total power. */
-QA_TARGET static void solve_part(const qa_carrier *c, STATE *s, VIEW gains)
+QA_TARGET static void solve_part(const qa_carrier *c, STATE *s, VIEW gains, int passes)
 {
     const int listening = c->size > 1 ? QA_LISTENING_PASSES : 0;
     for (int i = 0; i < s->beams.rows; i++) {
@@ -235,7 +261,7 @@ QA_TARGET static void solve_part(const qa_carrier *c, STATE *s, VIEW gains)
         /* A user's own chains are about its strongest directions. */
         for (int n = 0; n < c->size && listening; n++) CELL(s->combiners, i, n) = CELL(gains, i, k * c->size + n);
     }
-    for (int pass = 0; pass < QA_MOST_PASSES; pass++) {
+    for (int pass = 0; pass < passes; pass++) {
         if (pass < listening) listen_to(c, s, gains);
         find_beams(c, s, listening ? s->streams : gains);
         row_products(QA_PLAIN, s->beams, flipped(gains), s->heard);
@@ -243,6 +269,6 @@ QA_TARGET static void solve_part(const qa_carrier *c, STATE *s, VIEW gains)
         count_leaks(c, s);
         find_growths(c, s, splat(1));
         /* A lane whose powers stay gets the same answer again, so it does not depend on the others. */
-        if (pass + 1 < QA_MOST_PASSES && !refill(c, s) && pass + 1 >= listening) break;
+        if (pass + 1 < passes && !refill(c, s) && pass + 1 >= listening) break;
     }
 }

@@ -30,6 +30,7 @@ typedef struct {
     VECTOR *floors;      /* (chains): of the water-filling */
     VECTOR *slopes;      /* (chains): of the objective in each rate */
     VECTOR *stakes;      /* (chains): workspace */
+    VECTOR *spares;      /* (2 chains): workspace */
     VECTOR *loads;       /* (groups) */
     VECTOR *rates;       /* (users): in nats, summed over the bundle */
     VECTOR *excesses;    /* (chains): Π (1 + SINR) − 1 over the parts that `rates` does not hold yet */
@@ -60,10 +61,13 @@ QA_TARGET static size_t lay_out(const qa_carrier *c, ENTRY *work, STATE *s)
     s->beams = carve(work, &used, chains, chains), s->heard = carve(work, &used, chains, rows);
     s->leaked = carve(work, &used, chains, rows * c->rank), s->form = carve(work, &used, chains, chains);
     s->small = carve(work, &used, chains, chains), s->tiny = carve(work, &used, 2 * c->size, own);
-    VECTOR **const vectors[] = {&s->weights, &s->powers, &s->prices, &s->costs, &s->allowed, &s->growths, &s->floors, &s->slopes, &s->stakes, &s->rates, &s->excesses};
-    for (size_t v = 0; v < sizeof vectors / sizeof *vectors; v++) *vectors[v] = (VECTOR *)carve(work, &used, 1, chains).entries;
+    VECTOR **const vectors[] = {&s->weights, &s->powers, &s->prices, &s->costs, &s->allowed, &s->growths,
+                                &s->floors, &s->slopes, &s->stakes, &s->rates, &s->excesses};
+    for (size_t v = 0; v < sizeof vectors / sizeof *vectors; v++)
+        *vectors[v] = (VECTOR *)carve(work, &used, 1, chains).entries;
     s->noises = (VECTOR *)carve(work, &used, 1, rows).entries;
     s->outgoing = (NUMBER *)carve(work, &used, 1, chains * c->antennas + WIDTH).entries;
+    s->spares = (VECTOR *)carve(work, &used, 1, chains).entries;
     s->loads = (VECTOR *)carve(work, &used, 1, c->groups).entries;
     return used * sizeof(ENTRY);
 }

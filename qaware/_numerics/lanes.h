@@ -30,6 +30,7 @@ typedef struct {
 #define add_lower NAMED(add_lower)
 #define into_lanes NAMED(into_lanes)
 #define out_of_lanes NAMED(out_of_lanes)
+#define conjugate NAMED(conjugate)
 #define flipped NAMED(flipped)
 #define product_block NAMED(product_block)
 #define product_blocks NAMED(product_blocks)
@@ -80,6 +81,12 @@ QA_INLINE VIEW some_columns(VIEW a, int first, int count)
 {
     a.entries += first * a.step, a.columns = count;
     return a;
+}
+
+QA_INLINE void conjugate(VIEW a, VIEW out)
+{
+    for (int i = 0; i < a.rows; i++)
+        for (int j = 0; j < a.columns; j++) CELL(out, i, j).re = CELL(a, i, j).re, CELL(out, i, j).im = -CELL(a, i, j).im;
 }
 
 /* out = a + factor b, in the lower triangle. */
@@ -135,7 +142,8 @@ QA_INLINE VIEW flipped(VIEW a)
 
 /* Up to 3 by 2 entries of a product, whose sums fit the registers of every processor. The first three arguments are
  * constants at each call. If `shared` is not NULL, it takes the place of b's entries. */
-QA_INLINE void product_block(int rows, int columns, int kind, VIEW a, VIEW b, const NUMBER *shared, int i, int j, VIEW out)
+QA_INLINE void product_block(int rows, int columns, int kind, VIEW a, VIEW b, const NUMBER *shared, int i, int j,
+                             VIEW out)
 {
     VECTOR re[3][2], im[3][2];
     for (int r = 0; r < rows; r++)

@@ -136,7 +136,7 @@ typedef struct {
     int *codes;                        /* (bundles, antennas, chains, 2) */
     double *mixing;                    /* (channels, chains, chains): D, with which Q·D has the power of Q as its load */
     double *rates;                     /* (bundles, users) */
-    double *signs;                     /* (bundles, 5): Q's power, the largest gain, `digits`, `weakest` and the likeness */
+    double *signs;                     /* (bundles, 5): Q's power, the largest gain, `digits`, `weakest`, likeness */
 } qa_carrier;
 
 typedef struct {

@@ -173,7 +173,8 @@ QA_INLINE floats balanced_code(floats centre, floats target, floats label, float
 
 /* Transpose a square of vectors. Interleaving its two halves again and again does that. */
 #if defined(QA_GNU_C) && QA_VECTOR_BYTES == 64
-#define QA_ZIP(n) n, n + 16, n + 1, n + 17, n + 2, n + 18, n + 3, n + 19, n + 4, n + 20, n + 5, n + 21, n + 6, n + 22, n + 7, n + 23
+#define QA_ZIP(n) \
+    n, n + 16, n + 1, n + 17, n + 2, n + 18, n + 3, n + 19, n + 4, n + 20, n + 5, n + 21, n + 6, n + 22, n + 7, n + 23
 #elif defined(QA_GNU_C) && QA_VECTOR_BYTES == 32
 #define QA_ZIP(n) n, n + 8, n + 1, n + 9, n + 2, n + 10, n + 3, n + 11
 #elif defined(QA_GNU_C)

@@ -180,7 +180,7 @@ cdef class Realtime:
         """Replace a rounding of the solution by one that is at least as good."""
         cdef int done
         self.tries.start(problem, codes, exponents)
-        for done in range(self.balancings):
+        for _ in range(self.balancings):
             self.tries.pool.lay_out(problem, &self.tries.choice[0], self.effects)
             self.scorer.evaluate(problem, unsoftened(), self.effects, self.evaluation)
             balance(problem, self.evaluation, solution.utility * log(2), solution.beams)
