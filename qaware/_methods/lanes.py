@@ -55,7 +55,7 @@ class SharedErrors(NamedTuple):
         share = 1 / (1 + leak / (tuning.FOLLOWED_LEAK * (levels - 1) ** 2))
         lower = adjoint(np.linalg.cholesky((share * leaks + np.eye(antennas))[::-1, ::-1]))[::-1, ::-1]
         feedback = lower / lower.diagonal()[:, None]
-        evening = 1 / (1 + leak / tuning.DEEP_LEAK)
+        evening = 1 / (1 + leak / tuning.LANE_DEEP_LEAK)
         stacks = factors.reshape(-1, antennas), whiteners.reshape(-1, antennas), np.ascontiguousarray(feedback)
         return cls(*stacks, tuning.FED_BACK_SIZE, evening)
 

@@ -175,4 +175,4 @@ LARGEST_DOUBLE_GAIN, LEAST_DOUBLE_PIVOT = 1e12, 1e-9
 # Its beams are smaller by the second factor, which leaves room for the feedback.
 FOLLOWED_LEAK, FED_BACK_SIZE = 0.5, 0.75
 # Evening out the power groups spoils the nulls, so a leak of this many times the noise halves it.
-DEEP_LEAK = 30
+LANE_DEEP_LEAK = 30
