@@ -87,6 +87,7 @@ def check_call(
     return Call(
         name=method,
         channel=channel,
+        results=results,
         noise=noise if error is None else _with_error(noise, power, error),
         power=power,
         weights=_EQUAL_WEIGHTS if priorities is None else priorities,

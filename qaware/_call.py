@@ -10,7 +10,7 @@ from ._checks import Array
 from ._covariance import Covariances
 from ._methods import METHODS, Method
 from ._methods.interface import Link, Options
-from ._model import Chunk, Conditions, Mixing, Model, result_shape, take
+from ._model import Chunk, Conditions, Mixing, Model, take
 from ._rates import unit_power, whitened
 
 
@@ -20,6 +20,7 @@ class Call:
 
     name: str  # of the method
     channel: Array
+    results: tuple[int, ...]  # its batch axes, with one entry for each bundle
     noise: Array  # with the white part of the errors
     power: float
     weights: Array
@@ -42,11 +43,6 @@ class Call:
     @property
     def batch(self) -> tuple[int, ...]:
         return self.channel.shape[:-2]
-
-    @property
-    def results(self) -> tuple[int, ...]:
-        """The batch axes with one entry for each bundle."""
-        return result_shape(self.batch, self.model)
 
     @property
     def parts(self) -> tuple[int, ...]:

@@ -10,6 +10,8 @@ from .._rates import Score, utility
 from .effort import Strategy
 from .interface import Link
 
+_NOWHERE = np.empty(0, int)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -56,6 +58,8 @@ class Attempt:
     def keep_better(self, rows: Array, other: "Attempt") -> None:
         """Take what is better of an attempt at some of the problems."""
         better = other.score.utility >= self.score.utility[rows]
+        if not better.any():
+            return
         ours, theirs = ((attempt.codes, attempt.exponents, *attempt.score) for attempt in (self, other))
         for kept, offered in zip(ours, theirs, strict=True):
             kept[rows[better]] = offered[better]
@@ -64,4 +68,4 @@ class Attempt:
 
 
 def where(mask: Array | None) -> Array:
-    return np.empty(0, int) if mask is None else np.flatnonzero(mask)
+    return _NOWHERE if mask is None else mask.nonzero()[0]

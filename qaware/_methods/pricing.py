@@ -4,7 +4,6 @@ A pass in passes.py takes the first four steps, at the settings that tuning.py h
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,14 +18,13 @@ from .interface import Design, Link, Options
 def pricing(link: Link, given: Link, options: Options) -> Design:
     """Every effort begins with realtime's answer, and replaces it only by a better one."""
     alphabet, searches = options.alphabet, options.effort != "realtime"
-    job = Job(link, given, alphabet, choose_strategy(options.effort, alphabet.levels, link.model))
+    rounding, strategy = (choose_strategy(name, alphabet.levels, link.model) for name in ("realtime", options.effort))
     if options.beams is not None:
         # The fallbacks would design other beams.
-        return _as_design(given, passes.follow(job, options.beams))
-    first = replace(job, strategy=choose_strategy("realtime", alphabet.levels, link.model), keeps_beams=searches)
-    best = _design(passes.round_once, first)
+        return _as_design(given, passes.follow(Job(link, given, alphabet, strategy), options.beams))
+    best = _design(passes.round_once, Job(link, given, alphabet, rounding, keeps_beams=searches))
     if searches:
-        found = _design(passes.search, replace(job, start=best.beams))
+        found = _design(passes.search, Job(link, given, alphabet, strategy, start=best.beams))
         best.keep_better(np.arange(len(found.codes)), found)
         best.history = found.history
     return _as_design(given, best)
