@@ -73,3 +73,26 @@ def k_best_labels(H: np.ndarray, P: np.ndarray, noise_power: float, bits: int) -
     P = P / np.linalg.norm(P, axis=(1, 2), keepdims=True) * np.sqrt(2 * users * antennas)
     labels = qaware.Quantizer(2**bits).labels
     return qaware.solve_ils(A[:, None], (A @ P).swapaxes(1, 2), labels, method="kbest", width=64).x.swapaxes(1, 2)
+
+
+def rounded_directions(e: qaware.estimates.Estimate, noise_power: float, bundle: int, labels: np.ndarray) -> np.ndarray:
+    """The plain rival for full mixing: each user's strongest direction in a bundle, rounded, and then the best D.
+
+    The directions are whitened by the errors, and each is rounded at the best of some sizes. `labels` is complex, and
+    the answer has a matrix for each channel of `e.H`, (drops, frequencies, users, antennas).
+    """
+    drops, _, users, antennas = e.H.shape
+    noise, whitener = noise_power + e.error_power, np.eye(antennas)
+    if e.error_covariance is not None:
+        values, vectors = np.linalg.eigh((e.error_covariance / noise[..., None, None]).mean(-3, keepdims=True))
+        whitener = (vectors / np.sqrt(1 + values[..., None, :])) @ vectors.conj().swapaxes(-1, -2)
+    rows = e.H.reshape(drops, -1, bundle, users, antennas).swapaxes(2, 3) @ whitener
+    beams = (whitener @ np.linalg.svd(rows, full_matrices=False)[2][..., 0, :, None].conj())[..., 0]
+    beams *= np.sqrt(np.mean(abs(labels) ** 2) * antennas) / np.linalg.norm(beams, axis=-1, keepdims=True)
+    tries = np.array([labels[abs(size * beams[..., None] - labels).argmin(-1)] for size in (0.6, 0.75, 0.9)])
+    fits = abs((tries.conj() * beams).sum(-1, keepdims=True)) / np.linalg.norm(tries, axis=-1, keepdims=True)
+    U = np.linalg.qr(np.take_along_axis(tries, fits.argmax(0)[None], 0)[0].swapaxes(-1, -2))[0].repeat(bundle, 1)
+    errors = e.error_covariance
+    if errors is not None:
+        errors = U.conj().swapaxes(-1, -2)[:, :, None] @ errors @ U[:, :, None]
+    return U @ qaware.precode(e.H @ U, noise, method="infinite", error_covariance=errors).matrix

@@ -1,5 +1,6 @@
 """Full mixing: its rate beside plain rounding with a D, what it does for a carrier, and what the samples lose."""
 
+import baselines
 import checks
 import numpy as np
 import pytest
@@ -63,6 +64,15 @@ def test_wide_bundles(bench, scheme):
         shared = 4 * (1 if "mixing" in how else bundle)
         row[f"{bundle} PRBs"] = qaware.rates(cell.used, matrix, cell.noise, bundle=shared).sum(-1).mean()
     bench.record("wide-bundles", row)
+
+
+def test_wide_bundles_of_the_plain_rival(bench):
+    cell, labels = Cell(drops=bench.size(4, 1), prbs=bench.size(272, 16)), BlockFloat(2).labels
+    e, bundles, points = cell.estimate("predicted"), (2, 4, 8, 16), (labels[:, None] + 1j * labels).ravel()
+    _, matrices, _ = bench.run(lambda bundle: baselines.rounded_directions(e, cell.noise, bundle, points), bundles)
+    rates = (qaware.rates(cell.used, matrix, cell.noise, bundle=4).sum(-1).mean() for matrix in matrices)
+    row = {f"{bundle} PRBs": rate for bundle, rate in zip(bundles, rates, strict=True)}
+    bench.record("wide-bundles", {"Weights": "Rounded directions, mixed, 2 bits"} | row)
 
 
 def in_block_float(samples, bits=9):
