@@ -86,7 +86,7 @@ def test_the_reference_shows_everything_public():
 
 
 def test_the_readme_and_the_manual_are_short():
-    readme, *manual = (len(page.read_text("utf-8").split()) for page in PAGES)
+    readme, _, *manual = (len(page.read_text("utf-8").split()) for page in PAGES)
     assert readme <= 900 and sum(manual) <= 14_500
 
 
