@@ -95,7 +95,7 @@ def test_only_the_rank_that_matters_is_designed_for(options, monkeypatch):
     monkeypatch.setattr(Ideal, "empty", lambda link, *rest: ranks.append(link.model.error_rank) or init(link, *rest))
     trimmed = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
     assert max(ranks) == 2
-    monkeypatch.setattr(Link, "trimmed", lambda link: link)
+    monkeypatch.setattr(Link, "trimmed", lambda link, *_: link)
     whole = qaware.precode(H[0, :4], 0.01, bundle=2, error_covariance=C, **options).sum_rate
     np.testing.assert_allclose(trimmed, whole, rtol=3e-3)
 

@@ -71,7 +71,7 @@ def test_beams_couplings_powers_and_receivers(model, seed):
 @each_seed
 def test_the_climb_ends_where_its_twin_s_does(model, seed):
     arguments, problem, C = case(model, seed)
-    (beams,), _ = ContinuousStage(model, 0, None).find(as_link(model, arguments))
+    (beams,), *_ = ContinuousStage(model, 0, None).find(as_link(model, arguments))
     twin = plain.closed_forms(problem.H, C, problem.weights, model.objective != "sum-rate")[0]
     ours, theirs = (plain_pricing.objective(problem, P)[0] for P in (beams.T, twin))
     # The twin neither drops nor polishes, which gains where the errors fill the whole array.
@@ -84,8 +84,8 @@ def test_levelling(groups, seed):
     model = Model(3, 10, bundle=2)
     arguments, problem, _ = case(model, seed)
     link = as_link(model, arguments)
-    (start,), (q,) = ContinuousStage(model, 0, None).find(link)
-    (levelled,), _ = ContinuousStage(model._replace(groups=groups), 0, None).find(link)
+    (start,), (q,), _ = ContinuousStage(model, 0, None).find(link)
+    (levelled,), *_ = ContinuousStage(model._replace(groups=groups), 0, None).find(link)
     expected = plain.level(start.T, plain.covariances(problem.H, np.eye(1))[0], q, groups)
     np.testing.assert_allclose(levelled.T, expected, atol=1e-9)
 
