@@ -64,17 +64,17 @@ def _unitary_factor(matrices: Array) -> Array:
     """The nearest unitary matrices."""
     if matrices.shape[-1] == 1:
         return np.exp(1j * np.angle(matrices))
-    if matrices.shape[-1] == 2:
-        # A singular value decomposition would take over half as long as realtime's design.
-        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
-        phase = np.exp(1j * np.angle(a * d - b * c))
-        first, second = a + phase * d.conj(), b - phase * c.conj()
-        length = np.hypot(abs(first), abs(second))
-        if length.min(initial=1) > 1e-150:
-            factors = np.array([[first, second], [-phase * second.conj(), phase * first.conj()]]) / length
-            return np.moveaxis(factors, (0, 1), (-2, -1))
-    left, _, right = np.linalg.svd(matrices)
-    return left @ right
+    if matrices.shape[-1] > 2:
+        left, _, right = np.linalg.svd(matrices)
+        return left @ right
+    # A singular value decomposition would take over half as long as realtime's design.
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    phase = np.exp(1j * np.angle(a * d - b * c))
+    first, second = a + phase * d.conj(), b - phase * c.conj()
+    is_zero = np.hypot(abs(first), abs(second)) < 1e-150
+    first = np.where(is_zero, 1, first)
+    factors = np.array([[first, second], [-phase * second.conj(), phase * first.conj()]])
+    return np.moveaxis(factors / np.hypot(abs(first), abs(second)), (0, 1), (-2, -1))
 
 
 def _at_unit_peak(values: Array) -> Array:

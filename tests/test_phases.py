@@ -10,6 +10,7 @@ import scipy.linalg
 
 import qaware
 from qaware._methods import METHODS
+from qaware._phases import find_turn
 from qaware.channels import multipath, rayleigh
 
 BAND = multipath(3, 2, 4, 11, size=2, spacing=360e3, rng=0)
@@ -142,3 +143,12 @@ def test_a_sweep_has_the_rates_of_one_without(tmp_path):
     np.testing.assert_allclose(mixed.utilities, qaware.sweep("multipath", **settings).utilities)
     with pytest.raises(ValueError, match="other settings"):
         qaware.sweep("multipath", **settings, checkpoint=tmp_path)
+
+
+def test_a_turn_does_not_depend_on_the_rest_of_the_batch():
+    gains = rayleigh(2, 2, size=(3, 1, 1), rng=0)
+    gains[1, ..., 1] = gains[2] = 0
+    turns = find_turn(gains, np.eye(2)[None, None])
+    np.testing.assert_allclose(turns @ turns.conj().swapaxes(1, 2), np.stack(3 * [np.eye(2)]), atol=1e-14)
+    for own, turn in zip(gains, turns, strict=True):
+        np.testing.assert_array_equal(find_turn(own, np.eye(2)[None, None]), turn)
