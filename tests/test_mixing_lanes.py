@@ -146,3 +146,10 @@ def test_a_channel_that_is_not_finite_is_named():
     H[17, 2, 5] = np.nan
     with pytest.raises(ValueError, match=r"H\[17, 2, 5\]"):
         realtime(H, 0.01, bundle=4)
+
+
+def test_a_user_with_spare_antennas_gets_its_strongest_direction(kernels):
+    H = rayleigh(4, 32, size=40, rng=0) * np.array([0.1, 1, 1, 1.5])[:, None]
+    result = realtime(H, 1, user_antennas=4, streams=1, quantizer=BlockFloat(9))
+    best = np.log2(1 + np.linalg.svd(H)[1][:, 0] ** 2)
+    assert kernels["general"] == 0 and (result.sum_rate > 0.97 * best).all()

@@ -7,6 +7,8 @@
 enum { QA_PLAIN = 0, QA_CONJUGATED = 1, QA_SHARED = 2, QA_LOWER_GRAM = 5, QA_SIGNS = 5 };
 /* A user with at most this many rows in a bundle gets one step of the power method, and the others two. */
 #define QA_FEW_ROWS 4
+/* The steps for a user with spare antennas, whose first ones may be weak. One step lost up to 14%. */
+#define QA_CHOOSING_STEPS 5
 /* Turns of the basis between roundings. The second gains up to 0.5%. */
 #define QA_TURNS 2
 /* A turn keeps this share of the basis, so that it stays one if two beams round to the same vector. */
@@ -85,7 +87,7 @@ QA_TARGET static VECTOR find_likeness(const qa_carrier *c, const STATE *s)
 QA_TARGET static void aim_span(const qa_carrier *c, STATE *s)
 {
     const int rows = c->users * c->size, streams = c->streams, count = c->bundle * c->size;
-    const int steps = count == streams ? 0 : count <= QA_FEW_ROWS ? 1 : 2;
+    const int steps = count == streams ? 0 : c->size > streams ? QA_CHOOSING_STEPS : count <= QA_FEW_ROWS ? 1 : 2;
     for (int k = 0; k < c->users; k++) {
         /* Until the end, `own` holds the beams' conjugates. */
         const VIEW own = some_rows(c->rank ? s->spare : s->basis, k * streams, streams);
