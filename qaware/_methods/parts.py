@@ -177,7 +177,8 @@ def _reduced_errors(given: Link, factors: Array, ranks: Array) -> Errors:
     own = np.broadcast_to(np.arange(rows), (length, rows))
     if given.model.errors_differ:  # the kernels order the rows by user, then by channel
         own = np.arange(rows * length).reshape(users, length, size).swapaxes(0, 1).reshape(length, rows)
-    numbers = (np.arange(count)[:, None, None] // (count // len(factors)) * factors.shape[1] + own).astype(np.intc)
+    sets = np.arange(count) // (count // len(factors))
+    numbers = np.ascontiguousarray(sets[:, None, None] * factors.shape[1] + own, np.intc)
     factors = factors.reshape(-1, *factors.shape[2:])
     values = np.einsum("...m,...m->...", factors, factors)
     traces = np.maximum(values.sum(-1, keepdims=True), 1e-300)
