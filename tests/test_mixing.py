@@ -164,10 +164,23 @@ def test_degenerate_channels(trouble, how):
     assert result.sum_rate[0] > 1
 
 
-def test_errors_that_differ_by_frequency_in_parts_that_do_not_fill_the_last_bundle():
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("part", [1, 3, 6])
+def test_errors_that_differ_by_frequency_and_a_short_last_bundle(size, part):
     leaks = rayleigh(16, 2, size=(10, 4), rng=1) * np.linspace(0, 0.1, 10)[:, None, None, None]
-    e, options = Estimate(BAND, 0, leaks @ leaks.conj().swapaxes(-1, -2)), {"bundle": 6, "mixing_bundle": 3}
-    assert_sound(mixed(e, 0.01, user_antennas=2, **options), e, 0.01, user_antennas=2, **options)
+    e = Estimate(BAND, 0, leaks @ leaks.conj().swapaxes(-1, -2))
+    options = {"bundle": 6, "mixing_bundle": part, "user_antennas": size}
+    assert_sound(mixed(e, 0.01, **options), e, 0.01, **options)
+
+
+@pytest.mark.parametrize("how", [{}, {"effort": "realtime"}, {"method": "leakage"}], ids=str)
+@pytest.mark.parametrize("noise", [1e-9, 1e-11])
+def test_errors_that_drown_the_noise_in_every_direction(how, noise):
+    leaks = 0.2 * rayleigh(8, 8, rng=1)
+    e = Estimate(rayleigh(4, 8, size=10, rng=0), 0, np.stack(4 * [leaks @ leaks.conj().T]))
+    result = mixed(e, noise, **how)
+    assert_sound(result, e, noise)
+    assert result.sum_rate.min() > 5
 
 
 @pytest.mark.parametrize("how", [{}, {"effort": "realtime"}, {"method": "leakage"}], ids=str)

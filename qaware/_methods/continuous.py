@@ -183,7 +183,11 @@ def _with_suggestions(link: Link, ideal: Ideal, served: Array, climb: Callable[[
 def closed_forms(link: Link, distortion: float = 0) -> tuple[Array, Array, Array]:
     """Realtime's beams, their uplink powers, and whether the general solver's may be far better."""
     with borrowed(ContinuousStage, link.model, distortion, None) as kernel:
-        return kernel.find(link)
+        beams, powers, doubtful = kernel.find(link)
+    # Errors that fill every direction, 80 dB above the noise, leave the closed forms no digits.
+    if len(rows := np.flatnonzero(~np.isfinite(total_power(beams)))):
+        beams[rows], powers[rows], doubtful[rows] = wiener_filter(link[rows]), 1 / link.model.columns, True
+    return beams, powers, doubtful
 
 
 def _suggestions(link: Link) -> Iterator[tuple[Array, Array]]:
