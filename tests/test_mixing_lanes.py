@@ -153,3 +153,8 @@ def test_a_user_with_spare_antennas_gets_its_strongest_direction(kernels):
     result = realtime(H, 1, user_antennas=4, streams=1, quantizer=BlockFloat(9))
     best = np.log2(1 + np.linalg.svd(H)[1][:, 0] ** 2)
     assert kernels["general"] == 0 and (result.sum_rate > 0.97 * best).all()
+
+
+def test_unlike_channels_are_noticed_in_a_short_bundle_too(kernels):
+    realtime(rayleigh(2, 40, size=9, rng=0), 0.01, bundle=6)
+    assert kernels["general"] == 2

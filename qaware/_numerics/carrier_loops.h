@@ -68,14 +68,14 @@ QA_TARGET static VECTOR load_bundles(const qa_carrier *c, STATE *s, const ptrdif
     return largest;
 }
 
-/* The squared correlation of the two channels in the middle of the bundle. */
+/* The squared correlation of the bundle's first two channels. In a short bundle, the later ones are copies. */
 QA_TARGET static VECTOR find_likeness(const qa_carrier *c, const STATE *s)
 {
-    const int rows = c->users * c->size, first = c->bundle / 2 * rows;
+    const int rows = c->users * c->size;
     VECTOR shared = splat(0), whole = splat(0);
     if (c->bundle == 1) return splat(1);
-    for (int i = first; i < first + rows; i++) {
-        const VIEW pair = {&CELL(s->channel, i - rows, 0), 2, c->antennas, rows * s->channel.row, 1};
+    for (int i = 0; i < rows; i++) {
+        const VIEW pair = {&CELL(s->channel, i, 0), 2, c->antennas, rows * s->channel.row, 1};
         row_products(QA_LOWER_GRAM, pair, pair, s->tiny);
         shared += root(squared(CELL(s->tiny, 1, 0)));
         whole += root(CELL(s->tiny, 0, 0).re) * root(CELL(s->tiny, 1, 1).re);
