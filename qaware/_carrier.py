@@ -33,13 +33,14 @@ def design_carriers(call: Call, output: Output, turner: Turner, threads: int, mo
     band, bundles = (call.batch[-1], call.results[-1]) if call.batch else (1, 1)
     rows = model.users * model.user_antennas
 
+    def channels_of(results: slice) -> tuple[Array, Array]:
+        """Each bundle's first channel in the flat batch, and how many it has."""
+        carriers, places = np.divmod(np.arange(results.start, results.stop), bundles)
+        return carriers * band + places * model.bundle, np.minimum(band - places * model.bundle, model.bundle)
+
     def run(task: tuple[slice, SharedErrors | None]) -> None:
         results, errors = task
-        carriers, places = np.divmod(np.arange(results.start, results.stop), bundles)
-        firsts, lengths = (
-            carriers * band + places * model.bundle,
-            np.minimum(band - places * model.bundle, model.bundle),
-        )
+        firsts, lengths = channels_of(results)
         channels = slice(firsts[0], firsts[-1] + lengths[-1])
         kind = np.complex64 if call.channel.dtype == np.complex64 else complex
         weights = take(call.weights, call.results, (model.users,), results, float)
@@ -72,8 +73,7 @@ def design_carriers(call: Call, output: Output, turner: Turner, threads: int, mo
     for start in range(0, count, max(run_length, 1)):
         errors = _shared_errors(call, start // bundles * band)
         if errors is None and call.covariances is not None:
-            places = np.arange(bundles) * model.bundle
-            firsts, lengths = start // bundles * band + places, np.minimum(band - places, model.bundle)
+            firsts, lengths = channels_of(slice(start, start + bundles))
             left.extend(_chunks_of(call, start, firsts, lengths, lengths > 0, most))
         else:
             stop = start + run_length
