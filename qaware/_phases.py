@@ -7,7 +7,7 @@ A receiver that interpolates between pilots needs them to change slowly. The *tu
 import numpy as np
 
 from ._checks import Array
-from ._rates import abs2
+from ._rates import abs2, adjoint
 
 
 def own_gains(channel: Array, matrix: Array) -> Array:
@@ -26,8 +26,8 @@ def receive_directions(channel: Array, streams: int) -> Array:
     if streams == size:
         return np.broadcast_to(np.eye(size), (*channel.shape[:-4], channel.shape[-3], size, size))
     rows = _at_unit_peak(channel)
-    strongest = np.linalg.eigh((rows @ _adjoint(rows)).sum(-4))[1][..., -streams:]
-    return strongest @ _unitary_factor(_adjoint(strongest[..., :streams, :]))
+    strongest = np.linalg.eigh((rows @ adjoint(rows)).sum(-4))[1][..., -streams:]
+    return strongest @ _unitary_factor(adjoint(strongest[..., :streams, :]))
 
 
 def find_turn(gains: Array, wanted: Array, is_served: Array | None = None) -> Array:
@@ -36,7 +36,7 @@ def find_turn(gains: Array, wanted: Array, is_served: Array | None = None) -> Ar
     Both are (..., S, K, N, d), and all S channels share the turn. A stream that is not served, (..., K, d), stays out.
     """
     users, _, streams = gains.shape[-3:]
-    overlaps = (_adjoint(_at_unit_peak(gains)) @ _at_unit_peak(wanted)).sum(-4)
+    overlaps = (adjoint(_at_unit_peak(gains)) @ _at_unit_peak(wanted)).sum(-4)
     if is_served is not None:
         overlaps = np.where(
             is_served[..., None] & is_served[..., None, :], overlaps, ~is_served[..., None] * np.eye(streams)
@@ -81,7 +81,3 @@ def _at_unit_peak(values: Array) -> Array:
     """Each user's share of (..., S, K, N, columns), at a scale at which products neither overflow nor vanish."""
     peaks = abs(values).max((-4, -2, -1), keepdims=True, initial=np.finfo(float).tiny)
     return values * (1 / peaks)
-
-
-def _adjoint(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(-1, -2)

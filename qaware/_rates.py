@@ -63,6 +63,10 @@ def unit_power(beams: Array) -> Array:
     return (parts / np.sqrt(np.maximum(total_power(parts), 1))[..., None, None]).view(complex)
 
 
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
 def total_power(beams: Array) -> Array:
     return np.square(beams.view(float)).sum(-1).sum(-1)
 

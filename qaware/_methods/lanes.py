@@ -10,9 +10,9 @@ from .._checks import Array
 from .._mixing.lanes import LaneDesigner
 from .._model import Model
 from .._numerics.spares import borrowed
+from .._rates import adjoint
 from . import tuning
 from .interface import Options
-from .linear import adjoint
 
 
 class Piece(NamedTuple):

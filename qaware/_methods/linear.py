@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .._rates import abs2, total_power, unit_power
+from .._rates import abs2, adjoint, total_power, unit_power
 from .interface import Link
 
 # Users whose directions differ by less are the same user to zero-forcing.
@@ -13,10 +13,6 @@ _SAME_DIRECTION = 1e-10
 def full_power(beams: Array) -> Array:
     """Beams at unit power. Where nobody can be reached they are all zero, and any others will do."""
     return unit_power(np.where(beams.any((-2, -1), keepdims=True), beams, 1))
-
-
-def adjoint(matrix: Array) -> Array:
-    return matrix.conj().swapaxes(-1, -2)
 
 
 def ridge_beams(rows: Array, targets: Array) -> Array:

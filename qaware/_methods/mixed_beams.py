@@ -7,10 +7,10 @@ import numpy as np
 from .._checks import Array
 from .._mixing.labels import Labels
 from .._model import Model
-from .._rates import abs2
+from .._rates import abs2, adjoint
 from . import tuning
 from .interface import Link
-from .linear import adjoint, unit_rows
+from .linear import unit_rows
 from .parts import Mixed, Parts, Reduced
 from .spans import design_spans
 

@@ -13,7 +13,7 @@ from .._covariance import Errors
 from .._mixing.reduction import Reduction
 from .._model import by_part
 from .._numerics.spares import borrowed
-from .._rates import Score, abs2, utility
+from .._rates import Score, abs2, adjoint, utility
 from . import continuous
 from .conditioning import for_design
 from .interface import Link
@@ -149,7 +149,7 @@ def improve_mixing(parts: Parts, best: Mixed) -> None:
     """Climb to the best D."""
     if not parts.given.model.is_flat:
         reduced = Reduced.of(parts, best.spans.copy())
-        on_basis = (best.spans @ reduced.mixes).conj().swapaxes(1, 2) @ best.spans
+        on_basis = adjoint(best.spans @ reduced.mixes) @ best.spans
         start = (on_basis[:, None] @ best.mixing / np.sqrt(best.score.load)[:, None, None, None]).swapaxes(-1, -2)
         ideal = continuous.best_point(_for_design(reduced.given), start.reshape(-1, *start.shape[2:]))
         best.keep_better(np.arange(len(start)), reduced.mixed(ideal.beams, ideal.user_multipliers))

@@ -8,8 +8,9 @@ usually low. With few rows and low ranks, the time is linear in the number of an
 import numpy as np
 
 from .._checks import Array
+from .._rates import adjoint
 from .interface import Link
-from .linear import adjoint, compact, full_power, ridge_beams, rows_by_user, unit_rows
+from .linear import compact, full_power, ridge_beams, rows_by_user, unit_rows
 
 # A user's direction with a smaller share of its best ratio is rounding error, and gets no beam.
 _NO_DIRECTION = 1e-13

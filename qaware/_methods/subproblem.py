@@ -11,9 +11,10 @@ from .._alphabet import Alphabet
 from .._checks import Array
 from .._ils import real_form
 from .._model import Model
+from .._rates import adjoint
 from .._sd import Decoder
 from .._search.ep import Propagation
-from .linear import adjoint, mse_system
+from .linear import mse_system
 
 # λ is this base to the power j / 64, for j from -63 to 63. So neighbours differ by 5%. At 40 dB, even the largest λ
 # often leaves too much power, but a grid that reaches twice as far loses 3% of the rate there.

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._model import Conditions, by_part
 from .._phases import find_turn, mean_beams, own_gains
 from .._precode import precode
-from .._rates import abs2
+from .._rates import abs2, adjoint
 
 
 class Cells(NamedTuple):
@@ -102,9 +102,9 @@ def _given_beams(cells: Cells, place: Place) -> Array:
 
 def _strongest_directions(channel: Array, ranks: Array) -> Array:
     """All users have the same number of streams in `precode`. So one that should have fewer keeps fewer directions."""
-    directions = np.linalg.eigh((channel @ channel.conj().swapaxes(-1, -2)).sum(1, keepdims=True))[1][..., ::-1]
+    directions = np.linalg.eigh((channel @ adjoint(channel)).sum(1, keepdims=True))[1][..., ::-1]
     kept = (np.arange(channel.shape[-2]) < ranks[..., None]) | (ranks[..., None] == ranks.max())
-    return (directions * kept[:, None, :, None]) @ directions.conj().swapaxes(-1, -2) @ channel
+    return (directions * kept[:, None, :, None]) @ adjoint(directions) @ channel
 
 
 def _strongest_first(channel: Array, beams: Array, part: int) -> Array:
