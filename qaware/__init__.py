@@ -11,6 +11,7 @@ if _find_spec(f"{__name__}._sd") is None:
 
 from . import channels, estimates, oran
 from ._alphabet import BlockFloat, Quantizer
+from ._constellation import Constellation
 from ._files.layout import as_channel
 from ._files.load import load_channel
 from ._ils import ILSResult, solve_ils
@@ -24,6 +25,7 @@ from ._version import __version__
 
 __all__ = [
     "BlockFloat",
+    "Constellation",
     "ILSResult",
     "PrecodingResult",
     "Quantizer",

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -139,10 +139,31 @@ class Alphabet:
     step: float
     max_exponent: int
     is_block_float: bool = False
+    point_set: Any = field(default=None, compare=False)  # only a constellation has one, for the kernels
+
+    @property
+    def parts(self) -> int:
+        """The codes of one weight."""
+        return 2 if self.point_set is None else 1
 
     @property
     def has_zero(self) -> bool:
         return self.zero % 1 == 0
+
+    @property
+    def zero_code(self) -> int:
+        """Of the label 0, if there is one."""
+        return int(self.zero)
+
+    @property
+    def reach(self) -> float:
+        """Half the distance between the outermost labels, in steps."""
+        return (self.levels - 1) / 2
+
+    @property
+    def has_one_size(self) -> bool:
+        """Every beam then has the same power."""
+        return self.levels == 2
 
     def steps(self, exponents: Array) -> Array:
         return np.ldexp(self.step, exponents)
@@ -179,6 +200,13 @@ class Alphabet:
         if self.max_exponent:
             parts *= np.ldexp(1.0, exponents)[..., None]
         return parts.view(complex)
+
+    def switch_on(self, codes: Array, beams: Array) -> None:
+        """In each matrix of a batch that is all zero, the beams' largest entry takes the first label beyond."""
+        for b in np.flatnonzero((codes == self.zero).all((-2, -1))):
+            parts = beams[b].view(float)
+            largest = np.unravel_index(np.argmax(np.abs(parts)), parts.shape)
+            codes[b][largest] += 1 if parts[largest] > 0 else -1
 
 
 @functools.lru_cache(maxsize=64)
