@@ -1,8 +1,8 @@
 """Box-constrained integer least squares. Nothing here knows of radio."""
 
-import functools
 import itertools
 import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._alphabet import MAX_LEVELS
 from ._checks import Array
+from ._constellation import Constellation
+from ._labels import LabelSet, check_labels
 from ._numerics.spares import borrowed
 from ._numerics.threads import count_workers, for_each
 from ._sd import Decoder
@@ -20,6 +21,7 @@ from ._search.exhaustive import Exhaustive
 from ._search.kbest import KBest
 from ._search.precise import MAX_NODES, MAX_PRODUCTS, PreciseSearch
 from ._search.squares import LeastSquares
+from ._search.uneven import UnevenDecoder
 from ._search.units import find_doubtful, to_codes, to_labels
 
 MAX_UNKNOWNS = 2 * _checks.MAX_ANTENNAS
@@ -57,29 +59,32 @@ class ILSResult:
 def solve_ils(
     A: ArrayLike,
     y: ArrayLike,
-    labels: ArrayLike,
+    labels: ArrayLike | Constellation,
     *,
     method: str = "sd",
     max_nodes: int | None = None,
     width: int | None = None,
     workers: int = 1,
 ) -> ILSResult:
-    """Minimise ``‖y - A x‖²`` over vectors `x` of evenly spaced labels.
+    """Minimise ``‖y - A x‖²`` over vectors `x` of labels.
 
     Parameters
     ----------
     A : array_like, shape (..., m, n)
-        One matrix of any rank and shape, or a batch of them. If it is complex, the real and imaginary parts of `x`
-        both take the labels.
+        One matrix of any rank and shape, or a batch of them. If it is complex and the labels are real, both parts of
+        `x` take the labels.
     y : array_like, shape (..., m)
         The batch axes broadcast against those of `A`. Targets of the same matrix share its factorisation.
-    labels : array_like, shape (L,)
-        Real and evenly spaced.
+    labels : array_like of shape (L,), or Constellation
+        Real labels, or a constellation whose points are the values of `x`. Evenly spaced real labels form a lattice,
+        in which hard problems are solved far sooner.
     method : {"sd", "exhaustive", "kbest", "ep"}
-        The sphere decoder and exhaustive search are exact; K-best and expectation propagation are not.
+        The sphere decoder and exhaustive search are exact; K-best and expectation propagation are not. The last
+        needs evenly spaced real labels.
     max_nodes : int, optional
         Budget for each target. ``"sd"`` (default 10^8) returns its best answer when it runs out, and always gets one
-        node for each real unknown. ``"exhaustive"`` (default 10^10) refuses to start a larger search.
+        node for each unknown, or for each part of one if the labels are real. ``"exhaustive"`` (default 10^10)
+        refuses to start a larger search.
     width : int, optional
         Paths that ``"kbest"`` keeps (default 64).
     workers : int
@@ -103,17 +108,17 @@ def solve_ils(
     else:
         budget = DEFAULT_WIDTH if width is None else _checks.integer("width", width, 1, MAX_WIDTH)
     threads = count_workers(workers)
-    return search(*_check_system(A, y), _check_labels(labels), method, budget, workers=threads)
+    return search(*_check_system(A, y, isinstance(labels, Constellation)), labels, method, budget, workers=threads)
 
 
-def _check_system(A: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+def _check_system(A: ArrayLike, y: ArrayLike, has_points: bool) -> tuple[Array, Array]:
     matrices, targets = _checks.numeric("A", A), _checks.numeric("y", y)
     if matrices.ndim < 2 or 0 in matrices.shape[-2:]:
         raise ValueError(f"A must be a matrix with at least one row and column, not of shape {matrices.shape}")
     rows, columns = matrices.shape[-2:]
     if targets.shape[-1:] != (rows,):
         raise ValueError(f"y must have shape (..., {rows}) for A of shape {matrices.shape}, not {targets.shape}")
-    parts = 2 if matrices.dtype.kind == "c" else 1
+    parts = 2 if matrices.dtype.kind == "c" or has_points else 1
     if parts * columns > MAX_UNKNOWNS or parts**2 * max(matrices.size, rows * columns) > MAX_MATRIX_ENTRIES:
         raise ValueError(
             f"A of shape {matrices.shape} is too large: the limits are {MAX_UNKNOWNS} real unknowns "
@@ -131,23 +136,6 @@ def _batch_shape(A: Array, y: Array) -> tuple[int, ...]:
         raise ValueError(f"the batch axes of A {A.shape} and y {y.shape} do not broadcast") from None
 
 
-def _check_labels(labels: ArrayLike) -> Array:
-    given = _checks.numeric("labels", labels, real=True)
-    if given.ndim != 1 or not 2 <= given.size <= MAX_LEVELS:
-        raise ValueError(f"labels must be a list of 2 to {MAX_LEVELS:,} numbers, not of shape {given.shape}")
-    return _sorted_labels(given.tobytes(), given.dtype)
-
-
-@functools.lru_cache(maxsize=8)
-def _sorted_labels(data: bytes, dtype: "np.dtype[Any]") -> Array:
-    values = np.sort(_checks.finite("labels", np.frombuffer(data, dtype)).astype(float))
-    gaps = values[1:] / 2 - values[:-1] / 2
-    precision = np.finfo(dtype if dtype.kind == "f" else float).eps
-    if not gaps.min() > 0 or gaps.max() - gaps.min() > 1e-9 * gaps.max() + 2 * precision * np.abs(values).max():
-        raise ValueError("labels must be distinct and evenly spaced")
-    return values
-
-
 def real_form(matrix: Array) -> Array:
     """The real matrices that act on interleaved real and imaginary parts as these act on complex vectors."""
     real = np.empty((*matrix.shape[:-2], 2 * matrix.shape[-2], 2 * matrix.shape[-1]))
@@ -160,7 +148,7 @@ def real_form(matrix: Array) -> Array:
 class _Search(NamedTuple):
     """How to search. `without` switches off ingredients of the decoder, to test the rest alone."""
 
-    labels: Array
+    labels: LabelSet
     method: str
     budget: int
     without: tuple[str, ...]
@@ -168,10 +156,13 @@ class _Search(NamedTuple):
 
 
 def search(
-    A: Array, y: Array, labels: Array, method: str, budget: int, without: tuple[str, ...] = (), workers: int = 1
+    A: Array, y: Array, given: Any, method: str, budget: int, without: tuple[str, ...] = (), workers: int = 1
 ) -> ILSResult:
-    """`solve_ils` on checked arguments."""
-    is_complex, batch = A.dtype.kind == "c", _batch_shape(A, y)
+    """`solve_ils` on checked arguments, but for the labels."""
+    labels = check_labels(given)
+    if method == "ep" and not labels.is_even:
+        raise ValueError("method 'ep' needs real labels that are evenly spaced; use method='kbest' or 'sd'")
+    is_complex, batch = A.dtype.kind == "c" or labels.parts == 2, _batch_shape(A, y)
     matrices = A.reshape(-1, *A.shape[-2:])
     if A.ndim == 2:
         rows = y.reshape(-1, len(A))
@@ -199,13 +190,18 @@ def search(
 
 def _solve(matrices: Array, owners: Array, targets: Array, how: _Search) -> tuple[Array, Array, Array, Array]:
     """The fields of the result, for real targets that each name their matrix."""
-    scaled, shifted, has_zero_column = to_codes(matrices, owners, targets, how.labels)
+    labels = how.labels
+    # An even grid becomes the codes 0, 1, 2, …, and other labels are only divided by their reach.
+    grid = labels.values if labels.is_even else np.array([0, labels.reach])
+    scaled, shifted, has_zero_column = to_codes(matrices, owners, targets, grid)
     if has_zero_column:
         return _solve_without_zero_columns(matrices, owners, targets, how)
     codes, nodes, optimal = _find_codes(scaled, owners, shifted, how)
-    x, cost = to_labels(matrices, owners, targets, how.labels, codes)
+    if labels.parts == 2:
+        codes = (2 * codes[..., None] + np.arange(2, dtype=np.intc)).reshape(len(codes), matrices.shape[-1])
+    x, cost = to_labels(matrices, owners, targets, labels.values.view(float), codes)
     if how.method in DEFAULT_NODES and codes.size and not how.without:
-        doubtful = find_doubtful(matrices, owners, how.labels, cost, optimal.view(np.uint8))
+        doubtful = find_doubtful(matrices, owners, labels.spacing, labels.reach, cost, optimal.view(np.uint8))
         if doubtful and matrices[0].size * matrices.shape[-1] <= MAX_PRODUCTS:
             _search_in_more_digits(matrices, owners, targets, doubtful, how, ILSResult(x, cost, nodes, optimal))
     return x, cost, nodes, optimal
@@ -215,7 +211,8 @@ def _solve_without_zero_columns(
     matrices: Array, owners: Array, targets: Array, how: _Search
 ) -> tuple[Array, Array, Array, Array]:
     """A zero column would only multiply the ties, so its unknown gets the smallest label."""
-    x = np.full((len(targets), matrices.shape[-1]), how.labels[np.argmin(np.abs(how.labels))])
+    values = how.labels.values
+    x = np.full((len(targets), matrices.shape[-1] // how.labels.parts), values[np.argmin(abs(values))]).view(float)
     cost, nodes, optimal = np.empty(len(x)), np.empty(len(x), np.int64), np.empty(len(x), bool)
     patterns, kinds = np.unique(matrices.any(1), axis=0, return_inverse=True)
     for kind, used in enumerate(patterns):
@@ -233,7 +230,7 @@ def _search_in_more_digits(
     """Correct `found` where rounding error could have hidden a better answer."""
     for owner, group in itertools.groupby(doubtful, owners.__getitem__):
         own = list(group)
-        precise = PreciseSearch(matrices[owner], targets[own], how.labels)
+        precise = PreciseSearch(matrices[owner], targets[own], how.labels.values, how.labels.spacing)
         for t in own:
             left = min(MAX_NODES, max(0, how.budget - found.nodes[t]))
             found.x[t], found.cost[t], nodes, ended = precise.solve(targets[t], found.x[t], left)
@@ -242,20 +239,21 @@ def _search_in_more_digits(
 
 
 def _find_codes(matrices: Array, owners: Array, targets: Array, how: _Search) -> tuple[Array, Array, Array]:
-    (count, rows), n, levels = targets.shape, matrices.shape[-1], len(how.labels)
-    codes, nodes, optimal = np.zeros((count, n), np.intc), np.zeros(count, np.int64), np.empty(count, bool)
+    (count, rows), n, labels = targets.shape, matrices.shape[-1], how.labels
+    levels, unknowns = len(labels.values), n // labels.parts
+    codes, nodes, optimal = np.zeros((count, unknowns), np.intc), np.zeros(count, np.int64), np.empty(count, bool)
     optimal[:] = how.method == "exhaustive" or n == 0
     if codes.size == 0:
         return codes, nodes, optimal
-    if how.method == "exhaustive" and levels**n > how.budget:
+    if how.method == "exhaustive" and levels**unknowns > how.budget:
         raise ValueError(
-            f"exhaustive search would score {levels}^{n} candidates, more than max_nodes={how.budget:,}; "
+            f"exhaustive search would score {levels}^{unknowns} candidates, more than max_nodes={how.budget:,}; "
             "use method='sd'"
         )
 
     def decode(part: slice) -> None:
         nodes[part] = how.budget
-        with borrowed(Decoder, rows, n, levels, how.without) as decoder:
+        with _decoder(rows, n, how) as decoder:
             decoder.solve_each(
                 matrices, owners[part], targets[part], codes[part], nodes[part], optimal[part].view(np.uint8)
             )
@@ -278,5 +276,13 @@ def _find_codes(matrices: Array, owners: Array, targets: Array, how: _Search) ->
     if count == len(matrices):
         size = min(size, -(-count // (_PARTS_PER_WORKER * how.workers)))
     parts = [slice(first, min(first + size, count)) for first in range(0, count, size)]
-    for_each(decode if how.method == "sd" else search_otherwise, parts, how.workers)
+    for_each(decode if how.method == "sd" or not labels.is_even else search_otherwise, parts, how.workers)
     return codes, nodes, optimal
+
+
+def _decoder(rows: int, n: int, how: _Search) -> AbstractContextManager[Decoder | UnevenDecoder]:
+    labels = how.labels
+    if labels.is_even:
+        return borrowed(Decoder, rows, n, len(labels.values), how.without)
+    values, width = (labels.values / labels.reach).tobytes(), [how.budget] if how.method == "kbest" else []
+    return borrowed(UnevenDecoder, rows, n, values, labels.parts == 2, how.method, *width)

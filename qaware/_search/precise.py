@@ -28,14 +28,18 @@ def _decimals(values: Array) -> Array:
 
 
 class PreciseSearch:
-    """Minimises ‖y − A x‖² over sorted `labels`, for a real A with no zero column."""
+    """Minimises ‖y − A x‖² for a real A with no zero column.
 
-    def __init__(self, A: Array, targets: Array, labels: Array) -> None:
-        spacing, smallest = labels[1] - labels[0], np.abs(A[A != 0]).min()
+    Real `labels` are sorted. Complex ones give the values of two neighbouring unknowns. All are `spacing` apart.
+    """
+
+    def __init__(self, A: Array, targets: Array, labels: Array, spacing: float) -> None:
+        smallest = np.abs(A[A != 0]).min()
         largest = max(np.abs(A).max() * np.abs(labels).max(), np.abs(targets).max())
         span = math.log10(largest) - math.log10(smallest) - math.log10(spacing)
         self.context = decimal.Context(prec=2 * math.ceil(span) + _SPARE_DIGITS)
-        self.labels = list(_decimals(labels))
+        self.points = _decimals(labels.view(float).reshape(len(labels), -1)).tolist()
+        self.labels = [sorted(set(part)) for part in zip(*self.points, strict=True)]
         with decimal.localcontext(self.context):
             self.A = _decimals(A)
             self.noticeable = _NOTICEABLE * (Decimal(smallest) * Decimal(spacing)) ** 2
@@ -50,7 +54,7 @@ class PreciseSearch:
             self.order[swap], form[swap] = self.order[swap[::-1]], form[swap[::-1]]
             form[:, swap] = form[:, swap[::-1]]
             form[i + 1 :, i + 1 :] -= np.outer(form[i, i + 1 :] / form[i, i], form[i, i + 1 :])
-        self.weights = form.diagonal()
+        self.weights, self.levels = form.diagonal(), np.argsort(self.order)
         self.unit = np.triu(form / self.weights[:, None], 1)
 
     def solve(self, y: Array, start: Array, budget: int) -> tuple[Array, float, int, bool]:
@@ -63,12 +67,12 @@ class PreciseSearch:
             self.centres, self.path, self.best, self.nodes = slope / self.weights, best.copy(), best, 0
             self.radius = self.weights @ (best + self.unit @ best - self.centres) ** 2 - self.noticeable
             ended = self._visit(len(best) - 1, Decimal(0), budget)
-            x = self.best[np.argsort(self.order)]
+            x = self.best[self.levels]
             return x.astype(float), float(np.sum((target - self.A @ x) ** 2)), self.nodes, ended
 
     def _visit(self, level: int, above: Decimal, budget: int) -> bool:
         centre = self.centres[level] - self.unit[level, level + 1 :] @ self.path[level + 1 :]
-        for label in self._nearest_first(centre):
+        for label in _nearest_first(self._allowed(level), centre):
             if self.nodes == budget:
                 return False
             self.nodes += 1
@@ -82,14 +86,23 @@ class PreciseSearch:
                 return False
         return True
 
-    def _nearest_first(self, centre: Decimal) -> Iterator[Decimal]:
-        labels = self.labels
-        above = bisect.bisect(labels, centre)
-        below = above - 1
-        while below >= 0 or above < len(labels):
-            if below < 0 or (above < len(labels) and labels[above] - centre < centre - labels[below]):
-                yield labels[above]
-                above += 1
-            else:
-                yield labels[below]
-                below -= 1
+    def _allowed(self, level: int) -> list[Decimal]:
+        """The sorted values of a level's unknown. The other part of a complex label narrows them, once it is decided."""
+        if len(self.labels) == 1:
+            return self.labels[0]
+        part, other = self.order[level] % 2, self.levels[self.order[level] ^ 1]
+        if other < level:
+            return self.labels[part]
+        return sorted(point[part] for point in self.points if point[1 - part] == self.path[other])
+
+
+def _nearest_first(labels: list[Decimal], centre: Decimal) -> Iterator[Decimal]:
+    above = bisect.bisect(labels, centre)
+    below = above - 1
+    while below >= 0 or above < len(labels):
+        if below < 0 or (above < len(labels) and labels[above] - centre < centre - labels[below]):
+            yield labels[above]
+            above += 1
+        else:
+            yield labels[below]
+            below -= 1

@@ -80,11 +80,12 @@ def to_labels(const double[:, :, ::1] a, const Py_ssize_t[::1] owners, const dou
     return found
 
 
-def find_doubtful(const double[:, :, ::1] a, const Py_ssize_t[::1] owners, const double[::1] labels,
+def find_doubtful(const double[:, :, ::1] a, const Py_ssize_t[::1] owners, double spacing, double largest,
                   const double[::1] costs, unsigned char[::1] optimal):
     """The targets for which rounding error could hide what the weakest row and column of their matrix contribute.
 
-    Their proofs are withdrawn, unless that error is negligible beside the cost itself.
+    The labels are `spacing` apart or more, and their size is at most `largest`.
+    Such a target's proof is withdrawn, unless that error is negligible beside the cost itself.
     """
     cdef Py_ssize_t t
     cdef double step = 0, reach = 0, distance, error
@@ -93,7 +94,7 @@ def find_doubtful(const double[:, :, ::1] a, const Py_ssize_t[::1] owners, const
     for t in range(costs.shape[0]):
         if t == 0 or owners[t] != owners[t - 1]:
             step, reach = measure(&a[owners[t], 0, 0], a.shape[1], column_peaks)
-            step, reach = step * (labels[1] - labels[0]), reach * max(-labels[0], labels[labels.shape[0] - 1])
+            step, reach = step * spacing, reach * largest
         distance = sqrt(costs[t])
         error = ROUNDING * (reach + distance)
         if error > 0 and error + min(distance, reach) > SHARE_OF_WEAKEST * step * (step / error):
