@@ -1,5 +1,6 @@
 cimport cython
 
+from .._numerics.nearby cimport PointSet
 from .objective cimport Softening
 from .problem cimport Problem
 from .scorer cimport Others, Scorer
@@ -24,7 +25,9 @@ cdef class TrueObjective(Judge):
 cdef class Pool:
     cdef Judge judge
     cdef double zero
-    cdef unsigned short[:, :, ::1] codes    # (columns, capacity, 2 antennas)
+    cdef PointSet points                    # None for an even grid
+    cdef int length                         # the codes of a beam
+    cdef unsigned short[:, :, ::1] codes    # (columns, capacity, length)
     cdef int[:, ::1] exponents              # (columns, capacity)
     cdef double[:, :, ::1] effects          # (columns, capacity, effect_size)
     cdef int[::1] count                     # (columns,)
@@ -34,6 +37,7 @@ cdef class Pool:
 
     cdef void clear(self) noexcept nogil
     cdef int add(self, Problem problem, int column, const int *codes, int exponent) except -1 nogil
+    cdef void decode(self, Problem problem, const int *codes, int exponent, double *beam) noexcept nogil
     cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil
     cdef void lay_out(self, Problem problem, const int *choice, double[:, ::1] effects) noexcept nogil
     cdef double score(self, Problem problem, Softening soft, const int *choice) except? -1 nogil

@@ -9,7 +9,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, copy, matrix, vector
 from .objective cimport unsoftened
 from .problem cimport Batch
-from .scale cimport codes_to_beam
+from .scale cimport codes_to_beam, points_to_beam
 from .scorer cimport score_work
 
 # Going round the columns nearly always ends within two passes. Stopping after one loses up to 2%.
@@ -47,12 +47,16 @@ cdef class TrueObjective(Judge):
 
 @cython.final
 cdef class Pool:
-    """A candidate is the beam 2^exponent · (codes − zero). A choice is the number of one for each column."""
+    """A candidate is the beam 2^exponent · (codes − zero), or else points[codes].
 
-    def __init__(self, Problem problem, Judge judge, double zero, int capacity):
+    A choice is the number of one for each column.
+    """
+
+    def __init__(self, Problem problem, Judge judge, double zero, int capacity, PointSet points=None):
         shape = (problem.columns, capacity)
-        self.judge, self.zero = judge, zero
-        self.codes, self.exponents = aligned((*shape, 2 * problem.antennas), np.ushort), np.empty(shape, np.intc)
+        self.judge, self.zero, self.points = judge, zero, points
+        self.length = problem.antennas * (2 if points is None else 1)
+        self.codes, self.exponents = aligned((*shape, self.length), np.ushort), np.empty(shape, np.intc)
         self.effects = aligned((*shape, judge.effect_size), np.float64)
         self.count, self.trial = np.zeros((2, problem.columns), np.intc)
         self.chosen, self.beam = matrix(problem.columns, judge.effect_size), vector(2 * problem.half)
@@ -63,16 +67,22 @@ cdef class Pool:
     cdef int add(self, Problem problem, int column, const int *codes, int exponent) except -1 nogil:
         """Returns the candidate's number."""
         cdef int j, slot = self.count[column]
-        for j in range(2 * problem.antennas):
+        for j in range(self.length):
             self.codes[column, slot, j] = <unsigned short>codes[j]
         self.exponents[column, slot] = exponent
-        codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, &self.beam[0])
+        self.decode(problem, codes, exponent, &self.beam[0])
         self.judge.measure(problem, column, &self.beam[0], &self.effects[column, slot, 0])
         self.count[column] += 1
         return slot
 
+    cdef void decode(self, Problem problem, const int *codes, int exponent, double *beam) noexcept nogil:
+        if self.points is None:
+            codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, beam)
+        else:
+            points_to_beam(self.points, problem.antennas, problem.half, codes, 1, beam)
+
     cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil:
-        cdef int c, j, n = 2 * problem.antennas
+        cdef int c, j, n = self.length
         for c in range(problem.columns):
             exponents[c] = self.exponents[c, choice[c]]
             for j in range(n):

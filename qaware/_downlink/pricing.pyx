@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport exp, expm1, floor, log, sqrt
+from libc.math cimport exp, expm1, log, sqrt
 
 from .._numerics.linalg cimport clip, copy, matrix, scale
 from .._numerics.loops cimport loops
@@ -33,7 +33,8 @@ cdef enum:
 @cython.final
 cdef class Pricing:
     cdef int rounds, sizes
-    cdef double spread, residue, zero
+    cdef double spread, residue
+    cdef bint has_zero
     cdef Scale scale
     cdef Problem problem
     cdef Scorer scorer
@@ -60,13 +61,14 @@ cdef class Pricing:
     def __init__(self, model, alphabet, effort):
         cdef Problem problem = Problem(model)
         self.rounds, self.sizes, self.spread, self.residue = effort.rounds, effort.sizes, effort.spread, effort.residue
-        self.zero, self.scale = alphabet.zero, Scale(effort.size, alphabet.step, alphabet.max_exponent,
-                                                     alphabet.is_block_float)
+        self.has_zero = alphabet.has_zero
+        self.scale = Scale(effort.size, alphabet.step, alphabet.max_exponent, alphabet.is_block_float)
         self.problem, self.scorer, self.evaluation = problem, Scorer(problem), Evaluation(problem)
         self.prices, self.leakage, self.others = Prices(problem), Leakage(problem), Others(problem)
         self.forms = Forms(1, self.leakage.most_rows, problem.antennas)
         self.proposer = Proposer(problem, self.leakage.most_rows + 1, alphabet, effort)
-        self.pool = Pool(problem, TrueObjective(problem), self.zero, self.rounds * self.proposer.most)
+        self.pool = Pool(problem, TrueObjective(problem), alphabet.zero, self.rounds * self.proposer.most,
+                         alphabet.point_set)
         self.ideal, self.rows = matrix(problem.columns, 2 * problem.half), matrix(self.leakage.most_rows + 1,
                                                                                   2 * problem.half)
         self.effects = matrix(problem.columns, problem.effect_size)
@@ -84,7 +86,7 @@ cdef class Pricing:
         cdef Problem problem = self.problem
         cdef const double complex[:, :, ::1] beams = ideal.beams
         cdef const double[:, ::1] users = ideal.user_multipliers, groups = ideal.group_multipliers
-        found = (np.empty((batch.count, problem.columns, 2 * problem.antennas), np.intc),
+        found = (np.empty((batch.count, problem.columns, self.pool.length), np.intc),
                  np.empty((batch.count, problem.columns), np.intc), np.empty((batch.count, self.rounds)))
         cdef int[:, :, ::1] codes = found[0]
         cdef int[:, ::1] exponents = found[1]
@@ -201,7 +203,7 @@ cdef class Pricing:
         cdef double size, slope = 0
         cdef double usual = self.aim(problem, column, done > 0, &self.rows[rank, 0])
         cdef bint may_revive = problem.weights[column // problem.streams] > 0 and (
-            self.zero != floor(self.zero) or problem.objective != SUM_RATE)
+            not self.has_zero or problem.objective != SUM_RATE)
         if problem.objective == MAX_MIN and done:
             usual *= find_growth(problem, self.evaluation, column // problem.streams)
         if problem.groups > 1:
@@ -213,7 +215,7 @@ cdef class Pricing:
                 size = REVIVED_SIZE * (dither_of(number + turn) if turn > 0 else 1)
             for g in range(problem.groups):
                 self.loads[g] = self.others.powers[g] + (size if done else usual) ** 2 * self.powers[g]
-            self.proposer.aim(problem, turn, number + turn, self.scale, size, &self.loads[0], &self.profile[0])
+            self.proposer.aim(turn, number + turn, self.scale, size, &self.loads[0], &self.profile[0])
         for user in range(problem.users):
             slope = max(slope, self.prices.slopes[user])
         self.proposer.propose(problem, self.pool, column, &self.rows[0, 0], rank + 1, self.forms.log_det(0),

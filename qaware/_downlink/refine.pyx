@@ -5,9 +5,11 @@ cimport cython
 from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport clear, copy, matrix, take_largest, vector
 from .._numerics.loops cimport loops
+from .._numerics.nearby cimport LISTED, PointSet
+from .._numerics.split cimport pair
 from .objective cimport unsoftened
 from .problem cimport Batch, Problem
-from .scale cimport codes_to_beam
+from .scale cimport codes_to_beam, points_to_beam
 from .scorer cimport Others, Scorer, score_work
 
 # Keeps rounding error from passing for a gain.
@@ -21,22 +23,23 @@ cdef class Refinement:
     cdef Others others
     cdef int levels
     cdef double zero
+    cdef PointSet points                # None for an even grid
     cdef double[:, ::1] by_antenna      # (antennas, effect_size): the gains of a beam of 1 at that antenna alone
     cdef double[:, ::1] effects         # (columns, effect_size): of the present codes
     cdef double[:, ::1] options         # (4, effect_size): of a beam with each option
     cdef double[::1] beam               # (2 half,)
     cdef double[::1] generated          # (columns,): the interference that each causes
 
-    def __init__(self, model, int levels, double zero):
+    def __init__(self, model, alphabet):
         cdef Problem problem = Problem(model)
         self.problem, self.scorer, self.others = problem, Scorer(problem), Others(problem)
-        self.levels, self.zero = levels, zero
+        self.levels, self.zero, self.points = alphabet.levels, alphabet.zero, alphabet.point_set
         self.by_antenna = matrix(problem.antennas, problem.effect_size)
         self.effects, self.options = matrix(problem.columns, problem.effect_size), matrix(4, problem.effect_size)
         self.beam, self.generated = vector(2 * problem.half), vector(problem.columns)
 
     def solve(self, link, const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes):
-        """Improve `codes`, the rounding of `ideal` (in code units). Code z of beam c is worth steps[c] · (z − zero)."""
+        """Improve `codes`, the rounding of `ideal` (in code units). Beam c has the step steps[c]."""
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
         cdef int c, e, m
@@ -50,8 +53,7 @@ cdef class Refinement:
                     transpose(problem, problem.factors[e].rows, problem.factors[e].rank, problem.factors[e].at,
                               problem.errors_half, self.by_antenna)
                 for c in range(problem.columns):
-                    codes_to_beam(problem.antennas, problem.half, &codes[b, c, 0], self.zero, steps[b, c],
-                                  &self.beam[0])
+                    self.decode(problem, &codes[b, c, 0], steps[b, c])
                     problem.measure(&self.beam[0], &self.effects[c, 0])
                     self.generated[c] = generated_interference(problem, c, &self.effects[c, 0])
                     spend(4.0 * problem.rows * problem.half)
@@ -60,9 +62,19 @@ cdef class Refinement:
                     self.others.sum_up(problem, self.effects, c)
                     value = self.scorer.score(problem, unsoftened(), self.others, &self.effects[c, 0])
                     for m in range(problem.antennas):
-                        value = self.refine_entry(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
-                                                  &codes[b, c, 2 * m], &self.effects[c, 0])
+                        if self.points is None:
+                            value = self.refine_entry(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
+                                                      &codes[b, c, 2 * m], &self.effects[c, 0])
+                        else:
+                            value = self.refine_point(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
+                                                      &codes[b, c, m], &self.effects[c, 0])
                         spend(3 * score_work(problem))
+
+    cdef void decode(self, Problem problem, const int *codes, double step) noexcept nogil:
+        if self.points is None:
+            codes_to_beam(problem.antennas, problem.half, codes, self.zero, step, &self.beam[0])
+        else:
+            points_to_beam(self.points, problem.antennas, problem.half, codes, step, &self.beam[0])
 
     cdef double refine_entry(self, Problem problem, int m, const double *ideal, double step, double value, int *codes,
                              double *effect) noexcept nogil:
@@ -73,15 +85,18 @@ cdef class Refinement:
         cdef int part, option, chosen = 0
         cdef int[2] second
         cdef int[4][2] moves
-        cdef double tried
+        cdef double tried, extra
         for part in range(2):
             second[part] = -1
             if codes[part] == 0 or (ideal[part] >= codes[part] and codes[part] < self.levels - 1):
                 second[part] = 1
         moves[1], moves[2], moves[3] = [second[0], 0], [0, second[1]], second
         for option in range(1, 4):
-            self.vary(problem, m, step, codes, moves[option], effect, &self.options[option, 0])
-            tried = self.scorer.score(problem, unsoftened(), self.others, &self.options[option, 0])
+            extra = 0
+            for part in range(2):
+                extra += moves[option][part] * (2 * (codes[part] - self.zero) + moves[option][part])
+            tried = self.vary(problem, m, step * moves[option][0], step * moves[option][1], step * step * extra, effect,
+                              &self.options[option, 0])
             if tried > value * GAIN_MARGIN:
                 chosen, value = option, tried
         if chosen:
@@ -90,21 +105,37 @@ cdef class Refinement:
             codes[1] += moves[chosen][1]
         return value
 
-    cdef inline void vary(self, Problem problem, int m, double step, const int *codes, const int *moves,
-                          const double *effect, double *out) noexcept nogil:
-        """Work out a beam's effect with antenna m's codes moved."""
-        cdef int e, at, part, first = problem.powers_at
-        cdef double extra = 0
-        loops.split_add_multiple(problem.rows_half, effect, step * moves[0], step * moves[1], &self.by_antenna[m, 0],
-                                 out)
+    cdef double refine_point(self, Problem problem, int m, const double *ideal, double step, double value, int *code,
+                             double *effect) noexcept nogil:
+        """The same for a constellation, whose options are the four nearest points."""
+        cdef int option, new, old = code[0], chosen = -1
+        cdef unsigned char[LISTED] nearest
+        cdef double tried
+        for option in range(self.points.rank(pair(ideal[0], ideal[1]), nearest)):
+            new = nearest[option]
+            if new != old:
+                tried = self.vary(problem, m, step * (self.points.real[new] - self.points.real[old]),
+                                  step * (self.points.imaginary[new] - self.points.imaginary[old]),
+                                  step * step * (self.points.squares[new] - self.points.squares[old]), effect,
+                                  &self.options[option, 0])
+                if tried > value * GAIN_MARGIN:
+                    chosen, value, code[0] = option, tried, new
+        if chosen >= 0:
+            copy(problem.effect_size, &self.options[chosen, 0], effect)
+        return value
+
+    cdef inline double vary(self, Problem problem, int m, double real, double imaginary, double extra,
+                            const double *effect, double *out) noexcept nogil:
+        """Write a beam's effect once antenna m's weight has moved so far, and gained `extra` power. Score that."""
+        cdef int e, at, first = problem.powers_at
+        loops.split_add_multiple(problem.rows_half, effect, real, imaginary, &self.by_antenna[m, 0], out)
         for e in range(problem.errors):
             at = problem.factors[e].at
-            loops.split_add_multiple(problem.errors_half, effect + at, step * moves[0], step * moves[1],
-                                     &self.by_antenna[m, at], out + at)
-        for part in range(2):
-            extra += moves[part] * (2 * (codes[part] - self.zero) + moves[part])
+            loops.split_add_multiple(problem.errors_half, effect + at, real, imaginary, &self.by_antenna[m, at],
+                                     out + at)
         copy(problem.groups, effect + first, out + first)
-        out[first + m * problem.groups // problem.antennas] += step * step * extra
+        out[first + m * problem.groups // problem.antennas] += extra
+        return self.scorer.score(problem, unsoftened(), self.others, out)
 
 
 cdef void transpose(Problem problem, const double *rows, int count, int at, int half,

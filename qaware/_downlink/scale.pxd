@@ -4,6 +4,7 @@ from libc.math cimport floor, ldexp, log2
 
 from .._numerics.linalg cimport clip
 from .._numerics.loops cimport Balance
+from .._numerics.nearby cimport PointSet
 
 
 cdef struct Scale:
@@ -52,3 +53,11 @@ cdef inline void codes_to_beam(int antennas, int half, const int *codes, double 
     cdef int m
     for m in range(antennas):
         beam[m], beam[half + m] = unit * (codes[2 * m] - zero), unit * (codes[2 * m + 1] - zero)
+
+
+cdef inline void points_to_beam(PointSet points, int antennas, int half, const int *codes, double unit,
+                                double *beam) noexcept nogil:
+    """The same for the codes of a constellation."""
+    cdef int m
+    for m in range(antennas):
+        beam[m], beam[half + m] = unit * points.real[codes[m]], unit * points.imaginary[codes[m]]

@@ -9,7 +9,7 @@ from .solution cimport Solution
 @cython.final
 cdef class Tries:
     cdef Pool pool
-    cdef int[:, ::1] codes      # (columns, 2 antennas): of the last rounding
+    cdef int[:, ::1] codes      # (columns, the codes of a beam): of the last rounding
     cdef int[::1] exponents     # (columns,)
     cdef int[::1] choice        # (columns,): the present try's candidates
     cdef int[::1] best          # (columns,): those of the best so far

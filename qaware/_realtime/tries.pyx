@@ -13,9 +13,9 @@ from .._downlink.pool cimport Judge, is_better
 cdef class Tries:
     """A function that makes a try returns the judge's score for it."""
 
-    def __init__(self, Problem problem, Judge judge, double zero, int capacity):
-        self.pool = Pool(problem, judge, zero, capacity)
-        self.codes = np.zeros((problem.columns, 2 * problem.antennas), np.intc)
+    def __init__(self, Problem problem, Judge judge, double zero, int capacity, points=None):
+        self.pool = Pool(problem, judge, zero, capacity, points)
+        self.codes = np.zeros((problem.columns, self.pool.length), np.intc)
         self.exponents, self.choice, self.best = np.zeros((3, problem.columns), np.intc)
 
     cdef double start(self, Problem problem, const int *codes, const int *exponents) except? -1 nogil:
@@ -32,7 +32,7 @@ cdef class Tries:
     cdef double add(self, Problem problem, const int *codes, const int *exponents) except? -1 nogil:
         cdef int c
         for c in range(problem.columns):
-            self.choice[c] = self.pool.add(problem, c, codes + 2 * problem.antennas * c, exponents[c])
+            self.choice[c] = self.pool.add(problem, c, codes + self.pool.length * c, exponents[c])
         return self.offer(&self.choice[0], self.pool.score(problem, unsoftened(), &self.choice[0]))
 
     cdef double offer(self, const int *choice, double score) noexcept nogil:
