@@ -70,6 +70,8 @@ def suits_lanes(model: Model, options: Options) -> bool:
     mixing = options.mixing
     if mixing is None or not mixing.is_full or options.effort != "realtime" or options.beams is not None:
         return False
+    if options.alphabet.point_set is not None:
+        return False
     if model.groups > 1 and options.alphabet.levels == 2:  # the lanes even out the groups by the sizes of the labels
         return False
     is_plain = mixing.part == 1 and mixing.chains == model.columns and model.objective != "max-min"

@@ -6,14 +6,17 @@ import numpy as np
 
 from .._alphabet import Alphabet, gaussian_step
 from .._checks import Array
+from .._constellation import PointAlphabet
 from .._mixing.designer import SpanDesigner
-from .._mixing.labels import GridLabels, Labels
+from .._mixing.labels import GridLabels, Labels, PointLabels
 from .._numerics.spares import borrowed
 from . import tuning
 from .parts import Mixed, Parts, quick_mixing
 
 
 def labels_of(alphabet: Alphabet) -> Labels:
+    if isinstance(alphabet, PointAlphabet):
+        return PointLabels(alphabet, tuning.MIXED_LOADING * alphabet.size)
     return GridLabels(alphabet, tuning.MIXED_LOADING / gaussian_step(alphabet.levels))
 
 

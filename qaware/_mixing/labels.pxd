@@ -1,3 +1,6 @@
+from .._numerics.nearby cimport PointSet
+
+
 cdef class Labels:
     cdef double size    # the root mean square of the complex entries that round best
 
@@ -6,3 +9,7 @@ cdef class Labels:
 
 cdef class GridLabels(Labels):
     cdef double zero, top
+
+
+cdef class PointLabels(Labels):
+    cdef PointSet points

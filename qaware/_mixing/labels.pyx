@@ -22,3 +22,14 @@ cdef class GridLabels(Labels):
     cdef double complex nearest(self, double complex value) noexcept nogil:
         return pair(nearest_whole(clip(value.real + self.zero, 0, self.top)) - self.zero,
                     nearest_whole(clip(value.imag + self.zero, 0, self.top)) - self.zero)
+
+
+cdef class PointLabels(Labels):
+    """A constellation, in steps."""
+
+    def __init__(self, alphabet, double size):
+        self.points, self.size = alphabet.point_set, sqrt(2) * size
+
+    cdef double complex nearest(self, double complex value) noexcept nogil:
+        cdef int code = self.points.nearest(value)
+        return pair(self.points.real[code], self.points.imaginary[code])
