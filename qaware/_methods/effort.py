@@ -4,7 +4,8 @@ import functools
 import math
 from typing import NamedTuple
 
-from .._alphabet import gaussian_step
+from .._alphabet import Alphabet, gaussian_step
+from .._constellation import PointAlphabet
 from .._model import Model
 from . import tuning
 
@@ -42,8 +43,32 @@ class Strategy(NamedTuple):
     least_error_cost: float
 
 
+class Following(NamedTuple):
+    """How given beams are put on the alphabet."""
+
+    rounding: Effort
+    search: Effort
+    rescue: Effort | None  # one more search, in a reduced basis
+    is_hasty: bool  # whether the first search is left out where rounding can do its job
+    most_lost: float  # the share of its rate that a user may lose without a rescue
+
+
 @functools.lru_cache(maxsize=64)
-def choose_strategy(name: str, levels: int, model: Model) -> Strategy:
+def choose_following(name: str, alphabet: Alphabet, model: Model) -> Following:
+    rounding, fast, balanced, own = (
+        choose_strategy(effort, alphabet, model).usual for effort in ("realtime", "fast", "balanced", name)
+    )
+    if alphabet.point_set is not None or name not in ("realtime", "fast"):
+        return Following(rounding, own, None, False, 1)
+    most_lost = tuning.MOST_LOST_IF_COARSE.get(alphabet.levels, tuning.MOST_LOST)
+    return Following(rounding, fast, balanced._replace(sizes=1), name == "realtime", most_lost)
+
+
+@functools.lru_cache(maxsize=64)
+def choose_strategy(name: str, alphabet: Alphabet, model: Model) -> Strategy:
+    if isinstance(alphabet, PointAlphabet):
+        return _for_points(name, alphabet, model)
+    levels = alphabet.levels
     coarse = levels <= tuning.COARSE_LEVELS
     loss = min(tuning.ALLOWED_LOSS[name], tuning.LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
     if name == "realtime":
@@ -58,6 +83,27 @@ def choose_strategy(name: str, levels: int, model: Model) -> Strategy:
         error_cost = tuning.LEAST_ERROR_COST_IF_FAST if is_hasty else tuning.LEAST_ERROR_COST_IN_SEARCH
     most_bits = math.inf if usual == crowded else _most_bits(name, model)
     return Strategy(name, usual, crowded, most_bits, loss + (tuning.ONE_BIT_LOSS if levels == 2 else 0), error_cost)
+
+
+def _for_points(name: str, alphabet: PointAlphabet, model: Model) -> Strategy:
+    row, is_coarse = tuning.POINT_TABLE[name], alphabet.distortion > tuning.COARSE_DISTORTION
+    is_balancing = model.groups > 1 or model.objective == "max-min"
+    loading = tuning.POINT_LOADING * (1 - alphabet.distortion)
+    effort = Effort(
+        loading * alphabet.size,
+        rounds=row.rounds + is_balancing,
+        sizes=row.sizes,
+        spread=tuning.POINT_SPREAD,
+        paths=row.paths,
+        leaves=row.leaves,
+        scales=row.scales,
+        branching=max(row.branching, tuning.BRANCHING_PER_COLUMN * model.columns),
+        guided=True,
+        is_coarse=is_coarse,
+    )
+    loss = min(tuning.ALLOWED_LOSS[name], tuning.LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
+    loss += tuning.ONE_BIT_LOSS if alphabet.has_one_size else 0
+    return Strategy(name, effort, effort, math.inf, loss, tuning.LEAST_ERROR_COST_IN_SEARCH)
 
 
 def _for_rounding(levels: int, model: Model) -> Effort:

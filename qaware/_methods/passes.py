@@ -14,7 +14,7 @@ from .._realtime.stages import Realtime
 from . import continuous, tuning
 from .attempt import Attempt, Job
 from .conditioning import for_every_user
-from .effort import choose_strategy
+from .effort import choose_following
 from .interface import Link
 
 
@@ -42,12 +42,27 @@ def round_once(job: Job) -> Attempt:
     return Attempt(codes, exponents, job.true_score(link, codes, exponents, rates, load), short, doubtful, beams)
 
 
+def search_once(job: Job) -> Attempt:
+    """Realtime's pass for a constellation: a narrow search around beams that are nearly ideal."""
+    link = job.link.trimmed(tuning.LEAST_ERROR_COST_IN_ROUNDING)
+    if link.model.is_flat:
+        return _search_around(job, link, continuous.best_point(link))
+    start = continuous.closed_forms(link.without_groups())[0] if link.model.has_closed_forms else None
+    return _search_around(job, link, continuous.rough_point(link, start))
+
+
 def search(job: Job) -> Attempt:
     """The pass of the other efforts: the ideal beams, and a search for candidates around them."""
-    strategy, link = job.strategy, job.link.trimmed()
-    ideal, searched = continuous.best_point(link, job.start), job.link.trimmed(strategy.least_error_cost)
-    count, columns, antennas = ideal.beams.shape
-    codes, exponents = np.empty((count, columns, 2 * antennas), np.intc), np.empty((count, columns), np.intc)
+    link = job.link.trimmed()
+    return _search_around(job, link, continuous.best_point(link, job.start))
+
+
+def _search_around(job: Job, link: Link, ideal: continuous.Ideal) -> Attempt:
+    """`ideal` was found on `link`."""
+    strategy, (count, columns, antennas) = job.strategy, ideal.beams.shape
+    searched = job.link.trimmed(strategy.least_error_cost)
+    codes = np.empty((count, columns, job.alphabet.parts * antennas), np.intc)
+    exponents = np.empty((count, columns), np.intc)
     history, crowded = np.empty((count, strategy.usual.rounds)), np.zeros(count, bool)
     if strategy.most_bits < math.inf:
         crowded = link.score(ideal.beams).rates.sum(-1) > strategy.most_bits
@@ -56,6 +71,8 @@ def search(job: Job) -> Attempt:
             rows = slice(None) if mask.all() else mask
             with borrowed(Pricing, searched.model, job.alphabet, effort) as kernel:
                 codes[rows], exponents[rows], history[rows] = kernel.solve(searched[rows], ideal[rows])
+    if job.alphabet.point_set is not None:
+        job.alphabet.switch_on(codes, ideal.beams)
     short = _falls_short(link.model, ideal.utility, history[:, -1], ideal.served_weight(link), strategy.allowed_loss)
     return Attempt(codes, exponents, job.score(codes, exponents), short, beams=ideal.beams, history=history)
 
@@ -64,10 +81,7 @@ def follow(job: Job, beams: Array) -> Attempt:
     """The pass for given beams (B, M, columns), which selects by the distance from them. docs/beams.md has more."""
     link = for_every_user(job.link, job.given)
     model = link.model._replace(objective="sum-rate")  # the objective only scores the answer
-    rounding, effort = (
-        choose_strategy(name, job.alphabet.levels, model).usual for name in ("realtime", job.strategy.name)
-    )
-    with borrowed(Follower, model, job.alphabet, rounding, None if effort == rounding else effort) as kernel:
+    with borrowed(Follower, model, job.alphabet, choose_following(job.strategy.name, job.alphabet, model)) as kernel:
         codes, exponents, rates, load = kernel.solve(link, beams)
     return Attempt(codes, exponents, job.true_score(link, codes, exponents, rates, load))
 

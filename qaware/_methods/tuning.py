@@ -102,6 +102,37 @@ NOTICEABLE_NATS = 0.003
 RESIDUE_IF_ERRORS, NOTICEABLE_NATS_IF_ERRORS, BRANCHING_IF_ERRORS, SIZES_IF_ERRORS = 0.3, 0.01, 64, 4
 # The most scales at which each effort searches for given beams. Three gain up to 1.5% over one.
 SCALES = {"fast": 1, "balanced": 3, "best": 5}
+# Realtime and "fast" search in a reduced basis too if given beams lose this share of some user's rate, as a strong user
+# does beside the large beam of a weak one. The default loses more on coarse alphabets too, so they have their own.
+MOST_LOST, MOST_LOST_IF_COARSE = 0.12, {2: 0.4, 3: 0.3, 4: 0.22}
+
+# -- Constellations --------------------------------------------------------------------------------------------------
+
+
+class PointRow(NamedTuple):
+    rounds: int  # as in a `Row`; power groups and max-min get one more
+    sizes: int
+    paths: int
+    leaves: int
+    branching: int  # the last antennas, on which the paths are a beam search
+    scales: int  # the most that are tried for given beams
+
+
+# fmt: off
+POINT_TABLE = {
+    #                  rounds sizes paths leaves branching scales
+    "realtime": PointRow(   1,    1,    8,     2,       16,     2),
+    "fast":     PointRow(   1,    2,   24,     4,       32,     2),
+    "balanced": PointRow(   3,    2,   48,     8,       64,     3),
+    "best":     PointRow(   5,    6,  256,    16,      256,     5),
+}
+# fmt: on
+# The beam search covers at least this many antennas for each column. The sizes lie within exp(±spread).
+BRANCHING_PER_COLUMN, POINT_SPREAD = 2, 0.22
+# The loading is this, times the share of a Gaussian's power that rounding keeps. From 1.1 to 1.4, little changes.
+POINT_LOADING = 1.3
+# Labels that round a Gaussian with a larger error are as coarse as a grid of 4 levels.
+COARSE_DISTORTION = 0.1
 
 # -- The fallbacks ---------------------------------------------------------------------------------------------------
 
