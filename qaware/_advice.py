@@ -45,14 +45,14 @@ def check_empty_bundles(is_empty: Array) -> None:
 
 
 def idle_power(model: Model, alphabet: Alphabet, codes: Array, rates: Array) -> float:
-    """The share of the power in switched-off columns, summed over a batch of codes (B, columns, 2 M)."""
+    """The share of the power in switched-off columns, summed over a batch of codes."""
     few_users = model.users <= _PAPER_USERS and model.antennas >= _PAPER_ANTENNAS
-    if alphabet.has_zero or (few_users and model.is_flat and alphabet.levels >= _PAPER_LEVELS):
+    if alphabet.has_zero or (few_users and model.is_flat and alphabet.levels**alphabet.parts >= _PAPER_LEVELS**2):
         return 0
     unserved = rates < _OFF_RATE * rates.max(-1, keepdims=True)
     if not unserved.any():
         return 0
-    powers = np.square(codes - alphabet.zero).mean(-1)
+    powers = np.square(alphabet.whole(codes, np.zeros(codes.shape[:2], np.intc)).view(float)).mean(-1)
     off = np.repeat(unserved, model.streams, -1) & (powers < 1)
     return float(((powers * off).sum(-1) / powers.sum(-1)).sum())
 

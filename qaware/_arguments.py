@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._alphabet import BlockFloat, Quantizer, resolve
+from ._alphabet import Quantizer
 from ._call import Call
 from ._checks import Array
+from ._constellation import AnyQuantizer, Constellation, resolve_any
 from ._covariance import Covariances
 from ._methods import METHODS
 from ._methods.continuous import check_size
@@ -31,7 +32,7 @@ def check_call(
     method: str,
     power: float,
     bits: int | None = None,
-    quantizer: Quantizer | BlockFloat | None = None,
+    quantizer: AnyQuantizer | None = None,
     weights: ArrayLike | None = None,
     iterations: int | None = None,
     init: str | ArrayLike | None = None,
@@ -63,7 +64,8 @@ def check_call(
     error = _check_non_negative("error_power", error_power, rows, "the rows of H")
     priorities = _check_non_negative("weights", weights, (*results, model.users), "the rates")
 
-    quantizer, alphabet, labels = resolve(_check_quantizer(bits, quantizer), model.columns, model.antennas, power)
+    quantizer = _check_quantizer(method, bits, quantizer)
+    quantizer, alphabet, labels = resolve_any(quantizer, model.columns, model.antennas, power)
     mixing, size = conditions.mixing_for(model), (model.antennas, model.columns)
     options = Options(
         alphabet,
@@ -161,13 +163,18 @@ def _check_beams(value: ArrayLike, channel: Array, model: Model, mixing: Mixing 
     return unit_power(np.where(is_zero[..., None, None], 1, beams))
 
 
-def _check_quantizer(bits: int | None, quantizer: Any) -> Quantizer | BlockFloat:
+def _check_quantizer(method: str, bits: int | None, quantizer: Any) -> AnyQuantizer:
     if quantizer is None:
         return _DEFAULT_QUANTIZER if bits is None else Quantizer(2 ** _checks.integer("bits", bits, 1, 16))
     if bits is not None:
         raise ValueError("give bits or quantizer, not both")
-    if not isinstance(quantizer, Quantizer | BlockFloat):
-        raise TypeError(f"quantizer must be a qaware.Quantizer or qaware.BlockFloat, not {quantizer!r}")
+    if not isinstance(quantizer, AnyQuantizer):
+        raise TypeError(f"quantizer must be a qaware.Quantizer, BlockFloat or Constellation, not {quantizer!r}")
+    if isinstance(quantizer, Constellation) and not METHODS[method].any_labels:
+        raise ValueError(
+            f"method {method!r} needs evenly spaced labels, so it does not take a Constellation. Use 'sd', which runs "
+            "the same loop, or the default method"
+        )
     return quantizer
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._alphabet import Alphabet, BlockFloat, Quantizer
+from ._alphabet import Alphabet
 from ._checks import Array
+from ._constellation import AnyQuantizer
 from ._covariance import Covariances
 from ._methods import METHODS, Method
 from ._methods.interface import Link, Options
@@ -27,7 +28,7 @@ class Call:
     covariances: Covariances | None
     conditions: Conditions
     model: Model
-    quantizer: Quantizer | BlockFloat
+    quantizer: AnyQuantizer
     labels: Alphabet  # in the user's units; the options hold the alphabet at unit power
     options: Options
     settings: dict[str, Any]  # what the result remembers for `save`

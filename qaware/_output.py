@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from . import _advice
-from ._alphabet import BlockFloat
+from ._alphabet import Alphabet, BlockFloat
 from ._call import Call
 from ._checks import Array
+from ._constellation import Constellation
 from ._downlink.passes import assemble
 from ._methods.interface import Design, Link
 from ._model import Chunk
@@ -26,7 +27,8 @@ class Output:
         chains, on_alphabet = call.mixing.chains if call.mixing else model.columns, count if self.labels else 0
         self.matrix = np.empty((count, model.antennas, chains), complex)  # α Q
         self.quantized = np.empty((on_alphabet, model.antennas, chains), complex)
-        self.codes = np.empty((on_alphabet, model.antennas, chains, 2), np.int32)
+        pair = () if isinstance(call.quantizer, Constellation) else (2,)
+        self.codes = np.empty((on_alphabet, model.antennas, chains, *pair), np.int32)
         self.exponents = np.empty((on_alphabet, chains), np.int32)
         self.mixing = np.empty((parts, chains, model.columns), complex)
         # A result can work out α Q D by itself only if it keeps Q.
@@ -51,10 +53,7 @@ class Output:
             score = design.score or given.score(self.labels.whole(design.codes, design.exponents))
             factors = math.sqrt(self.power) / np.sqrt(score.load)
             self.exponents[rows], self.scale[rows] = design.exponents, factors / self.labels.step
-            outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
-            assemble(design.codes, design.exponents, self.labels.zero, self.labels.step, factors, *outputs)
-            if not isinstance(rows, slice):  # those were copies
-                self.codes[rows], self.quantized[rows], self.matrix[rows] = outputs
+            self._store_weights(rows, self.labels, design.codes, design.exponents, factors)
             if design.mixing is None:  # a full D can send nothing, whatever the labels
                 self.idle_powers.append(_advice.idle_power(given.model, self.labels, design.codes, score.rates))
         self.rates[rows], self.utility[rows] = score.rates, score.utility
@@ -63,6 +62,19 @@ class Output:
         if design.starved:
             self.is_starved = True
         self.histories.append((rows, design.history))
+
+    def _store_weights(
+        self, rows: slice | Array, labels: Alphabet, codes: Array, exponents: Array, factors: Array
+    ) -> None:
+        if isinstance(self.call.quantizer, Constellation):
+            self.codes[rows] = codes.swapaxes(1, 2)
+            self.quantized[rows] = self.call.quantizer.points[self.codes[rows]]
+            self.matrix[rows] = self.scale[rows, None, None] * self.quantized[rows]
+            return
+        outputs = self.codes[rows], self.quantized[rows], self.matrix[rows]
+        assemble(codes, exponents, labels.zero, labels.step, factors, *outputs)
+        if not isinstance(rows, slice):  # those were copies
+            self.codes[rows], self.quantized[rows], self.matrix[rows] = outputs
 
     def store_rest(self, rows: slice, weights: Array, powers: Array, gains: Array) -> None:
         """For bundles whose codes, D and rates are in place. `powers` are those of the codes, and `gains` the SNRs."""

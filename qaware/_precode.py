@@ -7,10 +7,10 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from . import _advice
-from ._alphabet import BlockFloat, Quantizer
 from ._arguments import check_call
 from ._call import Call
 from ._carrier import design_carriers, has_short_way
+from ._constellation import AnyQuantizer
 from ._methods.conditioning import for_design
 from ._model import CHUNK_ENTRIES, Chunk, Conditions, Model, chunks, count_of, even_chunk, result_shape
 from ._numerics.threads import count_workers, for_each
@@ -31,7 +31,7 @@ def precode(
     *,
     method: str = "pricing",
     bits: int | None = None,
-    quantizer: Quantizer | BlockFloat | None = None,
+    quantizer: AnyQuantizer | None = None,
     power: float = 1.0,
     weights: ArrayLike | None = None,
     workers: int = 1,
@@ -80,8 +80,8 @@ def precode(
         - ``"zero-forcing"`` and ``"wiener"`` round those filters of a bundle's middle channel.
     bits : int, optional
         Bits per real dimension, 1 to 16. The default is 3.
-    quantizer : Quantizer or BlockFloat, optional
-        Another alphabet, in the place of `bits`.
+    quantizer : Quantizer, BlockFloat or Constellation, optional
+        Another alphabet, in the place of `bits`. ``"ep"`` and ``"miqp"`` take no constellation.
     power : float
         The total transmit power.
     weights : array_like, optional

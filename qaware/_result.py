@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._alphabet import BlockFloat, Quantizer
 from ._checks import Array
+from ._constellation import AnyQuantizer, Constellation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,7 +24,8 @@ class PrecodingResult:
     scale : ndarray, shape (...)
         The factor α that the array applies.
     codes : ndarray, shape (..., M, K·d, 2), or None
-        Indices into ``quantizer.labels`` of the real and imaginary parts.
+        Indices into ``quantizer.labels`` of the real and imaginary parts. With a `Constellation`, they are indices
+        into ``quantizer.points``, and there is no last axis of 2.
     exponents : ndarray, shape (..., K·d), or None
         With `BlockFloat`, column k of `quantized` is its mantissas times ``2**exponents[k]``.
     rates : ndarray, shape (..., K)
@@ -33,7 +34,7 @@ class PrecodingResult:
         The sum of `rates`.
     weighted_sum_rate : ndarray, shape (...)
         The same, with each rate multiplied by its user's weight.
-    quantizer : Quantizer, BlockFloat or None
+    quantizer : Quantizer, BlockFloat, Constellation or None
         The alphabet, with its step filled in.
     method : str
         The method that was used.
@@ -59,7 +60,7 @@ class PrecodingResult:
     rates: Array
     sum_rate: Any
     weighted_sum_rate: Any
-    quantizer: Quantizer | BlockFloat | None
+    quantizer: AnyQuantizer | None
     method: str
     iterations: Any
     history: Array
@@ -103,11 +104,15 @@ class PrecodingResult:
 
 def weights_shape(result: PrecodingResult) -> tuple[int, ...]:
     """The shape of what crosses the fronthaul: one matrix for each bundle."""
-    return (result.matrix if result.codes is None else result.codes[..., 0]).shape
+    if result.codes is None:
+        return result.matrix.shape
+    return result.codes.shape if isinstance(result.quantizer, Constellation) else result.codes.shape[:-1]
 
 
 def _quantized(result: PrecodingResult) -> Array:
     assert result.quantizer is not None and result.codes is not None
+    if isinstance(result.quantizer, Constellation):
+        return result.quantizer.points[result.codes]
     values = np.asarray(result.quantizer.labels, float)[result.codes].view(complex)[..., 0]
     return values if result.exponents is None else values * 2.0 ** result.exponents[..., None, :]
 

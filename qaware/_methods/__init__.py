@@ -16,6 +16,8 @@ class Method(NamedTuple):
     style: tuple[str, str] | None = None
     # Whether it takes users with several antennas, power groups and fair objectives, as well as bundles.
     general: bool = True
+    # Whether it takes a `Constellation`, if it takes a quantizer.
+    any_labels: bool = True
     # Whether it loops in Python. It is then given one channel at a time.
     slow: bool = False
     # Whether it can run on several threads.
@@ -58,13 +60,14 @@ METHODS = {
         slow=True,
         starving_warning=wmmse.describe_starving,
     ),
-    "ep": Method(wmmse.propagated, _LOOP, ("#E69F00", "P"), general=False, slow=True),
+    "ep": Method(wmmse.propagated, _LOOP, ("#E69F00", "P"), general=False, any_labels=False, slow=True),
     # SCIP keeps the interpreter lock and takes Ctrl-C for itself, so threads would only get in its way.
     "miqp": Method(
         miqp.miqp,
         (*_LOOP, "time_limit"),
         ("#882255", "*"),
         general=False,
+        any_labels=False,
         slow=True,
         threaded=False,
         starving_warning=miqp.describe_time_out,

@@ -12,7 +12,7 @@ from .._checks import Array
 from . import continuous, rounding, slnr, tuning
 from .attempt import Attempt, Job, where
 from .conditioning import attenuated, for_one_user, user_gains
-from .passes import round_once, search
+from .passes import round_once, search, search_once
 
 Again = Callable[[Job], Attempt]
 Answers = Iterator[tuple[Array, Attempt]]
@@ -58,8 +58,8 @@ def one_user(job: Job, best: Attempt, again: Again) -> Answers:
 
 
 def leakage(job: Job, best: Attempt, again: Again) -> Answers:
-    """One bit gives every beam the same power, as the textbook's beams have."""
-    if job.alphabet.levels == 2:
+    """One bit and phase shifters give every beam the same power, as the textbook's beams have."""
+    if job.alphabet.has_one_size:
         found = rounding.rounded(job.alphabet, slnr.best_ratios(job.link))
         yield np.arange(len(best.codes)), Attempt(*found, job.score(*found))
 
@@ -88,8 +88,8 @@ def _may_lose_to_heuristic(job: Job, best: Attempt) -> Array:
 FALLBACKS = (
     (general_solver, (round_once,)),
     (more_roundings, (round_once,)),
-    (lower_snrs, (round_once, search)),
-    (one_user, (round_once,)),
-    (leakage, (round_once,)),
+    (lower_snrs, (round_once, search_once, search)),
+    (one_user, (round_once, search_once)),
+    (leakage, (round_once, search_once)),
     (heuristic, (search,)),
 )

@@ -18,11 +18,12 @@ from .interface import Design, Link, Options
 def pricing(link: Link, given: Link, options: Options) -> Design:
     """Every effort begins with realtime's answer, and replaces it only by a better one."""
     alphabet, searches = options.alphabet, options.effort != "realtime"
-    rounding, strategy = (choose_strategy(name, alphabet.levels, link.model) for name in ("realtime", options.effort))
+    rounding, strategy = (choose_strategy(name, alphabet, link.model) for name in ("realtime", options.effort))
     if options.beams is not None:
         # The fallbacks would design other beams.
         return _as_design(given, passes.follow(Job(link, given, alphabet, strategy), options.beams))
-    best = _design(passes.round_once, Job(link, given, alphabet, rounding, keeps_beams=searches))
+    first_pass = passes.round_once if alphabet.point_set is None else passes.search_once
+    best = _design(first_pass, Job(link, given, alphabet, rounding, keeps_beams=searches))
     if searches:
         found = _design(passes.search, Job(link, given, alphabet, strategy, start=best.beams))
         best.keep_better(np.arange(len(found.codes)), found)

@@ -15,16 +15,13 @@ def rounded(alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
     exponents = alphabet.fit(beams)
     codes = alphabet.nearest(beams, exponents)
     if alphabet.has_zero:
-        for b in np.flatnonzero((codes == alphabet.zero).all((-2, -1))):
-            parts = beams[b].view(float)
-            largest = np.unravel_index(np.argmax(np.abs(parts)), parts.shape)
-            codes[b][largest] += 1 if parts[largest] > 0 else -1
+        alphabet.switch_on(codes, beams)
     return codes, exponents
 
 
 def refined(link: Link, alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
     codes, exponents = rounded(alphabet, beams)
-    with borrowed(Refinement, link.model, alphabet.levels, alphabet.zero) as kernel:
+    with borrowed(Refinement, link.model, alphabet) as kernel:
         kernel.solve(link, alphabet.locate(beams, exponents), alphabet.steps(exponents), codes)
     return codes, exponents
 

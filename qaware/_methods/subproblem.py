@@ -9,11 +9,13 @@ import numpy as np
 
 from .._alphabet import Alphabet
 from .._checks import Array
+from .._constellation import PointAlphabet
 from .._ils import real_form
 from .._model import Model
 from .._rates import adjoint
 from .._sd import Decoder
 from .._search.ep import Propagation
+from .._search.uneven import UnevenDecoder
 from .linear import mse_system
 
 # λ is this base to the power j / 64, for j from -63 to 63. So neighbours differ by 5%. At 40 dB, even the largest λ
@@ -82,7 +84,12 @@ class SphereSearch:
     def __init__(self, alphabet: Alphabet, rows: int, antennas: int, max_nodes: int | None) -> None:
         self.alphabet = alphabet
         self.max_nodes = max_nodes or DEFAULT_NODES
-        self.decoder = Decoder(2 * (rows + antennas), 2 * antennas, alphabet.levels)
+        size = 2 * (rows + antennas), 2 * antennas
+        self.decoder: Decoder | UnevenDecoder = (
+            UnevenDecoder(*size, alphabet.points.tobytes(), True)
+            if isinstance(alphabet, PointAlphabet)
+            else Decoder(*size, alphabet.levels)
+        )
         self.truncated, self.searches, self.failures = False, 0, 0
         self.aimed: tuple[Subproblem, Array] | None = None
 
@@ -177,9 +184,9 @@ class Bisection:
         # The power is too high at `low`, and allowed at `high`. The first values lie beyond the grid.
         low, high, jump = -_POINTS, _POINTS, _POINTS // 2 if self.last is None else _FIRST_JUMP
         feasible = too_strong = None
-        undecided, steps = np.ones(len(codes), bool), alphabet.steps(exponents)[:, None]
-        while alphabet.levels > 2:  # with one bit, every matrix has the same power
-            parts = (codes - alphabet.zero) * steps
+        undecided = np.ones(len(codes), bool)
+        while not alphabet.has_one_size:  # or else every matrix has the same power
+            parts = alphabet.beams(codes, exponents).view(float)
             if np.vdot(parts, parts) <= 1:
                 feasible, high = codes, point
             else:
