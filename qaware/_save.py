@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from ._alphabet import BlockFloat, Quantizer
+from ._constellation import AnyQuantizer, Constellation
 from ._files.atomic import atomic, check_target
 from ._model import Conditions
 from ._result import PrecodingResult, check_result, weights_shape
 from ._version import __version__
 from .oran._capture import DEFAULT_MTU, plan_carrier, write_capture
+from .oran._weights import refuse_points
 
-# With mixing, `matrix` has one entry for each part. A file without it keeps the version that older readers know.
-FORMAT_VERSION, UNMIXED_FORMAT_VERSION = 3, 2
+# With mixing, `matrix` has one entry for each part. With a constellation, a weight has one code. A file with neither
+# keeps the version that older readers know.
+FORMAT_VERSION, PLAIN_FORMAT_VERSION = 3, 2
 SUFFIXES = (".npz", ".mat", ".pcap")
 _MAX_MAT_BYTES = 2**31 - 2**10
 _SAVED = ("method", "matrix", "codes", "scale", "rates", "sum_rate", "weighted_sum_rate", "utility", "truncated")
@@ -55,6 +58,7 @@ def save(
             raise ValueError(f"{target}: prbs_per_bundle and mtu are only for a .pcap")
         write_arrays(target, result, {})
     elif prbs_per_bundle is None:
+        refuse_points(result.quantizer)
         if bundle or mtu != DEFAULT_MTU:
             also = "" if isinstance(result.quantizer, BlockFloat) else ", and a result in qaware.BlockFloat(bits)"
             raise ValueError(f"a .pcap of bundles needs prbs_per_bundle, the PRBs that one bundle covers{also}")
@@ -74,10 +78,12 @@ def check_mat_size(nbytes: int) -> None:
 
 def write_arrays(path: Path, result: PrecodingResult, notes: dict[str, Any]) -> None:
     """`notes` are stored beside the result's own settings, or in their place."""
-    fields = {"format_version": UNMIXED_FORMAT_VERSION, "qaware_version": __version__, "source": "", "conjugate": False}
+    fields = {"format_version": PLAIN_FORMAT_VERSION, "qaware_version": __version__, "source": "", "conjugate": False}
     fields |= (result._settings or {}) | notes | {name: getattr(result, name) for name in _SAVED}
     if result.mixing is not None:
         fields |= {"format_version": FORMAT_VERSION, "mixing_kind": fields.get("mixing"), "mixing": result.mixing}
+    if isinstance(result.quantizer, Constellation):
+        fields["format_version"] = FORMAT_VERSION
     if result.quantizer is not None:
         *batch, _, columns = weights_shape(result)
         fields["exponents"] = np.zeros((*batch, columns), np.int32) if result.exponents is None else result.exponents
@@ -95,7 +101,9 @@ def write_arrays(path: Path, result: PrecodingResult, notes: dict[str, Any]) -> 
             savemat(stream, stored | {name: np.asarray(stored[name], float) for name in whole})
 
 
-def describe_alphabet(quantizer: Quantizer | BlockFloat) -> dict[str, Any]:
+def describe_alphabet(quantizer: AnyQuantizer) -> dict[str, Any]:
+    if isinstance(quantizer, Constellation):
+        return {"format": "constellation", "levels": quantizer.levels, "labels": quantizer.points}
     if isinstance(quantizer, Quantizer):
         name, step = "uniform", quantizer.step
     else:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._alphabet import BlockFloat, Quantizer
+from .._alphabet import BlockFloat
+from .._constellation import AnyQuantizer
 from .._files.atomic import atomic
 from .._result import PrecodingResult, weights_shape
 from . import _extension1, _extension11
@@ -48,13 +49,14 @@ class Section(NamedTuple):
     extension: bytes
 
 
-def _width(quantizer: Quantizer | BlockFloat | None) -> int:
+def _width(quantizer: AnyQuantizer | None) -> int:
+    refuse_points(quantizer)
     if not isinstance(quantizer, BlockFloat):
         raise ValueError("a .pcap file carries block floating point; precode with quantizer=qaware.BlockFloat(bits)")
     return quantizer.bits
 
 
-def check_channels(antennas: int, quantizer: Quantizer | BlockFloat | None) -> None:
+def check_channels(antennas: int, quantizer: AnyQuantizer | None) -> None:
     """Refuse, before any work is done, weights that Extension 1 could not carry."""
     _extension1.checked_length(antennas, _width(quantizer))
 
@@ -63,7 +65,7 @@ def plan_carrier(
     band: int,
     bundle: int,
     shape: tuple[int, ...],
-    quantizer: Quantizer | BlockFloat | None,
+    quantizer: AnyQuantizer | None,
     prbs_per_bundle: int,
     mtu: int,
 ) -> Carrier:

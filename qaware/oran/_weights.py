@@ -8,13 +8,23 @@ import numpy as np
 
 from .._alphabet import RADIO_BITS, BlockFloat
 from .._checks import Array
+from .._constellation import Constellation
 from .._result import PrecodingResult
 
 UNCOMPRESSED, BLOCK_FLOAT = 0, 1
 
 
+def refuse_points(quantizer: object) -> None:
+    if isinstance(quantizer, Constellation):
+        raise ValueError(
+            "O-RAN messages carry block floating point, and cannot carry the labels of a Constellation. Save the "
+            "result as .npz or .mat, or precode with quantizer=qaware.BlockFloat(bits)"
+        )
+
+
 def wire_weights(result: PrecodingResult, index: tuple[int, ...]) -> tuple[int, Array, Array]:
     """The width, the mantissas (..., columns, antennas, 2) and the exponents of one part of a batch."""
+    refuse_points(result.quantizer)
     if not isinstance(result.quantizer, BlockFloat) or result.codes is None or result.exponents is None:
         raise ValueError("result is not in block floating point; precode with quantizer=qaware.BlockFloat(bits)")
     width, exponents = result.quantizer.bits, result.exponents[index]
