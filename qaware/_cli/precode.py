@@ -3,13 +3,15 @@
 import argparse
 import contextvars
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._alphabet import BlockFloat, format_keywords
+from .._alphabet import format_keywords
 from .._arguments import check_call
 from .._checks import Array
+from .._constellation import AnyQuantizer
 from .._files.load import read_beams
 from .._methods import METHODS
 from .._model import Conditions
@@ -28,13 +30,18 @@ _ALSO_SAVED = ("snr_db", "error_power", "correlation", "period", "age", "speed",
 
 
 def run(options: argparse.Namespace) -> None:
-    targets = [shared.check_output(path, SUFFIXES, options.file, options.beams) for path in options.output]
+    targets = [
+        shared.check_output(path, SUFFIXES, options.file, options.beams, options.labels) for path in options.output
+    ]
     precode_flags.check_conflicts(options)
     conditions = Conditions.among(vars(options))
     is_estimated = options.clean or options.age is not None or options.correlation is not None
     needs_frequency = is_estimated or options.bundle is not None
+    constellation = shared.read_constellation(options)
     channel = _read(options, needs_frequency)
-    keywords = format_keywords(options.format, options.bits)
+    keywords: dict[str, Any] = (
+        {"quantizer": constellation} if constellation else format_keywords(options.format, options.bits)
+    )
     quantizer = keywords.get("quantizer")
     layout = {"prbs_per_bundle": options.prbs_per_bundle, "mtu": DEFAULT_MTU if options.mtu is None else options.mtu}
     _check_outputs(options, conditions, {target.suffix.lower() for target in targets}, channel, quantizer, layout)
@@ -91,7 +98,7 @@ def _check_outputs(
     conditions: Conditions,
     suffixes: set[str],
     channel: Array,
-    quantizer: BlockFloat | None,
+    quantizer: AnyQuantizer | None,
     layout: dict[str, int],
 ) -> None:
     """Refuse, before any work is done, what `save` would refuse after it."""

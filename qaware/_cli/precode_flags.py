@@ -56,6 +56,9 @@ def check_conflicts(options: argparse.Namespace) -> None:
     given = [f"--{name}" for name in ("period", "speed", "frequency", "age") if getattr(options, name) is not None]
     if options.correlation is not None and given:
         raise ValueError(f"give --correlation or {given[0]}, not both")
+    has_points = options.phases is not None or options.labels is not None
+    if has_points and any(path.lower().endswith(".pcap") for path in options.output):
+        raise ValueError("a .pcap carries O-RAN's block floating point, and no other labels. Write .npz or .mat")
     if options.period is not None and (options.speed is not None or options.frequency is not None):
         raise ValueError(f"--period measures how the channel changes, so it does not use {given[1]}")
 

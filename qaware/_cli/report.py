@@ -22,9 +22,9 @@ def report(result: PrecodingResult, channel: Array, options: argparse.Namespace,
     rates = result.rates.reshape(-1, users) / np.where(is_counted, shares, 1)
     means = rates.sum(0) / np.maximum(is_counted.sum(0), 1)
 
-    alphabet = (
-        "{bits}-bit {format}".format(**describe_alphabet(result.quantizer)) if result.quantizer else "no quantizer"
-    )
+    described = describe_alphabet(result.quantizer) if result.quantizer else {}
+    wording = "{bits}-bit {format}" if "bits" in described else "{levels} labels" if described else "no quantizer"
+    alphabet = wording.format(**described)
     averaged = f", mean over the {'bundles' if options.bundle else 'channels'}" if len(rates) > 1 else ""
     print(f"Method {result.method}, {alphabet}. Rates in bit/s/Hz{averaged}:")
     names = options.select if options.select and options.user_antennas == 1 else range(users)

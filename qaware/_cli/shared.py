@@ -9,10 +9,14 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from .._alphabet import FORMATS
 from .._checks import Array
+from .._constellation import Constellation
 from .._files.atomic import check_target
+from .._files.labels import read_labels
 from .._files.layout import LETTERS, PARTS
 from .._files.load import Request, read_channel
 from .._methods.tuning import EFFORTS
@@ -42,11 +46,43 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         default="uniform",
         help="the alphabet: uniform labels (default), O-RAN block floating point, or that without its lowest mantissa",
     )
+    add("--phases", type=int, metavar="N", help="or else a phase shifter with this many phases")
+    add("--labels", metavar="FILE", help="or else the complex labels in this file: one list, or two columns of parts")
+    add("--square", action="store_true", help="the labels of that file are real, and serve for both parts of a weight")
     add("--effort", choices=EFFORTS, help="how long the method pricing searches (default: balanced)")
     add("--iterations", type=int, metavar="N", help="the most WMMSE iterations")
     add("--max-nodes", type=float, metavar="N", help="the most nodes that one sphere search visits (default: 2e6)")
     add("--workers", type=int, metavar="N", help="the number of threads (default: all cores)")
     add("--no-progress", action="store_true", help="show no progress bar on the terminal")
+
+
+def read_constellation(options: argparse.Namespace) -> Constellation | None:
+    """The one that --phases or --labels asks for."""
+    given = [f"--{name}" for name in ("phases", "labels", "bits") if getattr(options, name) is not None]
+    given += ["--format"] * (options.format != "uniform")
+    if options.square and options.labels is None:
+        raise ValueError("--square needs --labels")
+    if options.phases is None and options.labels is None:
+        return None
+    if len(given) > 1:
+        raise ValueError(f"give {given[0]} or {given[1]}, not both")
+    if options.labels is None:
+        return Constellation.phases(options.phases)
+    labels = read_labels(options.labels)
+    is_real = not np.imag(labels).any()
+    if options.square and not is_real:
+        raise ValueError(f"{options.labels}: --square needs real labels, but these are complex")
+    try:
+        constellation = Constellation.square(labels.real) if options.square else Constellation(labels)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{options.labels}: {error}") from None
+    if is_real and not options.square:
+        warnings.warn(
+            f"{options.labels}: all labels are real, so every weight is real. To use them for both parts, add --square",
+            stacklevel=1,
+        )
+    print(f"Read {len(labels)} labels from {options.labels}")
+    return constellation
 
 
 def add_condition_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,6 +22,11 @@ def read(path: Path) -> str:
     return decode(path.read_bytes())
 
 
+def without_pairs(content: str) -> str:
+    """The text, with C++'s complex numbers as Python writes them."""
+    return PAIR.sub(r"(\1+\2j)", content)
+
+
 def decode(data: bytes) -> str:
     """Other code pages differ from UTF-8 only in labels; a number with such a byte in it is refused later."""
     halves = {"utf-16-le": data[1::2], "utf-16-be": data[::2]}

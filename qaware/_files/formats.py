@@ -1,5 +1,6 @@
 """Telling a file's format by its first bytes, not by its name."""
 
+import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,24 @@ _REFUSED_STARTS = {
     **{b"\x80" + bytes([protocol]): _TORCH for protocol in (2, 3, 4, 5)},
 }
 _BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nc")
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Within the block, every fault of the contents becomes a ValueError that names the file."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}")
+    file = Path(path)
+    if file.exists() and not file.is_file():
+        raise ValueError(f"{file}: not a regular file")
+    try:
+        yield file
+    except (FileNotFoundError, PermissionError):
+        raise
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+    except Exception as error:  # each reader has exception types of its own for damaged input
+        raise ValueError(f"{file}: it is damaged or truncated ({type(error).__name__}: {error})") from error
 
 
 @contextmanager

@@ -5,7 +5,6 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .choose import choose, suspect_parts
-from .formats import open_contents
+from .formats import open_contents, reading
 from .layout import LETTERS, as_channel, full_shape
 from .tree import MAX_ENTRIES, Index, Variable
 
@@ -90,31 +89,19 @@ def read_beams(path: str, var: str | None, axes: str | None) -> tuple[Array, str
 
 def read_channel(path: str | os.PathLike[str], request: Request, *, are_beams: bool = False) -> tuple[Array, str]:
     """The channel, and a sentence on how the file was read."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a file name, not {type(path).__name__}")
-    file = Path(path)
-    if file.exists() and not file.is_file():
-        raise ValueError(f"{file}: not a regular file")
-    try:
-        with open_contents(file) as contents:
-            name, variable = choose(contents.root, request.var)
-            if request.axes is None and len(variable.shape) != 2 and not are_beams:
-                raise ValueError(
-                    f"{name or 'its array'} has shape {variable.shape}; add --axes (axes= in Python) with a letter "
-                    f"for each axis ({LETTERS}), for example fkm. {SPLIT_FORMS}"
-                )
-            usual = "b" * (len(variable.shape) - 2) + "mk" if are_beams else "km"
-            axes = usual if request.axes is None else request.axes
-            shape = full_shape(variable.shape, axes, matlab=contents.drops_axes)
-            channel = _checks.finite("beams" if are_beams else "H", _read(variable, shape, axes, request))
-            is_real = not channel.imag.any()
-            hint = is_real and "c" not in axes and not request.parts and suspect_parts(contents.root, name, variable)
-    except (FileNotFoundError, PermissionError):
-        raise
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
-    except Exception as error:  # each reader has exception types of its own for damaged input
-        raise ValueError(f"{file}: it is damaged or truncated ({type(error).__name__}: {error})") from error
+    with reading(path) as file, open_contents(file) as contents:
+        name, variable = choose(contents.root, request.var)
+        if request.axes is None and len(variable.shape) != 2 and not are_beams:
+            raise ValueError(
+                f"{name or 'its array'} has shape {variable.shape}; add --axes (axes= in Python) with a letter "
+                f"for each axis ({LETTERS}), for example fkm. {SPLIT_FORMS}"
+            )
+        usual = "b" * (len(variable.shape) - 2) + "mk" if are_beams else "km"
+        axes = usual if request.axes is None else request.axes
+        shape = full_shape(variable.shape, axes, matlab=contents.drops_axes)
+        channel = _checks.finite("beams" if are_beams else "H", _read(variable, shape, axes, request))
+        is_real = not channel.imag.any()
+        hint = is_real and "c" not in axes and not request.parts and suspect_parts(contents.root, name, variable)
     for doubt in [*contents.doubts, *([f"what was read is real, and {hint}. {SPLIT_FORMS}"] if hint else [])]:
         warnings.warn(f"{file}: {doubt}", stacklevel=3)
     if request.conjugate:

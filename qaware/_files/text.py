@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from .cells import PAIR, Line, number, split
+from .cells import PAIR, Line, number, split, without_pairs
 from .columns import names_parts, part_columns
 from .tree import Contents, Struct, Variable, joined
 
@@ -17,7 +17,7 @@ _INTEGER = re.compile(r"[+-]?\d+")
 
 
 def parse_table(content: str) -> Contents:
-    lines, comments, separator = split(PAIR.sub(r"(\1+\2j)", content))
+    lines, comments, separator = split(without_pairs(content))
     margin, headings, rows = _find_body(lines)
     columns = [list(column) for column in zip_longest(*(cells for _, cells in rows), fillvalue="")]
     names = _column_names(headings, comments, rows[0], columns)
