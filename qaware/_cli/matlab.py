@@ -12,12 +12,14 @@ import numpy as np
 from .. import _checks
 from .._alphabet import format_keywords
 from .._checks import Array
+from .._constellation import Constellation
 from .._precode import precode
 from .._result import PrecodingResult
 from .._save import check_mat_size, describe_alphabet
 
-_OPTIONS = sorted({*inspect.signature(precode).parameters, "format"} - {"quantizer"})
+_OPTIONS = sorted({*inspect.signature(precode).parameters, "format", "phases", "labels"} - {"quantizer"})
 _MATRICES, _COLUMNS = ("H", "init", "beams", "error_covariance"), ("noise_power", "error_power", "weights")
+_ALPHABET = ("phases", "labels", "format", "bits")
 _ONE_A_PAGE = ("scale", "sum_rate", "weighted_sum_rate", "utility", "truncated", "iterations")
 
 
@@ -63,15 +65,25 @@ def _arguments(request: dict[str, Array]) -> dict[str, Any]:
             arguments[name] = _from_pages(name, value)
     if "bundle" in arguments and np.ndim(arguments["H"]) == 2:
         arguments["H"] = arguments["H"][None]  # MATLAB drops a last axis of length 1
-    arguments |= format_keywords(arguments.pop("format", "uniform"), arguments.pop("bits", None))
+    arguments |= _alphabet({name: arguments.pop(name) for name in _ALPHABET if name in arguments})
     check_mat_size(np.size(arguments["H"]) * np.dtype(complex).itemsize)
     return {"workers": -1} | arguments
+
+
+def _alphabet(given: dict[str, Any]) -> dict[str, Any]:
+    if not given.keys() & {"phases", "labels"}:
+        return format_keywords(given.get("format", "uniform"), given.get("bits"))
+    if len(given) > 1:
+        raise ValueError("give {} or {}, not both".format(*given))
+    return {"quantizer": Constellation.phases(given["phases"]) if "phases" in given else Constellation(given["labels"])}
 
 
 def _from_pages(name: str, value: Array) -> Any:
     """MATLAB's pages come last, and in the opposite order: its third axis is the last batch axis here."""
     if name in _MATRICES:
         return value.T.swapaxes(-1, -2)
+    if name == "labels":
+        return value.ravel() if 1 in value.shape else value
     if value.size == 1:
         return value.item()
     if name not in _COLUMNS:
@@ -94,7 +106,8 @@ def _fields(result: PrecodingResult) -> dict[str, Any]:
         fields["mixing"] = _to_pages(result.mixing)
     if result.quantizer is None or result.codes is None:
         return fields | {"method": result.method}
-    fields |= {"quantized": _to_pages(result.quantized), "codes": _to_pages(result.codes @ [1, 1j])}
+    codes = result.codes if isinstance(result.quantizer, Constellation) else result.codes @ [1, 1j]
+    fields |= {"quantized": _to_pages(result.quantized), "codes": _to_pages(codes)}
     if result.exponents is not None:
         fields["exponents"] = _to_pages(result.exponents[..., None, :])
     return fields | {"method": result.method, "labels": describe_alphabet(result.quantizer)["labels"]}

@@ -5,7 +5,8 @@ function r = qaware_precode(H, noise_power, varargin)
 %   With 'bundle', the third axis of H is frequency.
 %
 %   The names are the arguments of qaware.precode, such as 'bits', 'method' and 'effort'.
-%   'format' is 'uniform', 'bfp' or 'bfp-symmetric'.
+%   'format' is 'uniform', 'bfp' or 'bfp-symmetric'. For other labels, give 'phases' and their
+%   number, or 'labels' and a vector of complex values.
 %
 %   Every array has its pages last, as pagemtimes needs. One page of each has this size:
 %       noise_power, error_power, weights, R.rates      a column
@@ -15,7 +16,8 @@ function r = qaware_precode(H, noise_power, varargin)
 %       R.exponents                                     1 x streams
 %       R.scale, R.sum_rate and the other results       1 x 1
 %   With 'mixing', R.mixing and R.matrix have a page for every 'mixing_bundle' channels.
-%   The real and imaginary parts of a code index R.labels, from 0.
+%   The real and imaginary parts of a code index R.labels, from 0. With 'phases' or
+%   'labels', a code is real, and indexes the complex R.labels.
 %   The shapes in error messages are in Python's order, with the pages first.
 %
 %   Each call starts Python and uses all cores, so pass all your channels at once.
