@@ -8,8 +8,9 @@ import pytest
 PACKAGE = Path(__file__).parent.parent / "qaware"
 # Each may use only itself and those after it.
 ORDER = """__main__ _cli __init__ sionna _sweep _save oran _files channels _precode _carrier _pilots _output
-_arguments _call estimates _advice _methods _phases _ils _labels _rates _covariance _mixing _following _realtime _downlink
-_sd _search _result _model _constellation _alphabet _numerics _progress _motion _checks _extras _version""".split()  # noqa: SIM905
+_arguments _call estimates _advice _methods _phases _ils _labels _rates _covariance _mixing _following _realtime
+_downlink _sd _search _result _model _constellation _alphabet _numerics
+_progress _motion _checks _extras _version""".split()  # noqa: SIM905
 
 pytestmark = pytest.mark.skipif(not PACKAGE.exists(), reason="needs the sources")
 

@@ -22,7 +22,7 @@ def read_labels(path: str) -> Array:
             return values @ np.array([1, 1j])
         if values.ndim > 1:
             raise ValueError(
-                f"its array has shape {values.shape}, but labels are one row or column, or two columns for the real and "
-                "the imaginary parts"
+                f"its array has shape {values.shape}, but labels are one row or column, or two columns for the real "
+                "and the imaginary parts"
             )
         return np.atleast_1d(values)

@@ -87,7 +87,7 @@ class PreciseSearch:
         return True
 
     def _allowed(self, level: int) -> list[Decimal]:
-        """The sorted values of a level's unknown. The other part of a complex label narrows them, once it is decided."""
+        """The sorted values of a level's unknown. The other part of a complex label narrows them once it is decided."""
         if len(self.labels) == 1:
             return self.labels[0]
         part, other = self.order[level] % 2, self.levels[self.order[level] ^ 1]

@@ -13,6 +13,7 @@ from .._constellation import AnyQuantizer
 from .._files.atomic import atomic
 from .._result import PrecodingResult, weights_shape
 from . import _extension1, _extension11
+from ._weights import refuse_points
 
 DEFAULT_MTU = 1500
 # Two locally administered addresses and the EtherType of eCPRI.
