@@ -3,6 +3,7 @@
 import pickle
 import sys
 import time
+import uuid
 import warnings
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -51,7 +52,8 @@ class RemoteWorkers(Workers):
 
     def submit(self, plan: SweepPlan, task: Task, given: Array | None) -> "Future[Array]":
         self._check_scheduler()
-        return self.executor.submit(pickle.loads, pickle.dumps(_Call(plan, task, given)))
+        # Dask answers a task that it has seen with the old outcome, even an error. Pickle ignores the bytes at the end.
+        return self.executor.submit(pickle.loads, pickle.dumps(_Call(plan, task, given)) + uuid.uuid4().bytes)
 
     def outcome(self, future: "Future[Array]") -> Array:
         self.last_seen = time.monotonic()
