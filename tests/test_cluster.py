@@ -104,3 +104,20 @@ def test_a_sweep_that_predicts_gives_the_same_rates_on_dask():
     with distributed.LocalCluster(**local) as workers, distributed.Client(workers) as client:
         found = qaware.sweep("multipath", **settings, executor=client.get_executor())
     np.testing.assert_allclose(found.sum_rates, qaware.sweep("multipath", **settings).sum_rates)
+
+
+def test_dask_runs_a_task_again_after_its_fault_is_mended(tmp_path):
+    needed = tmp_path / "needed"
+
+    def mine(H, noise_power, **options):
+        return len(needed.read_text()) * np.linalg.pinv(H)
+
+    settings = {"methods": {"mine": mine, "phases": {"quantizer": qaware.Constellation.phases(4)}}, "drops": 2}
+    local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**local) as workers, distributed.Client(workers) as client:
+        with pytest.raises(ValueError, match="FileNotFoundError") as kept:  # its traceback keeps the failed task alive
+            qaware.sweep(**settings, executor=client.get_executor())
+        needed.write_text("here")
+        found = qaware.sweep(**settings, executor=client.get_executor())
+        del kept
+    np.testing.assert_allclose(found.user_rates, qaware.sweep(**settings).user_rates)

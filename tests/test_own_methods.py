@@ -65,7 +65,7 @@ def test_a_function_is_in_the_table_the_csv_and_the_plot(tmp_path):
     )
     result.to_csv(tmp_path / "rates.csv")
     assert "\ninverse " in str(result)
-    assert "\ninverse,3,10" in (tmp_path / "rates.csv").read_text()
+    assert "\ninverse,,10" in (tmp_path / "rates.csv").read_text()
     assert [line.get_label() for line in result.plot().axes[0].lines] == ["inverse", "unaware", "<lambda>"]
 
 
@@ -100,9 +100,42 @@ def test_a_function_neither_enters_a_checkpoint_nor_ties_it(tmp_path):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == stored
 
 
-def test_two_methods_with_one_name_are_refused():
-    with pytest.raises(ValueError, match="two methods have the name 'inverse'"):
-        qaware.sweep(methods=[inverse, functools.partial(inverse)])
+def test_clashing_names_get_a_number():
+    def pricing(H, noise_power, **options):
+        return inverse(H, noise_power)
+
+    methods = [inverse, functools.partial(inverse), pricing, "pricing", {"bits": 1}, lambda *a, **k: same(*a, **k)]
+    result = qaware.sweep(methods=[*methods, lambda *a, **k: inverse(*a)], snr_db=10, drops=2)
+    labels = ["inverse", "inverse 2", "pricing 2", "pricing", "pricing 3", "<lambda>", "<lambda> 2"]
+    assert [point.method for point in result.points] == labels
+    np.testing.assert_allclose(result.sum_rates[[1, 2, 5, 6]], result.sum_rates[[0, 0, 3, 0]])
+
+
+@pytest.mark.parametrize(
+    "alphabet",
+    [{"bits": 1}, {"bits": 16}, {"bits": 2, "format": "bfp"}, {"quantizer": qaware.Constellation([1, 2j, -0.3, -1j])}],
+)
+def test_only_matrices_on_the_alphabet_have_bits(alphabet):
+    methods = {
+        "off": inverse,
+        "on": lambda *a, **k: 0.3 * same(*a, **k).matrix.astype(np.complex64),
+        "unquantized": lambda H, noise, **_: qaware.precode(H, noise, method="infinite"),
+        "its own": lambda H, noise, **_: qaware.precode(H, noise, bits=5),
+    }
+    result = qaware.sweep(methods=methods, snr_db=10, drops=2, **alphabet)
+    assert [point.bits for point in result.points] == [None, alphabet.get("bits", 1), None, 5]
+
+
+def test_a_function_that_ignores_the_bits_is_shown_once():
+    def coarse(H, noise_power, quantizer):
+        P = np.linalg.pinv(H)
+        return P + 1 / quantizer.levels
+
+    result = qaware.sweep(methods=[inverse, coarse], bits=[1, 3], snr_db=10, drops=2)
+    assert [point.bits for point in result.points] == [None, None, 1, 3]
+    assert str(result).count("inverse") == 1
+    labels = [line.get_label() for line in result.plot(kind="snr").axes[0].lines]
+    assert labels == ["inverse", "coarse, 1 bit", "coarse, 3 bits"]
 
 
 def test_a_function_that_cannot_be_sent_is_named():

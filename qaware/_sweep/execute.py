@@ -32,7 +32,7 @@ class Workers:
 def execute(
     plan: SweepPlan, given: Given | None, workers: Workers, store: Checkpoint | None, advance: Callable[[int], object]
 ) -> Array:
-    outcomes = np.empty((len(MEASURES), len(plan.curves), len(plan.snr_db), plan.drops))
+    outcomes = np.empty((len(MEASURES) + plan.users, len(plan.curves), len(plan.snr_db), plan.drops))
     running: dict[Future[Array], Task] = {}
 
     def record(task: Task, outcome: Array) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._result import PrecodingResult
+from .scoring import bits_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +25,9 @@ class OwnMethod:
     general, slow, threaded = True, False, True
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "OwnMethod":
+    def of(cls, function: Callable[..., Any], label: str | None = None) -> "OwnMethod":
         named = function if hasattr(function, "__name__") else getattr(function, "func", function)  # of a partial
-        return cls(getattr(named, "__name__", type(named).__name__), function)
+        return cls(label or getattr(named, "__name__", type(named).__name__), function)
 
     def __str__(self) -> str:
         return self.name
@@ -41,17 +42,18 @@ class OwnMethod:
 
     def design(
         self, H: Array, noise: float, keywords: dict[str, Any], shapes: list[tuple[int, ...]]
-    ) -> tuple[Array, Array]:
-        """Matrices of one of these shapes, and whether each of the first shape is truncated."""
+    ) -> tuple[Array, Array, float | None]:
+        """Matrices of one of these shapes, whether each of the first shape is truncated, and their bits if known."""
         # The function may overwrite the arrays that it gets.
         keywords = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in keywords.items()}
         try:
             answer = self.function(H.copy(), noise, **keywords)
         except Exception as error:
             raise ValueError(f"method {self.name!r} raised {type(error).__name__}: {error}") from error
-        matrix, truncated = (
-            (answer.matrix, answer.truncated) if isinstance(answer, PrecodingResult) else (answer, False)
-        )
+        matrix, truncated, bits = answer, np.False_, None
+        if isinstance(answer, PrecodingResult):
+            matrix, truncated = answer.matrix, answer.truncated
+            bits = 0 if answer.quantizer is None else bits_of(answer.quantizer)
         try:
             matrix = _checks.finite("its answer", _checks.numeric("its answer", matrix))
         except (TypeError, ValueError) as error:
@@ -61,7 +63,7 @@ class OwnMethod:
                 f"method {self.name!r} returned the shape {matrix.shape} for H of shape {H.shape}, but it must be "
                 f"{' or '.join(map(str, dict.fromkeys(shapes)))}: (..., antennas, streams)"
             )
-        return matrix, np.broadcast_to(truncated, shapes[0][:-2])
+        return matrix, np.broadcast_to(truncated, shapes[0][:-2]), bits
 
 
 def _received(name: str, packed: bytes) -> OwnMethod:

@@ -8,29 +8,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import channels, estimates
+from .. import _checks, channels, estimates
 from .._alphabet import Quantizer, format_keywords
 from .._checks import Array
-from .._methods import METHODS, Method
+from .._constellation import AnyQuantizer
 from .._model import Conditions, result_shape
 from .._motion import correlation_after
 from .._precode import precode
-from .._rates import abs2, noise_for_snr, rates_under, utility
+from .._rates import abs2, noise_for_snr
 from ..estimates._times import spread_out
+from .curves import Entry, without_band
 from .own import OwnMethod
+from .scoring import bits_of, is_on_alphabet, score
 
-# The rows of a task's outcome.
-SUM_RATE, SECONDS, TRUNCATED, UTILITY = MEASURES = range(4)
+# The rows of a task's outcome. The bits are 0 for matrices that are on no alphabet. A row for each user follows.
+SUM_RATE, SECONDS, TRUNCATED, UTILITY, BITS = MEASURES = range(5)
+USER_RATES = slice(len(MEASURES), None)
 _MOTION = {"age", "speed", "frequency"}
 
 
-def traits(method: str | OwnMethod) -> Method | OwnMethod:
-    return METHODS[method] if isinstance(method, str) else method
-
-
 class Curve(NamedTuple):
-    method: str | OwnMethod
-    bits: int | None
+    entry: Entry
+    quantizer: AnyQuantizer | None
+
+    @property
+    def bits(self) -> float:
+        return 0 if self.quantizer is None else bits_of(self.quantizer)
 
 
 class Task(NamedTuple):
@@ -53,7 +56,7 @@ class SweepPlan:
     drops: int
     seed: int
     snr_db: tuple[float, ...]
-    methods: tuple[str | OwnMethod, ...]
+    methods: tuple[Entry, ...]
     bits: tuple[int, ...]
     format: str
     csi_error_db: float | None
@@ -65,6 +68,7 @@ class SweepPlan:
     clean: bool = False
     soundings: int = 1
     period: float = 0.0
+    has_band: bool = False  # whether the user knows of a frequency axis
 
     @property
     def rows(self) -> int:
@@ -76,26 +80,38 @@ class SweepPlan:
 
     @property
     def curves(self) -> list[Curve]:
-        return [
-            Curve(method, bits)
-            for method in self.methods
-            for bits in (self.bits if "quantizer" in traits(method).options else [None])
-        ]
+        return [Curve(entry, quantizer) for entry in self.methods for quantizer in self.quantizers(entry)]
+
+    def quantizers(self, entry: Entry) -> list[AnyQuantizer | None]:
+        """One for each of an entry's curves."""
+        bits, quantizer = entry.keywords.get("bits"), entry.keywords.get("quantizer")
+        if quantizer is not None:
+            if bits is not None:
+                raise ValueError("give bits or quantizer, not both")
+            if not isinstance(quantizer, AnyQuantizer):
+                raise TypeError(f"quantizer must be a qaware.Quantizer, BlockFloat or Constellation, not {quantizer!r}")
+            return [quantizer]
+        if bits is None and "quantizer" not in entry.traits.options:
+            return [None]
+        if bits is None and "quantizer" in self.options:
+            return [self.options["quantizer"]]
+        resolutions = self.bits if bits is None else [_checks.integer("bits", bits, 1, 16)]
+        return [format_keywords(self.format, bits).get("quantizer", Quantizer(2**bits)) for bits in resolutions]
 
     @property
     def natural_block(self) -> int:
         """Drops in a task: few enough that little is lost if it is killed, enough to hide its overhead."""
-        if any(traits(method).slow for method in self.methods):
+        if any(entry.traits.slow for entry in self.methods):
             return 1
         return max(1, min(32, 2048 // (self.subcarriers * self.rows * self.antennas)))
 
     def parts(self) -> tuple["SweepPlan", "SweepPlan"]:
         """One for qaware's methods, which a checkpoint keeps, and one for the user's functions."""
-        named = tuple(method for method in self.methods if isinstance(method, str))
-        used = {name for method in named for name in METHODS[method].options}
+        named = tuple(entry for entry in self.methods if isinstance(entry.method, str))
+        used = {name for entry in named for name in entry.traits.options}
         return (
             replace(self, methods=named, options={name: self.options[name] for name in self.options if name in used}),
-            replace(self, methods=tuple(method for method in self.methods if method not in named)),
+            replace(self, methods=tuple(entry for entry in self.methods if entry not in named)),
         )
 
     def tasks(self, block: int) -> Iterator[Task]:
@@ -103,12 +119,14 @@ class SweepPlan:
             for snr_index in range(len(self.snr_db)):
                 yield Task(snr_index, first, min(first + block, self.drops))
 
-    def arguments(self, curve: Curve) -> dict[str, Any]:
-        """The keywords of `precode` for one curve."""
-        keywords = {name: value for name, value in self.options.items() if name in traits(curve.method).options}
-        if curve.bits is not None:
-            keywords["quantizer"] = format_keywords(self.format, curve.bits).get("quantizer", Quantizer(2**curve.bits))
-        return keywords | self.conditions.stated | ({"method": curve.method} if curve.method in METHODS else {})
+    def arguments(self, curve: Curve, drops: range) -> dict[str, Any]:
+        """The keywords of `precode` for one curve, but for its method."""
+        entry = curve.entry
+        keywords = {name: value for name, value in self.options.items() if name in entry.traits.options}
+        keywords |= entry.for_drops(drops, self.drops, self.has_band) | entry.conditions(self.conditions).stated
+        for name in ("bits", "quantizer"):
+            keywords.pop(name, None)
+        return keywords if curve.quantizer is None else keywords | {"quantizer": curve.quantizer}
 
     @property
     def correlation(self) -> float:
@@ -134,39 +152,54 @@ class SweepPlan:
 
 
 def run_task(plan: SweepPlan, task: Task, given: Array | None) -> Array:
-    """The outcome: (measures, curves, drops of the task), each a mean over the drop's band."""
+    """The outcome: (measures and users, curves, drops of the task), each a mean over the drop's band."""
     drops = range(task.first, task.stop)
     *past, now = plan.times
     truth = np.array([plan.draw(drop, now) for drop in drops]) if given is None else given
     sounded = np.array([[plan.draw(drop, moment) for moment in past] for drop in drops]) if now else truth[:, None]
     estimate = _estimate(plan, drops, sounded)
     noise = noise_for_snr(plan.snr_db[task.snr_index], gain=plan.gain)
-    outcome = np.empty((len(MEASURES), len(plan.curves), len(drops)))
+    outcome = np.empty((len(MEASURES) + plan.users, len(plan.curves), len(drops)))
     for i, curve in enumerate(plan.curves):
-        start = _seconds()
-        matrix, truncated = _design(plan, curve, estimate, noise)
+        keywords: dict[str, Any] = estimate | plan.arguments(curve, drops)
+        method, start = curve.entry.method, _seconds()
+        bits: float | None
+        if isinstance(method, str):
+            matrix, truncated, bits = *_design(curve.entry, keywords, noise), curve.bits
+        else:
+            matrix, truncated, bits = _design_own(plan, curve, method, keywords, noise)
         outcome[SECONDS, i] = (_seconds() - start) / truncated.size
-        outcome[TRUNCATED, i] = truncated.mean(-1)
-        outcome[[SUM_RATE, UTILITY], i] = _score(plan, truth, matrix, noise)
+        if bits is None:
+            bits = curve.bits if curve.quantizer and is_on_alphabet(matrix[0, 0], curve.quantizer) else 0
+        outcome[TRUNCATED, i], outcome[BITS, i] = truncated.mean(-1), bits
+        conditions = curve.entry.conditions(plan.conditions)
+        rates, outcome[UTILITY, i] = score(conditions, plan.conditions, truth, matrix, noise, keywords.get("power", 1))
+        outcome[SUM_RATE, i], outcome[USER_RATES, i] = rates.sum(-1), rates.T
     return outcome
 
 
-def _design(plan: SweepPlan, curve: Curve, estimate: dict[str, Array], noise: float) -> tuple[Array, Array]:
+def _design(entry: Entry, keywords: dict[str, Any], noise: float) -> tuple[Array, Array]:
     """The matrices (drops, bundles or parts, antennas, columns), and whether each bundle's is truncated."""
-    keywords: dict[str, Any] = plan.arguments(curve) | estimate
-    if isinstance(curve.method, str):
-        if not METHODS[curve.method].general:
-            keywords.pop("error_covariance", None)  # the paper's searches still design on the same estimates
-        result = precode(noise_power=noise, **keywords)
-        return result.matrix, result.truncated
-    model = plan.conditions.model(estimate["H"].shape)
-    batch = result_shape(estimate["H"].shape[:-2], model)
-    batches = [batch, result_shape(estimate["H"].shape[:-2], plan.conditions.for_matrices.model(estimate["H"].shape))]
-    if plan.subcarriers == 1 and not plan.conditions.bundle:  # a function gets no frequency axis that nobody asked for
-        keywords, batches = keywords | {name: array[:, 0] for name, array in estimate.items()}, [batch[:1]]
+    if not entry.traits.general:
+        keywords.pop("error_covariance", None)  # the paper's searches still design on the same estimates
+    result = precode(noise_power=noise, method=str(entry.method), **keywords)
+    return result.matrix, result.truncated
+
+
+def _design_own(
+    plan: SweepPlan, curve: Curve, method: OwnMethod, keywords: dict[str, Any], noise: float
+) -> tuple[Array, Array, float | None]:
+    """As `_design`, and the bits if the function tells them."""
+    conditions, shape = curve.entry.conditions(plan.conditions), keywords["H"].shape
+    model = conditions.model(shape)
+    batch = result_shape(shape[:-2], model)
+    batches = [batch, result_shape(shape[:-2], conditions.for_matrices.model(shape))]
+    if not plan.has_band:  # a function gets no frequency axis that nobody asked for
+        keywords, batches = without_band(keywords), [batch[:1]]
     size = (model.antennas, model.columns)
-    matrix, truncated = curve.method.design(keywords.pop("H"), noise, keywords, [(*axes, *size) for axes in batches])
-    return matrix.reshape(batch[0], -1, *size), truncated.reshape(batch)
+    given = {name: value for name, value in keywords.items() if name != "H"}
+    matrix, truncated, bits = method.design(keywords["H"], noise, given, [(*axes, *size) for axes in batches])
+    return matrix.reshape(batch[0], -1, *size), truncated.reshape(batch), bits
 
 
 def _seconds() -> float:
@@ -189,19 +222,3 @@ def _estimate(plan: SweepPlan, drops: range, sounded: Array) -> dict[str, Array]
     else:
         return {"H": sounded[:, 0]} | ({"error_power": variance[:, 0]} if plan.robust else {})
     return {name: array for name, array in vars(e).items() if array is not None}
-
-
-def _score(plan: SweepPlan, truth: Array, matrix: Array, noise: float) -> tuple[Array, Array]:
-    """Each drop's sum rate and objective on the true channels. A short last bundle counts for less."""
-    starts = np.arange(0, plan.subcarriers, plan.conditions.bundle or 1)
-    lengths = np.diff(starts, append=plan.subcarriers)
-    if matrix.shape[1] == len(starts):
-        user_rates = rates_under(plan.conditions, truth, matrix, noise)
-    else:
-        by_part = rates_under(plan.conditions.for_matrices, truth, matrix, noise)
-        by_channel = by_part[:, np.arange(plan.subcarriers) // plan.conditions.mixing_bundle]
-        user_rates = np.add.reduceat(by_channel, starts, 1) / lengths[:, None]
-    shares = lengths / plan.subcarriers
-    heard = truth.reshape(*truth.shape[:2], plan.users, -1).any(-1)
-    values = utility(plan.conditions.objective, user_rates, np.logical_or.reduceat(heard, starts, 1).astype(float))
-    return (user_rates.sum(-1) * shares).sum(-1), (values * shares).sum(-1)
