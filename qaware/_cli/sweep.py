@@ -11,7 +11,8 @@ import numpy as np
 from .._checks import Array
 from .._extras import optional_import
 from .._model import Conditions
-from .._sweep.result import PLOT_SUFFIXES, SweepResult
+from .._sweep import plots
+from .._sweep.result import SweepResult, write_user_rates
 from .._sweep.run import DEFAULT_METHODS, DEPLOYED_METHODS, sweep
 from .._sweep.source import MODELS
 from . import shared
@@ -47,6 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", metavar="DIR", help="keep finished work in this folder, and resume from it")
     add("--csv", metavar="OUT", help="write the table to this CSV file")
     add("--plot", metavar="OUT", help="draw the rates in this .png, .pdf or .svg file")
+    add("--plot-kind", choices=plots.KINDS, help="rate against SNR (default) or bits, or the users' rates as a CDF")
+    add("--user-rates", metavar="OUT", help="write each user's rate in each drop to this CSV file")
     shared.add_file_arguments(parser)
     shared.add_condition_arguments(parser)
 
@@ -67,13 +70,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    if options.csv:
-        shared.check_output(options.csv, None, options.file)
-    if options.plot:
-        shared.check_output(options.plot, PLOT_SUFFIXES, options.file)
-        optional_import("matplotlib", "plot", "--plot")
+    _check_outputs(options)
     keywords = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
     keywords |= Conditions.among(vars(options)).stated
+    if constellation := shared.read_constellation(options):
+        keywords["quantizer"] = constellation
     if options.file is None:
         if any(shared.file_request(options)):
             raise ValueError("--var, --axes, --parts, --conjugate and --select need a FILE")
@@ -90,8 +91,21 @@ def run(options: argparse.Namespace) -> None:
     finally:
         if options.csv:
             result.to_csv(options.csv)
+        if options.user_rates:
+            write_user_rates(result, options.user_rates)
         if options.plot:
-            result.plot(options.plot)
+            result.plot(options.plot, options.plot_kind)
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    if options.plot_kind and not options.plot:
+        raise ValueError("--plot-kind needs --plot")
+    outputs = ((options.csv, None), (options.user_rates, None), (options.plot, plots.SUFFIXES))
+    targets = [shared.check_output(path, kinds, options.file, options.labels) for path, kinds in outputs if path]
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError("--csv, --user-rates and --plot must name different files")
+    if options.plot:
+        optional_import("matplotlib", "plot", "--plot")
 
 
 def _read_file(options: argparse.Namespace) -> Array:
@@ -117,7 +131,7 @@ def _on_cluster(address: str, keywords: dict[str, Any]) -> SweepResult:
     logging.disable()  # Dask logs a traceback for each connection that it loses
     try:
         with distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
-            return sweep(**keywords, executor=client.get_executor(pure=False))
+            return sweep(**keywords, executor=client.get_executor())
     except (ConnectionError, ImportError) as error:
         kept = f". Finished work is kept in {keywords['checkpoint']}" if "checkpoint" in keywords else ""
         raise ConnectionError(f"{error}{kept}") from error
