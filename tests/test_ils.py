@@ -326,7 +326,7 @@ def test_a_complex_target_with_a_real_matrix_counts_its_imaginary_part():
         ({"A": np.broadcast_to(1.0, (10**9, 2, 2))}, "Split the batch"),
         ({"A": np.broadcast_to(1.0, (10**6, 1, 2, 2)), "y": np.broadcast_to(1.0, (10**6, 2))}, "too many targets"),
         ({"workers": 0}, "workers"),
-        ({"labels": [0, 1, 3]}, "evenly spaced"),
+        ({"labels": [0, 1, 3], "method": "ep"}, "evenly spaced"),
         ({"labels": [1, 1]}, "distinct"),
         ({"labels": [1]}, "labels must be a list"),
         ({"labels": [1j, 2j]}, "labels must hold real"),

@@ -48,7 +48,7 @@ cdef class PlainRounder:
                 error = max(error, abs2(point - pair(self.points.real[codes[m]], self.points.imaginary[codes[m]])))
             return sqrt(error)
         for m in range(2 * beam.half if self.scale.max_exponent else 0):
-            reach = max(reach, max(beam.entries[m] * (self.zero + 0.5), -beam.entries[m] * (self.top - self.zero + 0.5)))
+            reach = max(reach, beam.entries[m] * (self.zero + 0.5), -beam.entries[m] * (self.top - self.zero + 0.5))
         reach *= factor / ((self.zero + 0.5) * (self.top - self.zero + 0.5))
         while exponent[0] < self.scale.max_exponent and reach >= 1 << exponent[0]:
             exponent[0] += 1

@@ -72,12 +72,12 @@ cdef class Triangle:
             target[i], target[self.columns.half + i] = share.real, share.imag
 
 
-cdef inline double complex take_out(int half, const double *unit, double *vector) noexcept nogil:
+cdef inline double complex take_out(int half, const double *unit, double *entries) noexcept nogil:
     """Make a vector orthogonal to one of unit length, and return how much of that it held."""
     cdef double real, imaginary
-    loops.split_matvec(1, half, unit, vector, CONJUGATE, &real, &imaginary)
+    loops.split_matvec(1, half, entries, unit, CONJUGATE, &real, &imaginary)
     real, imaginary = -real, -imaginary
-    loops.split_accumulate(1, half, unit, &real, &imaginary, PLAIN, vector)
+    loops.split_accumulate(1, half, unit, &real, &imaginary, PLAIN, entries)
     return pair(-real, -imaginary)
 
 
