@@ -93,7 +93,7 @@ def precode(
     init : {"wiener", "wmmse"} or array_like of shape (..., M, K·d), optional
         Where WMMSE starts: the Wiener filter, the converged continuous solution, or a given precoder.
     max_nodes : int, optional
-        The most nodes that one sphere search visits (default 2,000,000).
+        The most nodes that one sphere search visits: by default 2,000,000, or 200,000 on a `Constellation`.
     effort : {"realtime", "fast", "balanced", "best"}, optional
         How long ``"pricing"`` searches, from the fastest setting to the slowest. The default is ``"balanced"``.
     time_limit : float, optional

@@ -51,7 +51,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add("--square", action="store_true", help="the labels of that file are real, and serve for both parts of a weight")
     add("--effort", choices=EFFORTS, help="how long the method pricing searches (default: balanced)")
     add("--iterations", type=int, metavar="N", help="the most WMMSE iterations")
-    add("--max-nodes", type=float, metavar="N", help="the most nodes that one sphere search visits (default: 2e6)")
+    add(
+        "--max-nodes",
+        type=float,
+        metavar="N",
+        help="the most nodes of a sphere search (default: 2e6; other labels: 2e5)",
+    )
     add("--workers", type=int, metavar="N", help="the number of threads (default: all cores)")
     add("--no-progress", action="store_true", help="show no progress bar on the terminal")
 

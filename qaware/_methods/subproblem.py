@@ -23,7 +23,8 @@ from .linear import mse_system
 _BRACKET, _POINTS = 30.0, 64
 # From the last iteration's j, the search first jumps this far. Each further jump is twice as long.
 _FIRST_JUMP = 2
-DEFAULT_NODES = 2_000_000
+# A constellation has no reduced basis, so its searches rarely end. At 16 antennas, this budget takes seconds.
+_DEFAULT_NODES, _DEFAULT_NODES_FOR_POINTS = 2_000_000, 200_000
 # A user who is switched off has the origin as target, and near ties that are not worth telling apart.
 _SWITCHED_OFF_NODES = 5_000
 # In steps: a beam whose root mean square entry is below this counts as switched off.
@@ -70,6 +71,10 @@ def count_rows(model: Model) -> int:
     return model.users if model.bundle == 1 else min(model.bundle * model.users, model.antennas)
 
 
+def node_budget(alphabet: Alphabet, max_nodes: int | None) -> int:
+    return max_nodes or (_DEFAULT_NODES_FOR_POINTS if isinstance(alphabet, PointAlphabet) else _DEFAULT_NODES)
+
+
 class Search(Protocol):
     alphabet: Alphabet
     failures: int  # the searches for served users that ran out of nodes so far
@@ -83,7 +88,7 @@ class SphereSearch:
 
     def __init__(self, alphabet: Alphabet, rows: int, antennas: int, max_nodes: int | None) -> None:
         self.alphabet = alphabet
-        self.max_nodes = max_nodes or DEFAULT_NODES
+        self.max_nodes = node_budget(alphabet, max_nodes)
         size = 2 * (rows + antennas), 2 * antennas
         self.decoder: Decoder | UnevenDecoder = (
             UnevenDecoder(*size, alphabet.points.tobytes(), True)

@@ -11,13 +11,13 @@ from .interface import Design, Link, Options
 from .linear import mmse_receivers, wmmse_step
 from .rounding import rounded
 from .subproblem import (
-    DEFAULT_NODES,
     Bisection,
     Precoder,
     PropagationSearch,
     SphereSearch,
     Subproblem,
     count_rows,
+    node_budget,
     weighted_mse,
 )
 
@@ -78,9 +78,10 @@ def sphere_decoded(link: Link, given: Link, options: Options, *, continuous: int
 
 
 def describe_starving(options: Options) -> str:
+    budget = node_budget(options.alphabet, options.max_nodes)
     return (
-        f"on some channels, most sphere searches stopped at max_nodes={options.max_nodes or DEFAULT_NODES:,}, so their "
-        "answers may be poor. Raise max_nodes, or use the default method"
+        f"on some channels, most sphere searches stopped at max_nodes={budget:,}, so their answers may be poor. "
+        "Raise max_nodes, or use the default method"
     )
 
 
