@@ -38,7 +38,8 @@ cdef class Refinement:
         self.effects, self.options = matrix(problem.columns, problem.effect_size), matrix(4, problem.effect_size)
         self.beam, self.generated = vector(2 * problem.half), vector(problem.columns)
 
-    def solve(self, link, const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes):
+    def solve(self, link, const double[:, :, ::1] ideal, const double[:, ::1] steps, int[:, :, ::1] codes,
+              bint keeps_zeros):
         """Improve `codes`, the rounding of `ideal` (in code units). Beam c has the step steps[c]."""
         cdef Batch batch = Batch(link.channel, link.weights, link.errors)
         cdef Py_ssize_t b
@@ -62,6 +63,8 @@ cdef class Refinement:
                     self.others.sum_up(problem, self.effects, c)
                     value = self.scorer.score(problem, unsoftened(), self.others, &self.effects[c, 0])
                     for m in range(problem.antennas):
+                        if keeps_zeros and ideal[b, c, 2 * m] == ideal[b, c, 2 * m + 1] == self.zero:
+                            continue
                         if self.points is None:
                             value = self.refine_entry(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
                                                       &codes[b, c, 2 * m], &self.effects[c, 0])

@@ -22,7 +22,11 @@ Designer = Callable[[Link, Link, Options], Design]
 def pricing(link: Link, given: Link, options: Options) -> Design:
     (parts, chains), alphabet, effort = _parts(given, options), options.alphabet, options.effort
     if options.beams is not None:
-        best = mixed_beams.follow(parts, _given_beams(parts, options.beams), chains, labels_of(alphabet), effort)
+        matrices = _given_beams(parts, options.beams)
+        best = mixed_beams.follow(parts, matrices, chains, labels_of(alphabet), effort)
+        if alphabet.has_zero and len(rows := mixed_beams.sparse_bundles(matrices)):
+            own = unmixed_pricing(link[rows], given[rows], replace(options, beams=mean_beams(matrices[rows])))
+            best.keep(rows, mixed_beams.sparse_mixing(parts[rows], _spans_of(own, alphabet, chains), matrices[rows]))
         return _on_labels(best, alphabet)
     best = first_design(parts, chains, labels_of(alphabet))
     rival = rounding.leakage if effort == "realtime" else unmixed_pricing
@@ -36,7 +40,11 @@ def infinite(link: Link, given: Link, options: Options) -> Design:
         return with_best_mixing(continuous.infinite, link, given, options)
     parts, chains = _parts(given, options)
     if options.beams is not None:
-        best = mixed_beams.follow(parts, _given_beams(parts, options.beams), chains, None, "infinite")
+        matrices = _given_beams(parts, options.beams)
+        best = mixed_beams.follow(parts, matrices, chains, None, "infinite")
+        if len(rows := mixed_beams.sparse_bundles(matrices)):
+            spans = mean_beams(matrices[rows]).take(np.arange(chains) % link.model.columns, -1)
+            best.keep(rows, mixed_beams.sparse_mixing(parts[rows], spans, matrices[rows]))
     else:
         best = first_design(parts, chains, None)
         plain = unmixed(parts, _spans_of(continuous.infinite(link, given, options), options.alphabet, chains))
@@ -56,6 +64,8 @@ def with_best_mixing(method: Designer, link: Link, given: Link, options: Options
         improve_mixing(parts, best)
     else:
         best, _ = mixed_beams.nearest_mixing(parts, spans, matrices)
+        if (design.codes is None or options.alphabet.has_zero) and len(rows := mixed_beams.sparse_bundles(matrices)):
+            best.keep(rows, mixed_beams.sparse_mixing(parts[rows], spans[rows], matrices[rows]))
     columns = np.arange(chains) % link.model.columns
     beams, codes, exponents = (
         None if part is None else part.take(columns, 1) for part in (design.beams, design.codes, design.exponents)

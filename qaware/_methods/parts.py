@@ -79,10 +79,12 @@ class Mixed:
 
     def keep_better(self, rows: Array, other: "Mixed", lead: float = 0) -> None:
         """Take what is better of a design for some of the bundles, if it gets this share as a `lead`."""
-        better = (1 + lead) * other.score.utility > self.score.utility[rows]
+        self.keep(rows, other, (1 + lead) * other.score.utility > self.score.utility[rows])
+
+    def keep(self, rows: Array, other: "Mixed", chosen: Array | slice = slice(None)) -> None:
         ours, theirs = ((mixed.spans, mixed.mixing, mixed.multipliers, *mixed.score) for mixed in (self, other))
         for kept, offered in zip(ours, theirs, strict=True):
-            kept[rows[better]] = offered[better]
+            kept[rows[chosen]] = offered[chosen]
 
 
 class Reduced(NamedTuple):

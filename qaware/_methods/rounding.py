@@ -19,10 +19,10 @@ def rounded(alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
     return codes, exponents
 
 
-def refined(link: Link, alphabet: Alphabet, beams: Array) -> tuple[Array, Array]:
+def refined(link: Link, alphabet: Alphabet, beams: Array, *, keeps_zeros: bool = False) -> tuple[Array, Array]:
     codes, exponents = rounded(alphabet, beams)
     with borrowed(Refinement, link.model, alphabet) as kernel:
-        kernel.solve(link, alphabet.locate(beams, exponents), alphabet.steps(exponents), codes)
+        kernel.solve(link, alphabet.locate(beams, exponents), alphabet.steps(exponents), codes, keeps_zeros)
     return codes, exponents
 
 
@@ -57,5 +57,6 @@ def unaware(link: Link, given: Link, options: Options) -> Design:
 def heuristic(link: Link, given: Link, options: Options) -> Design:
     ideal = continuous.converge(link, given, options)
     assert ideal.beams is not None
-    codes, exponents = refined(link.trimmed(), options.alphabet, ideal.beams)
+    keeps_zeros = options.beams is not None and options.alphabet.has_zero
+    codes, exponents = refined(link.trimmed(), options.alphabet, ideal.beams, keeps_zeros=keeps_zeros)
     return Design(ideal.history, ideal.iterations, codes=codes, exponents=exponents)
