@@ -7,6 +7,7 @@ import numpy as np
 from ._alphabet import Alphabet
 from ._checks import Array
 from ._model import Model
+from ._rates import abs2
 
 _ABSURD_SNR_DB = -40
 # A column is switched off if its parts lie within a step of zero in the mean square, and its user gets under this
@@ -14,6 +15,8 @@ _ABSURD_SNR_DB = -40
 _OFF_RATE = 0.05
 _MOST_IDLE_POWER = 0.1
 _MOST_NAMED = 12
+# A given beam's share of the power may change by this factor, which is 4 dB. Plain rounding at 3 bits stays within it.
+_MOST_POWER_CHANGE = 2.5
 # The paper's case gets no warning. A rare channel of it passes the limit, but loses under 1 dB.
 _PAPER_USERS, _PAPER_ANTENNAS, _PAPER_LEVELS = 4, 16, 8
 
@@ -65,3 +68,29 @@ def check_idle_power(mean_share: float) -> None:
             "(BlockFloat, a Quantizer of odd levels, or --format bfp), or precode only the users who are served.",
             stacklevel=4,
         )
+
+
+def beam_faults(wanted: Array, sent: Array, alphabet: Alphabet | None) -> set[str]:
+    """The warnings for given beams and what became of them, both (..., M, columns)."""
+    faults = set()
+    if not wanted.all() and sent[wanted == 0].any():
+        remedy = "give a user's streams, and all parts of a bundle, the same zeros"
+        if alphabet and not alphabet.has_zero:
+            remedy = "use an alphabet that has a zero: BlockFloat, a Quantizer of odd levels, or --format bfp"
+        faults.add(f"beams has exact zeros, but the result sends from those antennas too. To keep the zeros, {remedy}")
+    if alphabet and not alphabet.is_block_float:
+        before, after = (
+            powers / powers.sum(-1, keepdims=True) for powers in (abs2(wanted).sum(-2), abs2(sent).sum(-2))
+        )
+        if ((before > 0) & (np.maximum(before, after) > _MOST_POWER_CHANGE * np.minimum(before, after))).any():
+            faults.add(
+                "some beams came out over 4 dB too strong or too weak, and may point elsewhere, because all beams "
+                "share one scale on this alphabet. Use BlockFloat (--format bfp), which has an exponent for each "
+                'beam, or mixing="full"'
+            )
+    return faults
+
+
+def check_beams(faults: set[str]) -> None:
+    for fault in sorted(faults):
+        warnings.warn(fault, stacklevel=4)

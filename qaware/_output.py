@@ -12,7 +12,7 @@ from ._checks import Array
 from ._constellation import Constellation
 from ._downlink.passes import assemble
 from ._methods.interface import Design, Link
-from ._model import Chunk
+from ._model import Chunk, by_part
 from ._rates import utility
 from ._result import PrecodingResult
 
@@ -40,6 +40,7 @@ class Output:
         self.histories: list[tuple[slice | Array, Array]] = []
         self.best_snrs: list[float] = []
         self.idle_powers: list[float] = []
+        self.beam_faults: set[str] = set()
 
     def store(self, rows: slice | Array, given: Link, design: Design) -> None:
         if self.labels is None:
@@ -102,6 +103,16 @@ class Output:
         self.best_snrs.append(gains.max() or (np.finfo(float).tiny if given.channel.any() else 0))
         if not gains.all():
             self.is_empty[rows] = ~given.channel.any((1, 2, 3))
+
+    def note_beams(self, chunk: Chunk, given: Link, wanted: Array) -> None:
+        """For the advice, after all is stored. Beams do not matter where there is no channel."""
+        sent, part = self.matrix[chunk.results, None], chunk.model.bundle
+        if self.call.mixing:
+            sent = sent @ self.mixing[self.call.parts_of(chunk)].reshape(len(sent), -1, *self.mixing.shape[1:])
+            part = min(part, self.call.mixing.part)
+        is_heard = by_part(given.channel, part).any((2, 3, 4))
+        wanted = np.broadcast_to(wanted.reshape(len(sent), -1, *sent.shape[2:]), sent.shape)
+        self.beam_faults |= _advice.beam_faults(wanted[is_heard], sent[is_heard], self.labels)
 
     def history(self) -> Array:
         """Each channel's, with its last value repeated up to the longest."""

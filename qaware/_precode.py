@@ -121,8 +121,9 @@ def precode(
         include this, and are then an estimate and no bound.
     beams : array_like of shape (..., M, K·d), optional
         Your own precoder, at any scale. It is not designed again, so `weights` and `objective` only score it.
-        ``"pricing"`` chooses labels with which every row of `H` receives what these beams give it. The columns keep
-        their directions and relative powers, but each gets a new phase. ``"unaware"`` rounds the beams,
+        ``"pricing"`` chooses labels with which every row of `H` receives what these beams give it. Each column gets a
+        new phase. Exact zeros stay if the alphabet has a zero. Beams of very unequal powers need a `BlockFloat`: on
+        other alphabets a weak one comes out too strong, and you get a warning. ``"unaware"`` rounds the beams,
         ``"heuristic"`` rounds and refines them, and ``"infinite"`` only scales them.
     mixing : {"phases", "full"}, optional
         If the fronthaul carries I/Q samples, the baseband unit can multiply the symbols by a small matrix D.
@@ -190,6 +191,8 @@ def _design(call: Call, threads: int) -> PrecodingResult:
         if turner:
             output.store_mixing(chunk, turner.turned(chunk, output.matrix[chunk.results], design.mixing, options.beams))
         output.note_gains(chunk.results, given, gains)
+        if options.beams is not None:
+            output.note_beams(chunk, given, options.beams)
 
     entries = _REALTIME_ENTRIES if call.options.effort == "realtime" else CHUNK_ENTRIES
     most = 1 if chosen.slow else even_chunk(count, call.model, threads, entries)
@@ -200,6 +203,7 @@ def _design(call: Call, threads: int) -> PrecodingResult:
 
     _advice.check_snr(max(output.best_snrs, default=0))
     _advice.check_idle_power(math.fsum(output.idle_powers) / max(count, 1))
+    _advice.check_beams(output.beam_faults)
     if call.conditions.bundle:
         _advice.check_empty_bundles(output.is_empty.reshape(call.results))
     if chosen.starving_warning and output.is_starved:
