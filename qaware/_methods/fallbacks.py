@@ -64,6 +64,13 @@ def leakage(job: Job, best: Attempt, again: Again) -> Answers:
         yield np.arange(len(best.codes)), Attempt(*found, job.score(*found))
 
 
+def plain_rounding(job: Job, best: Attempt, again: Again) -> Answers:
+    """A narrow search can lose at a low SNR, if the labels all lie on one side of zero."""
+    if best.beams is not None:
+        found = rounding.rounded(job.alphabet, best.beams)
+        yield np.arange(len(best.codes)), Attempt(*found, job.score(*found))
+
+
 def heuristic(job: Job, best: Attempt, again: Again) -> Answers:
     """The manual promises at least its objective."""
     if len(rows := where(_may_lose_to_heuristic(job, best))):
@@ -91,5 +98,6 @@ FALLBACKS = (
     (lower_snrs, (round_once, search_once, search)),
     (one_user, (round_once, search_once)),
     (leakage, (round_once, search_once)),
+    (plain_rounding, (search_once,)),
     (heuristic, (search,)),
 )
