@@ -329,3 +329,14 @@ def test_nobody_is_scheduled():
 def test_without_sionna_the_error_names_the_extra():
     code = "import sys; sys.modules['sionna'] = None; import qaware; qaware.sionna"
     assert "`sionna` extra" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize("options", [{"mixing": None}, {"mixing": "full", "chains": 3, "bundle": 4}], ids=str)
+def test_phase_shifters(options):
+    grid, streams = network()
+    h, options = draw(1, 2, 1, 1, 8), options | {"quantizer": qaware.Constellation.phases(4)}
+    matrices = applied(qaware.sionna.PrecodedChannel(grid, streams, noise_power=0.01, **options, **DOUBLE), h, 1.0)
+    H = qaware.as_channel(h[:, :, :, 0], "bkkmtf")
+    expected = qaware.precode(H, 0.01, power=2, **options)
+    # Rounding error decides among the four turns of a column, which are all on the alphabet.
+    np.testing.assert_allclose(abs(H @ matrices[:, 0]), abs(H @ expected.matrix), atol=1e-9)
