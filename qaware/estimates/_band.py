@@ -22,6 +22,8 @@ _LEAST_ERROR = 1e-10
 _SINGLE_ERROR = 1e-4
 # If the error cannot be measured, prediction assumes this share of its upper bound.
 _UNKNOWN_ERROR = 1e-3
+# New directions grow for this many periods, and up to this share of the power. A user's mean directions last long.
+_MOST_PERIODS, _MOST_ARRIVING = 6, 0.1
 
 
 class BandEstimate(NamedTuple):
@@ -31,6 +33,7 @@ class BandEstimate(NamedTuple):
     is_measured: bool  # whether the soundings' error was given or could be measured
     noise: float  # the clearest sounding's mean variance
     lags: Array  # of the soundings that were of use
+    is_doubtful: bool = False  # whether those are the last few, and most were left out as another user's
 
 
 class _Filtered(NamedTuple):
@@ -60,13 +63,18 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
     else:
         heard = signal.coefficients if signal.powers.size else delays.reshape(soundings, -1, 1)
         seen = _strangers.compare(heard, levels, antennas)
-        gaps = np.diff(lags).tolist()
+        gaps = (lags[1:] - lags[:-1]).tolist()
         period = _times.find_period(gaps, seen.changes)
         kept = np.arange(_times.count_forgotten(gaps, seen.changes, period), soundings)
         if len(kept) == soundings:
             kept = kept[kept != _strangers.find_stranger(seen, levels, gaps)]
+        is_doubtful = False
+        if len(kept) == soundings:
+            kept = _strangers.find_own_runs(seen, gaps)
+            is_doubtful = 2 * len(kept) < soundings
         if len(kept) < soundings:
-            return estimate_band(X[kept], places, lags[kept], None if variances is None else variances[kept])
+            found = estimate_band(X[kept], places, lags[kept], None if variances is None else variances[kept])
+            return found._replace(is_doubtful=is_doubtful or found.is_doubtful)
         filtered = _predicted(delays, powers, signal, seen, levels, evenness, lags, period)
 
     answer = np.zeros(X.shape[1:], X.dtype) if filtered.rest is None else filtered.rest
@@ -158,10 +166,12 @@ def _predicted(
         beside[:, signal.occupied] -= signal.coefficients @ signal.directions
         weights, white = chosen.for_power(white)
         rest = np.tensordot(weights * gains, beside, 1)
-    # By the moment that is wanted, the channel gains about as much from new directions as it did in the last period.
+    # In one more period, the channel gains about as much from new directions as it did in the last. After that, the
+    # gain grows with the square of the time.
     unseen = (powers[-1, signal.occupied].sum() - levels[-1] * len(signal.occupied)) * antennas
     unseen -= (1 - seen.news[-1]) * (caught[-1] - levels[-1] * heard[0].size)
-    arriving = min(abs(lags[-1]) / period, 1) * unseen / entries
+    ahead, unseen = min(abs(lags[-1]) / period, _MOST_PERIODS), unseen / entries
+    arriving = ahead * unseen if ahead <= 1 else max(unseen, min(ahead**2 * unseen, _MOST_ARRIVING * powers[-1].mean()))
     return _Filtered(coefficients, variances, rest, max(white, arriving) + level * signal.turning / delays.size)
 
 

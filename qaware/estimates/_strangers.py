@@ -1,4 +1,4 @@
-"""Finding a sounding that does not belong to its series: one that was never sent, or another user's, or one with a
+"""Finding the soundings that do not belong to their series: those that were never sent, or another user's, or with a
 faulty receive chain.
 
 All is judged on the signal's coefficients (soundings, delays, directions), each sounding at its own gain.
@@ -21,6 +21,10 @@ _TIMES_ODDER, _LEAST_ODDNESS = 3, 0.03
 _JITTER = 0.4
 # A direction is new if one sounding has this many times the others' mean power along it, or they have only error.
 _NEW_DIRECTION = 100
+# Between two users, the directions' powers differ by at least this. A fast user's own change less.
+_OTHER_DIRECTIONS = 0.3
+# Two runs are one user's if they differ by less than this share of the largest difference.
+_ALIKE = 0.7
 
 
 class Comparison(NamedTuple):
@@ -28,6 +32,7 @@ class Comparison(NamedTuple):
     signals: Array  # (soundings,): the signal's power in it
     changes: list[float]  # from each sounding to the next: one less their squared correlation, without the error
     news: list[float]  # for each: the share of its signal in directions that the others do not have
+    spatial: Array  # (soundings, directions, directions): the covariance of the signal, over the error
 
 
 def compare(coefficients: Array, levels: Array, antennas: int) -> Comparison:
@@ -48,7 +53,7 @@ def compare(coefficients: Array, levels: Array, antennas: int) -> Comparison:
     news = (
         ((along - 1) * (is_unseen | (along > _NEW_DIRECTION * sizes))).sum(-1) * levels / (directions * signals)
     ).clip(0, 1)
-    return Comparison(sample, signals, changes.tolist(), news.tolist())
+    return Comparison(sample, signals, changes.tolist(), news.tolist(), own - np.eye(directions, dtype=own.dtype))
 
 
 def find_stranger(seen: Comparison, levels: Array, gaps: list[float]) -> int | None:
@@ -66,6 +71,38 @@ def find_stranger(seen: Comparison, levels: Array, gaps: list[float]) -> int | N
     if not oddness > 0 or (is_mild and looks_still(levels[others], seen.sample[np.ix_(others, others)])):
         return None
     return number
+
+
+def find_own_runs(seen: Comparison, gaps: list[float]) -> Array:
+    """The soundings of the last run and of those like it. A run ends where the channel jumps, as to another user's.
+
+    Several strangers in a row hide each other from `find_stranger`.
+    """
+    numbers = np.arange(len(gaps) + 1)
+    if len(gaps) < 3 or max(seen.changes) < _JITTER:
+        return numbers
+    flat = seen.spatial.reshape(len(numbers), -1).astype(complex)
+    flat /= np.maximum(np.linalg.norm(flat, axis=-1, keepdims=True), np.finfo(float).tiny)
+    unlike = 1 - (flat @ flat.conj().T).real
+    jumps = _jumps(seen.changes, gaps, _LEAST_ODDNESS) | _jumps(unlike.diagonal(1).tolist(), gaps, _OTHER_DIRECTIONS)
+    runs = np.split(numbers, 1 + np.flatnonzero(jumps & (np.array(seen.changes) > _JITTER)))
+    if len(runs) == 1:
+        return numbers
+    distances = np.array([[unlike[np.ix_(run, other)].min() for other in runs] for run in runs])
+    for apart in distances[::-1]:
+        alike = [run for run, distance in zip(runs, apart, strict=True) if distance < _ALIKE * apart.max()]
+        if sum(map(len, alike)) > 1:  # one sounding alone may itself be the stranger
+            return np.concatenate(alike)
+    return numbers
+
+
+def _jumps(changes: list[float], gaps: list[float], margin: float) -> Array:
+    """Which changes are far larger than half of the others suggest."""
+    usual = [
+        statistics.median_low(changes[a] * _growth(gaps[g], gaps[a]) for a in range(len(gaps)) if a != g)
+        for g in range(len(gaps))
+    ]
+    return np.array(changes) > _TIMES_ODDER * np.array(usual) + margin
 
 
 def _oddness(t: int, seen: Comparison, gaps: list[float]) -> float:
