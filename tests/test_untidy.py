@@ -11,6 +11,7 @@ from test_prediction import missed_db
 import qaware
 from qaware.channels import multipath, rayleigh
 from qaware.estimates import Estimate, clean
+from qaware.estimates._faults import find_faults
 
 DROPS, USERS, ANTENNAS, PRBS, ERROR = 4, 6, 32, 52, 0.15
 EVEN, AT = 5 + 0.01 * np.arange(5), 5.045
@@ -155,3 +156,84 @@ def test_a_sweep_draws_only_the_soundings_that_it_uses():
     assert peaks[2] < 1.5 * peaks[1]
     with pytest.raises(ValueError, match=r"a drop would have .* use fewer subcarriers"):
         qaware.sweep("multipath", soundings=1000, **settings | {"subcarriers": 10**5})
+
+
+SIX = EVEN[0] + 0.005 * np.arange(1, 7)
+LATER = SIX[-1] + 0.005
+
+
+def assert_keeps_up_later(estimate, rival):
+    delivered, reported = delivered_and_reported(estimate, LATER)
+    assert delivered > 0.97 * delivered_and_reported(rival, LATER)[0]
+    assert reported == pytest.approx(delivered, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("stale", "source", "factor", "part"),
+    [
+        ([4, 5], [3, 3], 1, np.s_[:]),
+        ([2, 3], [1, 1], 1, np.s_[:]),
+        ([5], [3], 0.7j, np.s_[:]),
+        ([4, 5], [3, 3], 1, np.s_[:, :26]),
+        ([5], [4], 1, np.s_[:, :, 2]),
+    ],
+    ids=["last", "middle", "ring buffer", "half the band", "one user"],
+)
+@pytest.mark.parametrize("kind", [complex, np.complex64])
+def test_a_stale_copy_counts_as_not_measured(stale, source, factor, part, kind):
+    X, without = sound(SIX).astype(kind), sound(SIX).astype(kind)
+    for t, old in zip(stale, source, strict=True):
+        X[t][part], without[t][part] = factor * X[old][part], 0
+    assert_keeps_up_later(predict(X, SIX, LATER), predict(without, SIX, LATER))
+
+
+def test_a_buffer_that_never_changes_gets_a_warning():
+    with pytest.warns(UserWarning, match="every sounding is a copy of the first"):
+        predict(sound(SIX)[[0, 0, 0]], SIX[:3], LATER)
+
+
+@pytest.mark.parametrize("is_told", [False, True])
+@pytest.mark.parametrize(
+    ("place", "size"),
+    [(np.s_[:, :, 17], 10), (np.s_[:, :, [0, 50]], 3), (np.s_[:, :, 7:9], 10), (np.s_[-1, :, 20:23], 10)],
+    ids=["one", "edges", "two", "last sounding"],
+)
+def test_a_burst_of_noise_counts_as_not_measured(place, size, is_told):
+    is_hit = np.zeros((6, DROPS, PRBS, 1, 1), bool)
+    is_hit[place] = True
+    X = sound(SIX) + is_hit * size / ERROR * noise(6)[::-1]
+    told = [(ERROR**2 + is_hit * size**2).swapaxes(0, 1)] * is_told
+    assert_keeps_up_later(predict(X, SIX, LATER, *told), predict(X * ~is_hit, SIX, LATER, fill=True))
+    cleaned, rival = clean(X[-1]).H, clean(X[-1] * ~is_hit[-1], fill=True).H
+    np.testing.assert_allclose(cleaned, rival, atol=1e-6)
+
+
+def test_a_drowned_part_of_the_band_is_left_empty_and_said_so():
+    X = sound(SIX)
+    X[:, :, :20] += 10 / ERROR * noise(6)[::-1, :, :20]
+    with pytest.warns(UserWarning, match="noise drowns a part of the band"):
+        found = predict(X, SIX, LATER).H
+    assert found[:, 20:].all() and not found[:, :8].any()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("antennas", "spread"), [(1, 1e-7), (2, 3e-7), (4, 1e-6), (32, 3e-7)])
+def test_a_fading_channel_has_no_bursts(antennas, spread):
+    H = multipath(8, 1, antennas, 100, spacing=360e3, delay_spread=spread, size=25, rng=0)
+    X = (H + 0.03 * rayleigh(8, antennas, size=(25, 100), rng=1)).swapaxes(1, 2).reshape(-1, 100, antennas)
+    places = find_faults(X, np.ones(X.shape[:2], bool), None).places
+    assert places is None or places.mean() < 1e-3
+
+
+@pytest.mark.parametrize("foreign", [[0, 1], [0, 1, 2], [1, 2]], ids=str)
+def test_a_run_of_another_user_s_soundings_is_left_out(foreign):
+    X, own = sound(SIX), np.setdiff1d(range(6), foreign)
+    X[foreign] = np.roll(X[foreign], 1, -2)
+    assert_keeps_up_later(predict(X, SIX, LATER), predict(X[own], SIX[own], LATER))
+
+
+def test_it_says_so_if_it_must_choose_between_two_users():
+    X = sound(SIX)
+    X[:4] = np.roll(X[:4], 1, -2)
+    with pytest.warns(UserWarning, match="two different users"):
+        assert_keeps_up_later(predict(X, SIX, LATER), predict(X[4:], SIX[4:], LATER))

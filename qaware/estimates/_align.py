@@ -18,9 +18,10 @@ def find_turns(X: Array, places: Array) -> Array:
     They also move the last sounding's mean delay to zero, where cosines serve best.
     """
     product, distance = neighbours_product(X[-1], places)
-    slopes, phases = _best_turns((X[:-1, :, None].conj() @ X[1:, ..., None])[..., 0, 0], places)
-    slopes = np.append(slopes, -cmath.phase(product) / distance)[::-1].cumsum()[::-1]
-    phases = np.append(phases, 0)[::-1].cumsum()[::-1]
+    steps = np.zeros((2, len(X)))
+    steps[:, :-1] = _best_turns((X[:-1, :, None].conj() @ X[1:, ..., None])[..., 0, 0], places)
+    steps[0, -1] = -cmath.phase(product) / distance
+    slopes, phases = steps[:, ::-1].cumsum(1)[:, ::-1]
     return np.exp(1j * (slopes[:, None] * places + phases[:, None])).astype(X.dtype)
 
 

@@ -40,9 +40,9 @@ def interpolate(X: Array, measured: Array, wanted: Array) -> tuple[Array, Array]
     return np.asarray(sum(weights[:, i, None] * X[nearest[:, i]] for i in range(count))), missed
 
 
-def fill(values: Array, known: Array) -> bool:
-    """Write the other frequencies of a row, as far as they can be estimated. Returns whether that is all of them."""
-    gaps = np.setdiff1d(np.arange(len(values)), known)
+def fill(values: Array, known: Array, wanted: Array) -> bool:
+    """Write the wanted frequencies of a row, as far as they can be estimated. Returns whether that is all of them."""
+    gaps = np.setdiff1d(wanted, known)
     found, missed = interpolate(values[known], known, gaps)
     is_near = reachable(known, gaps) | (missed < _MOST_MISSED)
     values[gaps[is_near]] = found[is_near]

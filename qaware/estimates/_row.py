@@ -11,6 +11,7 @@ from .._rates import abs2
 from . import _gaps, _noise, _times
 from ._band import BandEstimate, estimate_band
 from ._delays import energy, in_steps, squared_lengths
+from ._faults import find_faults
 
 _LARGEST_ENTRY = 1e152
 # A larger error, over the largest entry, changes nothing more.
@@ -20,6 +21,8 @@ _MOST_ERROR = 1e6
 _LEAST_POWER = 1e-20
 # The mean logarithm of a Rayleigh-fading gain is that of this share of its mean: exp(−Euler's constant).
 _FADING = 0.56
+# Over the largest entry's square. Soundings with less noise may be the same because their user is still.
+_VISIBLE_NOISE = 1e-8
 
 NOT_MEASURED = (
     "the error of some rows of H cannot be measured, because signal fills their delays and directions. They are not "
@@ -32,6 +35,18 @@ NOT_FOLLOWED = (
 NOT_FILLED = (
     "fill leaves some frequencies empty, because they are too far from the measured ones to be estimated. A user gets "
     "no rate there"
+)
+DROWNED = (
+    "in some rows of H, noise drowns a part of the band that is too wide to be estimated from the rest. It is left "
+    "empty, and the user gets no rate there"
+)
+FROZEN = (
+    "in some rows of H, every sounding is a copy of the first, noise and all. They are taken for a still user's, so "
+    "their errors leave out their age. Is the buffer being updated?"
+)
+TWO_USERS = (
+    "in some rows of H, the last few soundings and the many before them seem to be those of two different users. Only "
+    "the last few are used"
 )
 
 
@@ -56,11 +71,20 @@ def estimate_row(X: Array, lags: Array, variances: Array | None, correlation: fl
     values, known = np.zeros(X.shape[1:], complex), np.flatnonzero(measured.any(0))
     if not len(known):
         return RowEstimate(values, 0, None, set())
+    wanted = np.arange(len(values)) if fill else known
     if variances is not None:
-        shares = measured / np.maximum(measured.sum(-1, keepdims=True), 1)
-        variances = (np.sqrt((variances * shares[..., None]).sum(1)).clip(0, _MOST_ERROR * unit) / unit) ** 2
+        variances = (np.sqrt(variances).clip(0, _MOST_ERROR * unit) / unit) ** 2
+    faults = find_faults(X, measured, variances)
+    if faults.places is not None:
+        measured &= ~faults.places
+        known = np.flatnonzero(measured.any(0))
+    if variances is not None:
+        variances = (variances * (measured / np.maximum(measured.sum(-1, keepdims=True), 1))[..., None]).sum(1)
     parts = list(_estimate_parts(X, lags, variances, measured))
     warnings = {NOT_MEASURED for part in parts if not part.estimate.is_measured}
+    if faults.is_frozen and parts[0].estimate.is_measured and parts[0].estimate.noise > _VISIBLE_NOISE:
+        warnings.add(FROZEN)
+    warnings |= {TWO_USERS for part in parts if part.estimate.is_doubtful}
     pace = _find_pace(X, lags, parts)
     error_power, rows = 0.0, []
     for frequencies, _, band in parts:
@@ -79,8 +103,8 @@ def estimate_row(X: Array, lags: Array, variances: Array | None, correlation: fl
         _add_mean_direction(values, known, covariance)
     if not energy(values):  # all is white error, so any direction reaches the user as well as another
         values[known] = np.sqrt(max(_FADING * error_power, _LEAST_POWER) / X.shape[-1])
-    if fill and len(known) < len(values) and not _gaps.fill(values, known):
-        warnings.add(NOT_FILLED)
+    if len(known) < len(wanted) and not _gaps.fill(values, known, wanted):
+        warnings.add(NOT_FILLED if fill else DROWNED)
     values.view(float)[:] *= unit
     return RowEstimate(
         values, error_power * unit * unit, None if covariance is None else covariance * unit * unit, warnings

@@ -1,0 +1,3 @@
+from .._checks import Array
+
+def compare_neighbours(X: Array, measured: Array) -> tuple[Array, Array, Array, Array]: ...
