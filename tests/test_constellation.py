@@ -71,11 +71,9 @@ def test_the_default_is_near_the_exhaustive_optimum(quantizer):
 
 
 def test_a_phase_shifter_rounds_the_phase():
-    ideal = qaware.precode(H16, 0.01, method="infinite").matrix
-    rounded = qaware.precode(H16, 0.01, method="unaware", quantizer=Constellation.phases(8))
-    np.testing.assert_array_equal(
-        rounded.codes[abs(ideal) > 1e-3], np.round(np.angle(ideal[abs(ideal) > 1e-3]) * 4 / np.pi) % 8
-    )
+    ideal = np.linalg.pinv(H16) / np.linalg.norm(np.linalg.pinv(H16), axis=1, keepdims=True)
+    rounded = qaware.precode(H16, 0.01, beams=ideal, method="unaware", quantizer=Constellation.phases(8))
+    np.testing.assert_array_equal(rounded.codes, np.round(np.angle(ideal) * 4 / np.pi) % 8)
 
 
 @pytest.mark.parametrize("quantizer", [Constellation.phases(8), LLOYD_MAX, MEASURED], ids=range(3))
@@ -218,3 +216,8 @@ def test_the_command_s_errors(text, flags, message, cli, tmp_path, monkeypatch):
     np.save("H.npy", H16[0]), (tmp_path / "labels.txt").write_text(text)
     status, _, error = cli("precode", "H.npy", "--snr-db", 20, *flags.split())
     assert status == 2 and message in error
+
+
+def test_the_command_names_an_empty_column_of_parts(cli, tmp_path):
+    (tmp_path / "labels.csv").write_text("re,im\n0.5,\n1.5,\n")
+    assert "column 2 (im) has no values" in cli("sweep", "--labels", tmp_path / "labels.csv", "--drops", 0)[2]

@@ -110,12 +110,49 @@ def test_damaged_tables_give_the_matrix_or_a_message_with_the_place(damage, tmp_
         ("1,1j,2j\n1,3j,4j\n", "column 1 was skipped"),
         ("0,0.5,1.5,2.5\n1,3.5,4.5,5.5\n", "column 1 is unlike the others"),
         (" ".join(["0.5"] * 24), "24 numbers are one row.*--parts"),
+        ("S11_dB,S11_deg,S12_dB,S12_deg\n-3.5,10,-6.5,20\n", "magnitudes and phases, such as 'S11_dB'"),
+        ("amp1,deg1,amp2,deg2\n0.5,10,1.5,20\n", "magnitudes and phases"),
+        ("# magS11 angS11 magS21 angS21\n0.5 10 1.5 20\n", "magnitudes and phases"),
+        ("h1,h1,h2,h2\ndBm,°,dBm,°\n0.5,10,1.5,20\n", "magnitudes and phases"),
+        ("|h1|,|h2|\n0.5,1.5\n", "magnitudes and phases"),
+        ("mag,0.5,1.5\nphase,10.5,20\n", "labels name magnitudes and phases"),
+        ("re,0.5,1.5\nim,1.5,2\nre,2.5,3\n", "'re' has no partner"),
+        ("re,1j,1.5\nim,1.5,2\n", "complex already"),
+        ("7,re,0.5,1.5\n7,im,1.5,2\n", "column 1 has numbers before the labels"),
+        ("a,0.5,1.5\nb,1.25,2\nc,1,1\nInsgesamt,2.75,4.5\n", "line 4 is the sum"),
+        ("a0,a1,a2\n,1j,2j\n,3j,4j\n", r"column 1 \(a0\) has no values"),
+        ("good,1j,2j\naverage,3j,4j\n", "line 2 was skipped as a summary"),
+        ("1j,,2j\n3j,,4j\n", "column 2 has no values"),
         ("1 2 3\n\x01\x00\n4 5 6\n", "binary file"),
     ],
 )
 def test_what_has_two_readings_is_named(text, message, tmp_path):
-    (tmp_path / "H.csv").write_text(text)
+    (tmp_path / "H.csv").write_text(text, "utf-8")
     assert re.search(message, outcome(tmp_path / "H.csv")[1])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "re,1.5,3\nim,2,-4\nre,5,7.5\nim,6,8\n",
+        "Real: 1.5 3\nReal: 5 7.5\nImag: 2 -4\nImag: 6 8\n",
+        "ue1_I;1,5;3\nue2_I;5;7,5\nue2_Q;6;8\nue1_Q;2;-4\n",
+        ",user,part,a0,a1\n0,1,re,1.5,3\n1,2,re,5,7.5\n2,2,im,6,8\n3,1,im,2,-4\n",
+        "UE1,1.5+2j,3-4j\nUE2,5+6j,7.5+8j\nTotal,6.5+8j,10.5+4j\n",
+        "id,re0,im0,re1,im1\n1,1.5,2,3,-4\n2,5,6,7.5,8\nGrand total:,6.5,8,10.5,4\n",
+        ",1.5+2j,3-4j\n,5+6j,7.5+8j\nSUM,6.5+8j,10.5+4j\n",
+        "a0,a1,Total\n1.5+2j,3-4j,4.5-2j\n5+6j,7.5+8j,12.5+14j\n",
+        "label,a,b\n,1.5+2j,3-4j\n,5+6j,7.5+8j\n",
+        "id,site,re0,im0,re1,im1,notes\n1,,1.5,2,3,-4,\n2,,5,6,7.5,8,\n",
+        "Max,1.5+2j,3-4j\nQ,5+6j,7.5+8j\n",
+        "amp1,amp2\n1.5+2j,3-4j\n5+6j,7.5+8j\n",
+    ],
+)
+def test_rows_of_parts_summaries_and_empty_labels(text, tmp_path):
+    (tmp_path / "H.csv").write_text(text)
+    found, said = outcome(tmp_path / "H.csv")
+    assert said == ""
+    assert found.tolist() == [[1.5 + 2j, 3 - 4j], [5 + 6j, 7.5 + 8j]]
 
 
 @pytest.mark.parametrize("name", ["id", "ID", "user", "ue_id", "index"])

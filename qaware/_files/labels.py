@@ -1,5 +1,7 @@
 """A list of labels in a file."""
 
+import warnings
+
 import numpy as np
 
 from .._checks import Array
@@ -18,6 +20,9 @@ def read_labels(path: str) -> Array:
             # In a channel's row, a whole number beside complex ones names the user. Here it is a label.
             if len(rows) == 1 and None not in rows[0] and np.iscomplexobj(values):
                 values = np.array(rows[0])
+        for doubt in contents.doubts:
+            if "has no values" in doubt:  # the other doubts are about users and antennas
+                warnings.warn(f"{file}: {doubt}", stacklevel=1)
         if values.ndim == 2 and values.shape[1] == 2 and not np.iscomplexobj(values):
             return values @ np.array([1, 1j])
         if values.ndim > 1:

@@ -6,27 +6,47 @@ from itertools import zip_longest
 
 import numpy as np
 
+from .._checks import Array
 from .cells import PAIR, Line, number, split, without_pairs
-from .columns import names_parts, part_columns
+from .columns import names_parts, part_columns, part_rows
 from .tree import Contents, Struct, Variable, joined
 
 _LIKE_DATA = re.compile(r"[\s(\['+−-]*(?:[.,]?\d|(?:nan|inf|n/?a|null)$)|#[a-z]+[!?/]", re.IGNORECASE)
 _INSIDE = re.compile(r"(?<![\w.])[\d.]*\d(e[+-]?\d+)?(im?|j)\b|\[\s*[-+.\d]+([\s,;]|$)", re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(?i)(#|k|row|ue|users?|antenna|unnamed: \d|(.*[\W_]|ue|user)?(id|idx|index|no|nr|number))?")
+_REMARK = re.compile(r"(?i)(.*[\W_])?(name|label|tag|note|comment|remark|description)s?")
+_SUMMARY = re.compile(
+    r"(?i)(label )?(grand |sub-?|column |row )?(totals?|sum|summe|gesamt|mean|average|avg|median|std(dev)?|[合总]计)"
+    r"( of .*)?\W*"
+)
 _INTEGER = re.compile(r"[+-]?\d+")
+# A spreadsheet sums the exact values, and may write only three digits.
+_ROUNDING = 2e-3
 
 
 def parse_table(content: str) -> Contents:
     lines, comments, separator = split(without_pairs(content))
     margin, headings, rows = _find_body(lines)
+    summaries = {line: cells for line, cells in rows[1:] if _SUMMARY.fullmatch(next(filter(None, cells)))}
+    rows = [(line, cells) for line, cells in rows if line not in summaries]
     columns = [list(column) for column in zip_longest(*(cells for _, cells in rows), fillvalue="")]
     names = _column_names(headings, comments, rows[0], columns)
 
     has_complex = any(isinstance(number(cell), complex) for _, cells in rows[-20:] for cell in cells)
     kept = [i for i, cells in enumerate(columns) if not (columns[1:] and _is_label(cells, names[i:], has_complex))]
     labels = {margin + i + 1: cells for i, cells in enumerate(columns) if i not in kept}
+    for line, cells in summaries.items():
+        if cells[0] and 0 in kept and any(columns[0]) and len(cells) == len(columns):
+            raise ValueError(
+                f"line {line}, column {margin + 1}: {cells[0]!r} is no number; delete that line if it is a sum"
+            )
+    totals = [i for i in kept[1:] if len(names) == len(columns) and _SUMMARY.fullmatch(names[i])]
+    empty = [i for i in kept if not any(columns[i])]
+    kept = [i for i in kept if i not in totals + empty]
     notes = ["text", *(f"line {line} skipped as a heading" for line, _ in headings)]
     notes += [f"column {column} skipped as labels" for column in labels]
+    notes += [f"line {line} skipped as a summary" for line in summaries]
+    notes += [f"column {margin + i + 1} skipped as a summary" for i in totals]
 
     pairs = {f"({real}+{imaginary}j)" for real, imaginary in PAIR.findall(content)}
     written = _numbers(rows, kept, margin, all_pairs=any(map(pairs.intersection, columns)))
@@ -34,10 +54,22 @@ def parse_table(content: str) -> Contents:
     if parts := part_columns(names, kept, has_complex):
         H = joined(H[:, parts[0]], H[:, parts[1]])
         notes.append("real and imaginary columns joined")
+    if parts := part_rows(list(labels.values()), np.iscomplexobj(H)):
+        if margin + kept[0] < max(labels) <= margin + kept[-1]:
+            raise ValueError(f"column {margin + kept[0] + 1} has numbers before the labels re and im; name it user")
+        H = joined(H[parts[0]], H[parts[1]])
+        notes.append("real and imaginary rows joined")
 
-    unfilled = {margin + i + 1: names[i] for i in range(len(columns), len(names))} if separator else {}
+    empty += range(len(columns), len(names)) if separator else []
+    unfilled = {margin + i + 1: "".join(names[i : i + 1]) for i in empty if not _is_for_labels(i, names, kept)}
     doubts = [*_doubt_empty(lines, headings, unfilled), *_doubt_labels(labels, H.shape[1])]
     doubts += _doubt_values(written, rows[0][0], [margin + i + 1 for i in kept])
+    doubts += [
+        f"line {line} was skipped as a summary; if it is a user, give it another label"
+        for line, cells in summaries.items()
+        if not re.search("(?i)total|sum|gesamt|计", next(filter(None, cells)))  # a user may be called "average"
+    ]
+    doubts += _doubt_total(np.array(written), rows[-1][0])
     return Contents(", ".join(notes), Struct.of({"": Variable(H.shape, H.__getitem__)}), doubts=doubts)
 
 
@@ -107,11 +139,31 @@ def _is_label(cells: list[str], names: list[str], beside_complex: bool) -> bool:
     return any(cells) and all(map(_is_word, cells)) and bool(cells[1:] or names or cells[0].startswith("label "))
 
 
+def _is_for_labels(column: int, names: list[str], kept: list[int]) -> bool:
+    """Whether an empty column was plainly meant for no antenna."""
+    if not (name := "".join(names[column : column + 1])):
+        return column < kept[0]
+    patterns = {re.sub(r"\d+", "0", names[i]) for i in kept if i < len(names)}
+    is_apart = len(patterns) < len(kept) and re.sub(r"\d+", "0", name) not in patterns and not re.search(r"\d", name)
+    return is_apart or bool(_IDENTIFIER.fullmatch(name) or _REMARK.fullmatch(name))
+
+
+def _doubt_total(values: Array, line: int) -> list[str]:
+    """A last row that sums up the others, under any label or none."""
+    if len(values) > 2 and values.shape[1] > 1 and (values.real % 1).any():
+        for kind, summary in (("sum", values[:-1].sum(0)), ("mean", values[:-1].mean(0))):
+            if np.abs(values[-1] - summary).max() < _ROUNDING * np.abs(summary).max():
+                return [
+                    f"line {line} is the {kind} of the lines above, but was read as a user; delete it if it is none"
+                ]
+    return []
+
+
 def _doubt_empty(lines: list[Line], headings: list[Line], unfilled: dict[int, str]) -> list[str]:
     """The first line below the headings, or else the first named column, that has no values."""
     last_heading = headings[-1][0] if headings else 0
     places = [f"line {line}" for line, cells in lines if not cells and line > last_heading]
-    places += [f"column {column} ({name})" for column, name in unfilled.items()]
+    places += [f"column {column}" + f" ({name})" * bool(name) for column, name in unfilled.items()]
     return [f"{place} has no values, and was left out; delete it or fill it in" for place in places[:1]]
 
 
