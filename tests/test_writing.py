@@ -1,9 +1,11 @@
 """Every file that qaware writes replaces the old one whole, or leaves it as it was."""
 
+import os
 import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,3 +73,61 @@ def test_any_thread_can_write(tmp_path):
         pool.submit(write, tmp_path / "P.npz").result()
     with np.load(tmp_path / "P.npz") as saved:
         np.testing.assert_array_equal(saved["matrix"], RESULT.matrix)
+
+
+@POSIX
+def test_a_handler_that_was_set_from_c_stays(tmp_path):
+    code = """
+import faulthandler, signal, qaware
+faulthandler.register(signal.SIGTERM)
+qaware.save(qaware.precode([[1, 2j]], 0.1), "P.npz")
+signal.raise_signal(signal.SIGTERM)
+"""
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0 and b"most recent call first" in run.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="needs the superuser")
+@pytest.mark.parametrize("may_give_away", [True, False])
+def test_a_replaced_file_keeps_its_owner_and_group(may_give_away, tmp_path, monkeypatch):
+    def as_a_member(path, owner, group):
+        if owner != -1:
+            raise PermissionError
+        chown(path, owner, group)
+
+    (path := tmp_path / "old.npz").write_text("old")
+    (chown := os.chown)(path, 1234, 5678)
+    if not may_give_away:
+        monkeypatch.setattr(os, "chown", as_a_member)
+    write(path)
+    assert (path.stat().st_uid, path.stat().st_gid) == (1234 * may_give_away, 5678)
+
+
+def test_a_system_with_no_owners_can_write(tmp_path, monkeypatch):
+    for name in ("chown", "getxattr"):
+        monkeypatch.delattr(os, name, raising=False)
+    (path := tmp_path / "old.npz").write_text("old")
+    write(path)
+    np.testing.assert_array_equal(dict(np.load(path))["matrix"], RESULT.matrix)
+
+
+@pytest.mark.parametrize("refusals", [3, 1000])
+def test_a_file_that_a_scanner_holds(refusals, tmp_path, monkeypatch):
+    def as_on_windows(self, target):
+        if next(left, None) is not None:
+            raise PermissionError(13, "The process cannot access the file")
+        os.replace(self, target)
+
+    left = iter(range(refusals))
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr("time.sleep", int)
+    (path := tmp_path / "old.npz").write_text("old")
+    if refusals == 3:
+        write(path)
+        assert list(tmp_path.iterdir()) == [path]
+    else:
+        with pytest.raises(PermissionError, match=r"old\.npz: cannot be replaced") as caught:
+            write(path)
+        assert path.read_text() == "old"
+        path = Path(str(caught.value).partition("are in ")[2])
+    np.testing.assert_array_equal(dict(np.load(path))["matrix"], RESULT.matrix)
