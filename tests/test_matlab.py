@@ -73,12 +73,15 @@ def test_one_real_row_has_the_rate_of_a_matched_filter(octave):
     ("call", "identifier", "cause"),
     [
         ("eye(2), 1, 'method', 'it''s \"50%s\"; $(touch made) é'", "error", "50%s"),
-        ("eye(2), 1, 'bitz', 3", "error", "bitz"),
+        ("eye(2), 1, 'bitz', 3", "error", "unknown option 'bitz'"),
+        ("sparse(2^14, 2^14), 1", "input", "H takes 2.0 GB, and the limit is 2 GB"),
+        ("eye(2), 1, 'phases', 4, 'bits', 2", "error", "give phases or bits"),
+        ("ones(2, 2, 3), ones(1, 1, 2)", "error", "noise_power has shape"),
         ("[1 NaN], 1", "error", "H"),
         ("eye(2), ones(2)", "error", "noise_power must be a column"),
         ("eye(2), 1, 'bits'", "input", "pairs"),
         ("eye(2), 1, 3, 3", "input", "argument 3"),
-        ("eye(2), 1, 'bits', 3, 'bits', 4", "input", "bits is given twice"),
+        ("eye(2), 1, 'bits', 3, 'BITS', 4", "input", "bits is given twice"),
         ("{1}, 1", "input", "H must be numbers"),
     ],
 )
@@ -113,3 +116,34 @@ def test_mixing_has_a_page_for_each_part(octave, mixing):
     )
     np.testing.assert_allclose(found["r"]["mixing"], expected.mixing.transpose(1, 2, 0), atol=1e-12)
     np.testing.assert_allclose(found["r"]["matrix"], expected.matrix.transpose(1, 2, 0))
+
+
+def test_phases_and_labels(octave):
+    H, labels = rayleigh(2, 4, size=3, rng=0), [0, 1, 0.8j, -0.7 - 0.1j]
+    found = octave(
+        """r = qaware_precode(H, 0.01, 'labels', labels); rebuilt = r.scale .* r.labels(r.codes + 1);
+        s = qaware_precode(H, 0.01, 'phases', 8, 'mixing', 'full');""",
+        H=H.transpose(1, 2, 0),
+        labels=labels,
+    )
+    expected = qaware.precode(H, 0.01, quantizer=qaware.Constellation(labels))
+    np.testing.assert_allclose(found["rebuilt"], expected.matrix.transpose(1, 2, 0))
+    expected = qaware.precode(H, 0.01, quantizer=qaware.Constellation.phases(8), mixing="full")
+    np.testing.assert_allclose(found["s"]["sum_rate"], expected.sum_rate)
+
+
+@pytest.mark.parametrize("noise", ["reshape([1 0.1 0.01], 1, 1, [])", "[1 0.1 0.01]"])
+def test_one_channel_at_several_noise_powers_with_logical_weights_and_capitals(octave, noise):
+    H = rayleigh(2, 4, rng=0)
+    found = octave(f"r = qaware_precode(H, {noise}, 'Weights', [true false], 'BITS', 2);", H=H)
+    expected = [qaware.precode(H, noise, weights=[1, 0], bits=2).rates for noise in (1, 0.1, 0.01)]
+    np.testing.assert_allclose(found["r"]["rates"].T, expected)
+
+
+def test_a_copy_of_the_function_from_release_0_5_still_gets_its_answer(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("QAWARE_MATLAB_FOLDER", str(tmp_path))
+    for request, field in (({"H": np.eye(2), "noise_power": 1.0}, "result"), ({"noise_power": 1.0}, "error")):
+        scipy.io.savemat(tmp_path / "request.mat", request)
+        assert cli("matlab", "--answer")[0] == 0
+        answer = scipy.io.loadmat(tmp_path / "answer.mat")[field]
+    assert b"H did not arrive. MATLAB skips a variable over 2 GB" in answer.tobytes()
