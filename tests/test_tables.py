@@ -121,7 +121,7 @@ def test_damaged_tables_give_the_matrix_or_a_message_with_the_place(damage, tmp_
         ("7,re,0.5,1.5\n7,im,1.5,2\n", "column 1 has numbers before the labels"),
         ("a,0.5,1.5\nb,1.25,2\nc,1,1\nInsgesamt,2.75,4.5\n", "line 4 is the sum"),
         ("a0,a1,a2\n,1j,2j\n,3j,4j\n", r"column 1 \(a0\) has no values"),
-        ("good,1j,2j\naverage,3j,4j\n", "line 2 was skipped as a summary"),
+        ("good,1j,2j\naverage,3j,4j\npoor,5j,7j\n", "line 2 was skipped as a summary"),
         ("1j,,2j\n3j,,4j\n", "column 2 has no values"),
         ("1 2 3\n\x01\x00\n4 5 6\n", "binary file"),
     ],
