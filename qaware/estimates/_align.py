@@ -22,7 +22,7 @@ def find_turns(X: Array, places: Array) -> Array:
     steps[:, :-1] = _best_turns((X[:-1, :, None].conj() @ X[1:, ..., None])[..., 0, 0], places)
     steps[0, -1] = -cmath.phase(product) / distance
     slopes, phases = steps[:, ::-1].cumsum(1)[:, ::-1]
-    return np.exp(1j * (slopes[:, None] * places + phases[:, None])).astype(X.dtype)
+    return np.exp(1j * (slopes[:, None] * places + phases[:, None])).astype(X.dtype, copy=False)
 
 
 def _best_turns(products: Array, places: Array) -> tuple[Array, Array]:

@@ -66,8 +66,8 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
         gaps = (lags[1:] - lags[:-1]).tolist()
         period = _times.find_period(gaps, seen.changes)
         kept = np.arange(_times.count_forgotten(gaps, seen.changes, period), soundings)
-        if len(kept) == soundings:
-            kept = kept[kept != _strangers.find_stranger(seen, levels, gaps)]
+        if len(kept) == soundings and (stranger := _strangers.find_stranger(seen, levels, gaps)) is not None:
+            kept = kept[kept != stranger]
         is_doubtful = False
         if len(kept) == soundings:
             kept = _strangers.find_own_runs(seen, gaps)
@@ -82,7 +82,8 @@ def estimate_band(X: Array, places: Array, lags: Array, variances: Array | None)
     error_rows = np.sqrt(filtered.variances.sum(0) / count)[:, None] * signal.directions
     if scales is not None:
         answer, error_rows = answer * scales.astype(powers.dtype), error_rows * scales
-    values = to_frequencies(answer, places) * turns[-1, :, None].conj()
+    values = to_frequencies(answer, places)
+    values *= turns[-1, :, None].conj()
     if soundings == 1:  # so small an error is not worth the time that a covariance takes
         return BandEstimate(
             values, filtered.white + energy(error_rows) / antennas, error_rows[:0], True, noise.mean, lags
@@ -97,7 +98,7 @@ def _measure(delays: Array, variances: Array | None) -> tuple[Array, Array, Arra
     powers = squared_lengths(delays) / antennas
     totals = powers.sum(-1) + np.finfo(powers.dtype).tiny
     quiet_delays = _noise.quiet_delays((powers / totals[:, None]).sum(0))
-    clearest = int(np.argmin(powers[:, quiet_delays].sum(-1) / totals))
+    clearest = int((powers[:, quiet_delays].sum(-1) / totals).argmin())
     scales = _antenna_scales(delays[clearest, quiet_delays], variances)
     if scales is not None:
         delays *= (1 / scales).astype(powers.dtype)

@@ -31,7 +31,10 @@ def squared_lengths(X: Array) -> Array:
 def smoothed(values: Array, width: int) -> Array:
     """The mean of this odd number of neighbours along the first axis, with the ends repeated."""
     extended = np.concatenate([values[:1]] * (width // 2) + [values] + [values[-1:]] * (width // 2))
-    return np.asarray(sum(extended[shift : shift + len(values)] for shift in range(width))) / width
+    total = extended[: len(values)].copy()
+    for shift in range(1, width):
+        total += extended[shift : shift + len(values)]
+    return total / width
 
 
 def in_steps(frequencies: Array) -> Array:

@@ -33,7 +33,8 @@ def find_signal(delays: Array, powers: Array, levels: Array) -> Signal:
     shares = 1 / (levels * (1 / levels).sum())
     level = float(shares @ levels)
     occupied = _stand_out(shares @ powers, soundings * antennas, level)
-    block = delays[:, occupied] * np.sqrt(level / levels).astype(delays.real.dtype)[:, None, None]
+    block = delays.compress(occupied, 1)
+    block.view(block.real.dtype)[:] *= np.sqrt(level / levels).astype(block.real.dtype)[:, None, None]
     directions, gains, turning = _shrunk_directions(block.reshape(-1, antennas), level)
     coefficients = (delays.reshape(-1, antennas) @ directions.conj().T).reshape(*delays.shape[:2], len(gains))
     heard = (shares @ abs2(coefficients).reshape(soundings, -1)).reshape(coefficients.shape[1:])
@@ -61,8 +62,8 @@ def _shrunk_directions(block: Array, level: float) -> tuple[Array, Array, float]
     gains = np.zeros(short)
     gains[seen] = np.sqrt(np.maximum((1 - (1 + ratio) / relative[seen]) ** 2 - 4 * ratio / relative[seen] ** 2, 0))
     # The directions follow the error too, and the more so where singular values lie close together.
-    kept, gaps = gains * sizes, np.subtract.outer(sizes, sizes)
-    pairs = np.divide(np.subtract.outer(kept, kept), gaps, out=np.zeros(gaps.shape), where=gaps != 0)
+    kept, gaps = gains * sizes, sizes[:, None] - sizes
+    pairs = np.divide(kept[:, None] - kept, gaps, out=np.zeros(gaps.shape), where=gaps != 0)
     turning = pairs.sum() + gains.sum() * (1 + long - short - len(block))
     return _as_directions(vectors[:, seen], block), gains[seen], max(float(turning), 0)
 

@@ -37,7 +37,7 @@ def find_faults(X: Array, measured: Array, variances: Array | None) -> Faults:
     antennas, is_uneven = sample.shape[-1], variances is not None and variances.shape[1] > 1
     factor = _ROUGHER + _ROUGHER_IF_FEW / antennas
     is_suspect = roughness.max(-1) > factor * np.sort(distances)[:, measured.sum(-1).min() // 4]
-    for t in np.flatnonzero(is_suspect | is_uneven):
+    for t in (is_suspect | is_uneven).nonzero()[0]:
         own = np.flatnonzero(measured[t])
         if len(own) >= _LEAST_FREQUENCIES:
             signal = _lower_quartile(powers[t, own])

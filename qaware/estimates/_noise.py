@@ -68,8 +68,9 @@ def measure(delays: Array, quiet: slice, given: float | None, all_quiet: Array, 
 
 def quiet_delays(powers: Array) -> slice:
     """The third of them that holds the least power."""
-    length, sums = max(1, len(powers) // 3), np.cumsum(np.append(powers, 0.0)[::-1])[::-1]
-    first = int(np.argmin(sums[:-length] - sums[length:]))
+    length, sums = max(1, len(powers) // 3), np.zeros(len(powers) + 1)
+    sums[:-1] = powers[::-1].cumsum(dtype=float)[::-1]
+    first = int((sums[:-length] - sums[length:]).argmin())
     return slice(first, first + length)
 
 
@@ -81,7 +82,11 @@ def antenna_levels(quiet: Array) -> Array | None:
     logarithms = np.log(levels, dtype=float)
     logarithms -= logarithms.sum() / len(levels)
     # One antenna alone may stand out, or all may differ a little.
-    doubt = _SCATTER / count * np.minimum(1 / max(np.mean(logarithms**2), 1e-9), _SCATTER / (logarithms**2 + 1e-9))
+    doubt = (
+        _SCATTER
+        / count
+        * np.minimum(1 / max(logarithms @ logarithms / len(levels), 1e-9), _SCATTER / (logarithms**2 + 1e-9))
+    )
     if doubt.min() >= 1:
         return None
     levels = np.exp(logarithms * (1 - doubt / _SCATTER) * (doubt < 1))
@@ -122,10 +127,10 @@ def _white_power(X: Array) -> float | None:
     """The variance of the white part of a matrix whose signal has a low rank, or None if there is no such part."""
     short, long = sorted(X.shape)
     X = (X if len(X) == short else X.T).astype(complex)
-    values = np.linalg.eigvalsh(X @ X.conj().T).clip(0)  # rising, so that the first n might be the white ones
+    values = np.maximum(np.linalg.eigvalsh(X @ X.conj().T), 0)  # rising, so that the first n might be the white ones
     white = np.arange(1, short + 1)
     rest = long - short + white
-    variances = np.cumsum(values) / (white * rest)
+    variances = values.cumsum() / (white * rest)
     upper = variances * (np.sqrt(rest) + np.sqrt(white) + _EDGE_MARGIN) ** 2
     lower = variances * np.maximum(np.sqrt(rest) - np.sqrt(white) - _EDGE_MARGIN, 0) ** 2
     is_enough = (white == short) | ((white >= _LEAST_WHITE) & (white * rest >= _LEAST_WHITE_ENTRIES))

@@ -3,6 +3,8 @@
 A radio's own jitter can look like movement to the filter, which then predicts that the jitter goes on.
 """
 
+import functools
+
 import numpy as np
 
 from .._checks import Array
@@ -24,6 +26,7 @@ _MOST_MISSED = 0.3
 _NOISY = 10
 # Errors far below this share of the power are no reason to prefer one sounding to another.
 _USUAL_JITTER = 0.02
+_TINY = np.finfo(float).tiny
 
 
 class Average:
@@ -46,7 +49,7 @@ def choose(lags: Array, period: float, levels: Array, sample: Array) -> "Average
     doubts = _doubts(levels, sample)
     clear = np.flatnonzero(doubts <= _NOISY * np.sort(doubts)[len(levels) // 2])
     if len(clear) > 2 and abs(lags[-1]) <= lags[-1] - lags[0]:
-        best, missed = _hold_trials(lags[clear], period, levels[clear], sample[np.ix_(clear, clear)])
+        best, missed = _hold_trials(lags[clear], period, levels[clear], sample[clear[:, None], clear])
         if best is not None:
             weights = np.zeros(len(lags))
             weights[clear] = best
@@ -87,8 +90,14 @@ def _doubts(levels: Array, sample: Array) -> Array:
 
 def _weights(levels: Array, sample: Array) -> Array:
     """(2, soundings, soundings): for the last sounding and for the mean, the weights of those up to each one."""
-    count, trust = len(levels), 1 / _doubts(levels, sample)
-    return np.array([np.eye(count), np.tri(count) * trust / np.cumsum(trust)[:, None]])
+    weights, trust = _patterns(len(levels)).copy(), 1 / _doubts(levels, sample)
+    weights[1] *= trust / trust.cumsum()[:, None]
+    return weights
+
+
+@functools.cache
+def _patterns(count: int) -> Array:
+    return np.array([np.eye(count), np.tri(count)])
 
 
 def _missed(weights: Array, sample: Array, levels: Array) -> tuple[Array, Array]:
@@ -99,7 +108,7 @@ def _missed(weights: Array, sample: Array, levels: Array) -> tuple[Array, Array]
     products, count = weights @ sample, weights.shape[-2]
     signals = np.maximum(sample.diagonal().real - levels, 1e-3 * levels)[-count:]
     caught = abs(products[..., -count:].diagonal(0, -2, -1)) ** 2 / signals
-    powers, errors = (products * weights.conj()).real.sum(-1), abs(weights) ** 2 @ levels + np.finfo(float).tiny
+    powers, errors = (products * weights.conj()).real.sum(-1), abs(weights) ** 2 @ levels + _TINY
     return 1 - np.minimum(caught / np.maximum(powers, errors), 1), 1 - np.minimum(
         caught / np.maximum(powers - errors, errors), 1
     )

@@ -32,7 +32,7 @@ class Comparison(NamedTuple):
     signals: Array  # (soundings,): the signal's power in it
     changes: list[float]  # from each sounding to the next: one less their squared correlation, without the error
     news: list[float]  # for each: the share of its signal in directions that the others do not have
-    spatial: Array  # (soundings, directions, directions): the covariance of the signal, over the error
+    spatial: Array  # (soundings, directions, directions): the covariance over the error's variance
 
 
 def compare(coefficients: Array, levels: Array, antennas: int) -> Comparison:
@@ -53,7 +53,7 @@ def compare(coefficients: Array, levels: Array, antennas: int) -> Comparison:
     news = (
         ((along - 1) * (is_unseen | (along > _NEW_DIRECTION * sizes))).sum(-1) * levels / (directions * signals)
     ).clip(0, 1)
-    return Comparison(sample, signals, changes.tolist(), news.tolist(), own - np.eye(directions, dtype=own.dtype))
+    return Comparison(sample, signals, changes.tolist(), news.tolist(), own)
 
 
 def find_stranger(seen: Comparison, levels: Array, gaps: list[float]) -> int | None:
@@ -81,7 +81,7 @@ def find_own_runs(seen: Comparison, gaps: list[float]) -> Array:
     numbers = np.arange(len(gaps) + 1)
     if len(gaps) < 3 or max(seen.changes) < _JITTER:
         return numbers
-    flat = seen.spatial.reshape(len(numbers), -1).astype(complex)
+    flat = (seen.spatial - np.eye(seen.spatial.shape[-1])).reshape(len(numbers), -1)
     flat /= np.maximum(np.linalg.norm(flat, axis=-1, keepdims=True), np.finfo(float).tiny)
     unlike = 1 - (flat @ flat.conj().T).real
     jumps = _jumps(seen.changes, gaps, _LEAST_ODDNESS) | _jumps(unlike.diagonal(1).tolist(), gaps, _OTHER_DIRECTIONS)
