@@ -12,7 +12,10 @@ def checked(result: qaware.PrecodingResult, H: np.ndarray, noise: Any, **options
     P, (rows, antennas), bundle = result.matrix, H.shape[-2:], options.get("bundle", 1)
     if result.codes is not None:
         exponents = 0 if result.exponents is None else result.exponents[..., None, :]
-        values = result.quantizer.labels[result.codes] @ [1, 1j] * 2.0**exponents
+        if isinstance(result.quantizer, qaware.Constellation):
+            values = result.quantizer.points[result.codes]
+        else:
+            values = result.quantizer.labels[result.codes] @ [1, 1j] * 2.0**exponents
         values = np.asarray(result.scale)[..., None, None] * values
         if result.mixing is not None:  # with one D for each channel
             values = (
