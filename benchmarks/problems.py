@@ -24,7 +24,7 @@ class Instance(NamedTuple):
     labels: np.ndarray
 
     def cost(self, x: np.ndarray) -> np.ndarray:
-        return np.square(self.y - x @ self.A.T).sum(-1)
+        return np.square(abs(self.y - x @ self.A.T)).sum(-1)
 
     def reordered(self, order: np.ndarray) -> "Instance":
         """The same problem in the unknowns x[order], triangular again."""

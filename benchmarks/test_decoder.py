@@ -99,26 +99,34 @@ def test_commpy_kbest(bench, width):
     bench.record("commpy", row | dict(zip(("Our cost / optimum", "Peer's"), np.median(excess, 0), strict=True)))
 
 
-@pytest.mark.parametrize(
-    ("levels", "antennas"),
-    [(2, 4), (2, 8), (2, 12), (2, 14), (4, 2), (4, 4), (4, 6), (4, 7), (8, 2), (8, 3), (8, 4), (8, 5)],
-)
-def test_exhaustive(bench, levels, antennas):
-    candidates = levels ** (2 * antennas)
-    bench.only_in_full(candidates > 1e8)
-
+def beside_exhaustive_search(bench, name, problems, candidates):
     def exhaustive(problem):
-        start = time.perf_counter()
-        result = solve(problem, method="exhaustive", max_nodes=candidates)
-        return time.perf_counter() - start, result.x
+        seconds, result = timed(solve, problem, method="exhaustive", max_nodes=candidates)
+        return seconds, result.x
 
-    problems = instances(1 if candidates > 1e8 else bench.size(9), levels, 20, antennas)
-    row = compare(bench, problems, exhaustive)
-    del row["Cut off"]
-    nodes = int(np.median([solve(problem).nodes for problem in problems]))
-    bench.record(
-        "exhaustive", {"Levels": levels, "Antennas": antennas, "Nodes": nodes, "Candidates": candidates, **row}
-    )
+    times = compare(bench, problems, exhaustive)
+    row = {"Problem": name, "Candidates": f"$2^{{{candidates.bit_length() - 1}}}$"}
+    row["Nodes"] = int(np.median([solve(problem).nodes for problem in problems]))
+    row |= {"Exhaustive (ms)": times["Peer (ms)"], "Decoder (ms)": times["qaware (ms)"]}
+    bench.record("exhaustive", row | {"Times faster": times["Times faster"]})
+
+
+@pytest.mark.parametrize(("bits", "antennas"), [(3, 2), (3, 3), (3, 4), (3, 5), (1, 4), (1, 8), (1, 14)])
+def test_exhaustive(bench, bits, antennas):
+    candidates = 4 ** (bits * antennas)
+    bench.only_in_full(candidates > 1e8)
+    problems = instances(3 if candidates > 1e8 else bench.size(9), 2**bits, 20, antennas)
+    beside_exhaustive_search(bench, f"{antennas} antennas, {bits} bit{'s' * (bits > 1)}", problems, candidates)
+
+
+def test_exhaustive_detection_of_8_psk(bench):
+    """The SNR of 20 dB is that of each receive antenna, with all 8 symbols together."""
+    rng, labels = np.random.default_rng(0), qaware.Constellation.phases(8)
+    problems = []
+    for A in qaware.channels.rayleigh(8, 8, size=bench.size(31), rng=rng) / np.sqrt(8):
+        noise = 0.1 * qaware.channels.rayleigh(1, 8, rng=rng)[0]
+        problems.append(Instance(A, A @ rng.choice(labels.points, 8) + noise, labels))
+    beside_exhaustive_search(bench, "8-PSK, 8×8", problems, 8**8)
 
 
 @pytest.mark.parametrize("snr_db", [10, 20, 30, 40])
