@@ -19,7 +19,7 @@ ANTENNAS, PRBS, SOUNDINGS = 64, 273, 4
 
 @dataclass(frozen=True)
 class Cell:
-    """There is one estimate for each PRB, at its middle. Rates are those of every fourth bundle of 2 PRBs.
+    """There is one estimate for each PRB, at its middle.
 
     The SNR is the strongest user's, and the error is relative to each user's gain.
     """
@@ -86,9 +86,18 @@ class Cell:
         return predict(soundings, self.times, self.times[-1] + self.age, self.error_power)
 
     def sum_rate(self, design: Callable[[Estimate, float], np.ndarray], e: Estimate) -> float:
-        """`design` takes an estimate and the noise power, and gives a matrix for each bundle."""
+        """`design` takes an estimate and the noise power, and gives a matrix for every fourth bundle of 2 PRBs."""
         matrix = design(Estimate(_sample(e.H, 2), e.error_power, e.error_covariance), self.noise)
         return qaware.rates(_sample(self.used, 8), matrix, self.noise, bundle=8).sum(-1).mean()
+
+    def delivered(self, matrices: np.ndarray) -> float:
+        """The sum rate of matrices that share the whole band evenly."""
+        return qaware.rates(self.used, matrices, self.noise, bundle=4 * self.prbs // matrices.shape[1]).sum(-1).mean()
+
+
+def weight_bits(bits: int, bundle: int) -> float:
+    """For each PRB and stream, in block floating point."""
+    return (2 * ANTENNAS * bits + 4) / bundle
 
 
 def _sample(H: np.ndarray, bundle: int) -> np.ndarray:
@@ -98,18 +107,21 @@ def _sample(H: np.ndarray, bundle: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A call of `precode` on bundles of 2 PRBs, in block floating point."""
+    """A call of `precode` in block floating point."""
 
     bits: int
     method: str = "pricing"
     effort: str | None = None
+    bundle: int = 2
+    mixing: str | None = None
 
     def unchecked(self, e: Estimate, noise: float) -> qaware.PrecodingResult:
         options = {"method": self.method, "effort": self.effort, "quantizer": qaware.BlockFloat(self.bits)}
-        return qaware.precode(self._given(e), noise, bundle=2, **options)
+        return qaware.precode(self._given(e), noise, bundle=self.bundle, mixing=self.mixing, **options)
 
     def __call__(self, e: Estimate, noise: float) -> np.ndarray:
-        return checks.checked(self.unchecked(e, noise), noise=noise, bundle=2, **vars(self._given(e))).matrix
+        conditions = {"bundle": self.bundle, "mixing": self.mixing} | vars(self._given(e))
+        return checks.checked(self.unchecked(e, noise), noise=noise, **conditions).matrix
 
     def _given(self, e: Estimate) -> Estimate:
         """Zero-forcing would use the covariance only to report its rates, so it is spared that time."""

@@ -6,7 +6,7 @@ import baselines
 import checks
 import numpy as np
 import pytest
-from cells import ANTENNAS, PRBS, Cell, Scheme
+from cells import ANTENNAS, PRBS, Cell, Scheme, weight_bits
 from timing import timed
 
 import qaware
@@ -23,9 +23,13 @@ CELLS = {
 }
 
 
-def mean_in_numpy(e, noise):
-    H = e.H[:, : e.H.shape[1] // 2 * 2]
-    return baselines.numpy_mean_zero_forcing(H.reshape(len(H), -1, 2, *H.shape[2:]), 9)
+def mean_in_numpy(bundle, e, noise):
+    return baselines.numpy_mean_zero_forcing(e.H.reshape(len(e.H), -1, min(bundle, e.H.shape[1]), *e.H.shape[2:]), 9)
+
+
+def rounded_and_mixed(e, noise):
+    labels = qaware.BlockFloat(2).labels
+    return baselines.rounded_directions(e, noise, 4, (labels[:, None] + 1j * labels).ravel())
 
 
 def fitted(bits, e, noise):
@@ -36,16 +40,19 @@ def fitted(bits, e, noise):
 
 ZERO_FORCING, LEAKAGE = Scheme(9, "eigen-zero-forcing"), Scheme(9, "leakage")
 REALTIME, DEFAULT = Scheme(3, effort="realtime"), Scheme(3)
-# A name, the bits, the estimates and the design.
+# Without its last PRB, the carrier divides into whole bundles.
+WHOLE = PRBS - 1
+# A name, the bits, the bundle, the estimates and the design.
 STEPS = [
-    ("Zero-forcing in NumPy", 9, "raw", mean_in_numpy),
-    ("Zero-forcing", 9, "predicted", ZERO_FORCING),
-    *[("Leakage", 9, kind, LEAKAGE) for kind in ("cleaned", "predicted")],
-    ("Leakage", 3, "predicted", Scheme(3, "leakage")),
-    ("Fitted rounding", 5, "predicted", functools.partial(fitted, 5)),
-    *[("The paper's `heuristic`", n, "predicted", Scheme(n, "heuristic")) for n in (5, 3)],
-    ("**qaware, realtime**", 3, "predicted", REALTIME),
-    ("**qaware, default**", 3, "predicted", DEFAULT),
+    *[("Zero-forcing", 9, 2, kind, functools.partial(mean_in_numpy, 2)) for kind in ("raw", "predicted")],
+    ("Zero-forcing, one matrix", 9, WHOLE, "predicted", functools.partial(mean_in_numpy, WHOLE)),
+    *[("Leakage", 9, 2, kind, LEAKAGE) for kind in ("cleaned", "predicted")],
+    ("Fitted rounding", 5, 2, "predicted", functools.partial(fitted, 5)),
+    *[("`heuristic`", n, 2, "predicted", Scheme(n, "heuristic")) for n in (5, 3)],
+    ("**Realtime**", 3, 2, "predicted", REALTIME),
+    ("**Default**", 3, 2, "predicted", DEFAULT),
+    ("Rounding, mixed", 2, 4, "predicted", rounded_and_mixed),
+    ("**Realtime, mixed**", 2, 4, "predicted", Scheme(2, effort="realtime", bundle=4, mixing="full")),
 ]
 
 
@@ -56,19 +63,23 @@ def milliseconds(function, *arguments):
 
 
 def test_a_carrier_beside_its_rivals(bench):
-    cells = {name: Cell(**bench.size({}, {"drops": 1, "prbs": 9}), **settings) for name, settings in CELLS.items()}
+    cells = {
+        name: Cell(**bench.size({"prbs": WHOLE}, {"drops": 1, "prbs": 8}), **settings)
+        for name, settings in CELLS.items()
+    }
     estimate = functools.cache(Cell.estimate)
 
     def sum_rates(step):
-        return {name: cell.sum_rate(step[3], estimate(cell, step[2])) for name, cell in cells.items()}
+        return {name: cell.delivered(step[4](estimate(cell, step[3]), cell.noise)) for name, cell in cells.items()}
 
     _, rates, _ = bench.run(sum_rates, STEPS)
     rows, first = [], cells[WALKING]
     estimating = functools.cache(lambda kind: milliseconds(first.estimate, kind, slice(1)))
-    for (name, bits, kind, design), row in zip(STEPS, rates, strict=True):
+    for (name, bits, bundle, kind, design), row in zip(STEPS, rates, strict=True):
         designing = milliseconds(getattr(design, "unchecked", design), first.estimate(kind, slice(1)), first.noise)
         times = {"Design (ms)": designing, "Estimate (ms)": estimating(kind)}
-        rows.append({"Method": name, "Bits": bits, "Estimates": kind} | row | times)
+        cost = {"Bits": bits, "Bits a PRB": round(weight_bits(bits, bundle))}
+        rows.append({"Method": name} | cost | {"Estimates": kind} | row | times)
     bench.record("carrier", *rows)
 
 
@@ -87,12 +98,12 @@ def test_fronthaul(bench):
     """What 3-bit weights save against 9-bit ones in a slot, with their bits counted on a real result."""
     H = rayleigh(USERS, ANTENNAS, size=PRBS, rng=0)
 
-    def weight_bits(bundle):
+    def counted(bundle):
         options = {"method": "zero-forcing", "bundle": bundle}
         results = [checks.precode(H, 0.01, quantizer=qaware.BlockFloat(width), **options) for width in (9, 3)]
         return [result.codes.size * result.quantizer.bits + 4 * result.exponents.size for result in results]
 
-    _, weights, _ = bench.run(weight_bits, (1, 2))
+    _, weights, _ = bench.run(counted, (1, 2))
     rows = []
     for name, prb_bits in SAMPLES.items():
         row, samples = {"Samples": name, "Bits a PRB": prb_bits}, USERS * SYMBOLS * PRBS * prb_bits
