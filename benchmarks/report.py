@@ -11,13 +11,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from qaware._methods import METHODS
+import plots
 
 Row = dict[str, Any]
 VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sse2": "SSE2", "asimd": "NEON"}
-EFFORTS = {"realtime": "pricing, realtime", "fast": "pricing, fast", "balanced": "pricing", "best": "pricing, best"}
+LEFT_OUT = {("Fitted rounding", 5), ("`heuristic`", 3)}
 PEERS = {
     "itpp": ("IT++", "32 unknowns, 10 to 30 dB"),
     "itpp-small": ("IT++", "2 to 16 unknowns, 1,000 targets"),
@@ -30,6 +28,8 @@ PEERS = {
 def cell(value: Any) -> str:
     if isinstance(value, dict):
         return f"> {cell(value['at least'])}"
+    if isinstance(value, float) and 0 < value < 0.0995:
+        return f"{value:.2g}"
     if isinstance(value, float):
         return f"{float(f'{value:.3g}'):,.0f}" if value >= 99.95 else f"{value:.{1 if value >= 9.995 else 2}f}"
     return f"{value:,}".replace("-", "−") if isinstance(value, int) else str(value)
@@ -56,9 +56,13 @@ def rates_by_snr(methods: list[Row]) -> list[Row]:
 
 def headline(carrier: list[Row]) -> list[Row]:
     """The README's part of the carrier's table."""
-    columns = ("Method", "Bits", "8 walking users", "4 still users, flat channel", "Design (ms)")
-    shown = [row for row in carrier if row["Estimates"] == "predicted" and row["Method"] != "Fitted rounding"]
-    return [{name: row[name] for name in columns} for row in shown if row["Bits"] > 3 or "qaware" in row["Method"]]
+    return [
+        {name: row[name] for name in ("Method", "Bits", "Bits a PRB")}
+        | {"Walking": row["8 walking users"], "Flat": row["4 still users, flat channel"]}
+        | {"Design (ms)": row["Design (ms)"], "With prediction": row["Design (ms)"] + row["Estimate (ms)"]}
+        for row in carrier
+        if row["Estimates"] == "predicted" and (row["Method"], row["Bits"]) not in LEFT_OUT
+    ]
 
 
 def peers(tables: dict[str, list[Row]]) -> list[Row]:
@@ -83,42 +87,6 @@ def reach(rows: list[Row]) -> list[Row]:
         text = f"{proved / count:.0%}, {cell(row['Median (ms)'])} ms"
         table.setdefault(row["Antennas"], {"Antennas": row["Antennas"]})[f"{row['SNR (dB)']} dB"] = text
     return list(table.values())
-
-
-def plot_rate_against_time(rows: list[Row], path: Path) -> None:
-    figure, handles = Figure((8, 6.4), layout="constrained"), {}
-    panels = figure.subplots(2, 2, sharey=True)
-    for axes, size in zip(panels.flat, ("4×2", "16×4", "64×8", "256×16"), strict=True):
-        points = {row["Method"]: (row["ms"], row["share"]) for row in rows if (row["Size"], row["SNR"]) == (size, 30)}
-        if efforts := {name: points.pop(key) for name, key in EFFORTS.items() if key in points}:
-            colour, marker = METHODS["pricing"].style
-            (handles["pricing"],) = axes.plot(*zip(*efforts.values(), strict=True), color=colour, marker=marker)
-            for name, point in efforts.items():
-                offset, side = ((3, -12), "left") if name in ("realtime", "fast") else ((0, 7), "center")
-                axes.annotate(name, point, offset, textcoords="offset points", ha=side, color=colour, fontsize=8)
-        for name, point in points.items():
-            if name in METHODS or name == "NumPy baseline":
-                colour, marker = METHODS[name].style if name in METHODS else ("#000000", "1")
-                (handles[name],) = axes.plot(*point, marker=marker or "_", color=colour, ms=8, ls="")
-        axes.set(title=size, xscale="log", ylim=(45, 106))
-        axes.grid(alpha=0.3)
-    figure.supxlabel("Milliseconds for one matrix")
-    figure.supylabel("Share of the unquantized sum rate (%)")
-    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=5, frameon=False)
-    figure.savefig(path, dpi=130)
-
-
-def plot_age(rows: list[Row], path: Path) -> None:
-    figure = Figure((5.8, 3.7), layout="constrained")
-    axes = figure.add_subplot()
-    (ages, *curves), names = zip(*(row.values() for row in rows), strict=True), list(rows[0])[1:]
-    for number, (name, rates) in enumerate(zip(names, curves, strict=True)):
-        colour, marker = (("#44AA99", "d"), ("#0072B2", "s"), ("#D55E00", "o"))[number // 2]
-        axes.plot(ages, rates, "-" if "predicted" in name else ":", marker=marker, color=colour, ms=4, label=name)
-    axes.set(xlabel="Time since the last sounding, at 3 km/h (ms)", ylabel="Sum rate (bit/s/Hz)", ylim=0)
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower left", fontsize=8)
-    figure.savefig(path, dpi=130)
 
 
 def main() -> None:
@@ -158,9 +126,11 @@ def main() -> None:
     for name in sorted(unused):
         print(f"{name}\n\n{markdown(tables[name])}\n")
     if tables["methods"]:
-        plot_rate_against_time(tables["methods"], options.docs / "img" / "rate-time.png")
+        plots.rate_against_time(tables["methods"], options.docs / "img" / "rate-time.png")
     if tables["age"]:
-        plot_age(tables["age"], options.docs / "img" / "age.png")
+        plots.age(tables["age"], options.docs / "img" / "age.png")
+    if tables["weight-bits"]:
+        plots.weight_bits(tables["weight-bits"], options.docs / "img" / "weight-bits.png")
 
 
 if __name__ == "__main__":

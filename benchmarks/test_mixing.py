@@ -1,14 +1,11 @@
-"""Full mixing: its rate beside plain rounding with a D, what it does for a carrier, and what the samples lose."""
+"""Full mixing: its rate beside plain rounding with a D, and what the samples lose."""
 
-import baselines
 import checks
 import numpy as np
 import pytest
-from cells import Cell
 from problems import channels
 
 import qaware
-from qaware import BlockFloat
 from qaware.channels import multipath, rayleigh
 
 FULL = {"mixing": "full"}
@@ -44,35 +41,6 @@ def test_rates(bench, case):
     for (name, how), result in zip(SCHEMES.items(), results, strict=True):
         row[f"{name} (%)"] = 100 * checks.checked(result, H, noise, **how, **options).sum_rate.mean() / ceiling
     bench.record("mixing", row | {"Time over no mixing's": seconds[-1] / seconds[0]})
-
-
-CARRIER = {
-    "Leakage, 9 bits": {"method": "leakage", "quantizer": BlockFloat(9)},
-    "Default, 3 bits": {"quantizer": BlockFloat(3)},
-    **{f"{name}, 2 bits": how | {"quantizer": BlockFloat(2)} for name, how in SCHEMES.items() if how},
-}
-
-
-@pytest.mark.parametrize("scheme", CARRIER)
-def test_wide_bundles(bench, scheme):
-    cell = Cell(drops=bench.size(4, 1), prbs=bench.size(272, 16))
-    e, how, bundles = cell.estimate("predicted"), CARRIER[scheme], (2, 4, 8, 16)
-    _, results, _ = bench.run(lambda bundle: qaware.precode(e, cell.noise, bundle=bundle, **how), bundles)
-    row = {"Weights": scheme}
-    for bundle, result in zip(bundles, results, strict=True):
-        matrix = checks.checked(result, noise=cell.noise, bundle=bundle, **vars(e), **how).matrix
-        shared = 4 * (1 if "mixing" in how else bundle)
-        row[f"{bundle} PRBs"] = qaware.rates(cell.used, matrix, cell.noise, bundle=shared).sum(-1).mean()
-    bench.record("wide-bundles", row)
-
-
-def test_wide_bundles_of_the_plain_rival(bench):
-    cell, labels = Cell(drops=bench.size(4, 1), prbs=bench.size(272, 16)), BlockFloat(2).labels
-    e, bundles, points = cell.estimate("predicted"), (2, 4, 8, 16), (labels[:, None] + 1j * labels).ravel()
-    _, matrices, _ = bench.run(lambda bundle: baselines.rounded_directions(e, cell.noise, bundle, points), bundles)
-    rates = (qaware.rates(cell.used, matrix, cell.noise, bundle=4).sum(-1).mean() for matrix in matrices)
-    row = {f"{bundle} PRBs": rate for bundle, rate in zip(bundles, rates, strict=True)}
-    bench.record("wide-bundles", {"Weights": "Rounded directions, mixed, 2 bits"} | row)
 
 
 def in_block_float(samples, bits=9):
