@@ -7,7 +7,6 @@ import numpy as np
 from ._alphabet import Alphabet
 from ._checks import Array
 from ._model import Model
-from ._rates import abs2
 
 _ABSURD_SNR_DB = -40
 # A column is switched off if its parts lie within a step of zero in the mean square, and its user gets under this
@@ -73,15 +72,13 @@ def check_idle_power(mean_share: float) -> None:
 def beam_faults(wanted: Array, sent: Array, alphabet: Alphabet | None) -> set[str]:
     """The warnings for given beams and what became of them, both (..., M, columns)."""
     faults = set()
-    if not wanted.all() and sent[wanted == 0].any():
+    if not wanted.real.all() and sent[wanted == 0].any():
         remedy = "give a user's streams, and all parts of a bundle, the same zeros"
         if alphabet and not alphabet.has_zero:
             remedy = "use an alphabet that has a zero: BlockFloat, a Quantizer of odd levels, or --format bfp"
         faults.add(f"beams has exact zeros, but the result sends from those antennas too. To keep the zeros, {remedy}")
     if alphabet and not alphabet.is_block_float:
-        before, after = (
-            powers / powers.sum(-1, keepdims=True) for powers in (abs2(wanted).sum(-2), abs2(sent).sum(-2))
-        )
+        before, after = _shares(wanted), _shares(sent)
         if ((before > 0) & (np.maximum(before, after) > _MOST_POWER_CHANGE * np.minimum(before, after))).any():
             faults.add(
                 "some beams came out over 4 dB too strong or too weak, and may point elsewhere, because all beams "
@@ -89,6 +86,13 @@ def beam_faults(wanted: Array, sent: Array, alphabet: Alphabet | None) -> set[st
                 'beam, or mixing="full"'
             )
     return faults
+
+
+def _shares(matrices: Array) -> Array:
+    """Of the power, for each column."""
+    parts = np.ones(matrices.shape[-2]) @ np.square(matrices.view(float))
+    powers = parts[..., ::2] + parts[..., 1::2]
+    return powers / powers.sum(-1, keepdims=True)
 
 
 def check_beams(faults: set[str]) -> None:

@@ -110,9 +110,11 @@ class Output:
         if self.call.mixing:
             sent = sent @ self.mixing[self.call.parts_of(chunk)].reshape(len(sent), -1, *self.mixing.shape[1:])
             part = min(part, self.call.mixing.part)
-        is_heard = by_part(given.channel, part).any((2, 3, 4))
         wanted = np.broadcast_to(wanted.reshape(len(sent), -1, *sent.shape[2:]), sent.shape)
-        self.beam_faults |= _advice.beam_faults(wanted[is_heard], sent[is_heard], self.labels)
+        if not given.channel[..., 0, 0].all():
+            is_heard = by_part(given.channel, part).any((2, 3, 4))
+            wanted, sent = wanted[is_heard], sent[is_heard]
+        self.beam_faults |= _advice.beam_faults(wanted, sent, self.labels)
 
     def history(self) -> Array:
         """Each channel's, with its last value repeated up to the longest."""
