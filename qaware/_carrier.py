@@ -83,7 +83,7 @@ def design_carriers(call: Call, output: Output, turner: Turner, threads: int, mo
 
 
 def _shared_errors(call: Call, channel: int) -> SharedErrors | None:
-    """Those of this channel of the flat batch, unless there are none or they drown the noise."""
+    """Those of this channel of the flat batch, unless there are none or they far exceed the noise."""
     if call.covariances is None:
         return None
     model = call.model

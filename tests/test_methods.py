@@ -202,7 +202,7 @@ def test_pricing_keeps_most_of_the_unquantized_rate(size, noise, options, share)
     ],
 )
 def test_the_rate_does_not_fall_as_the_snr_rises(antennas, effort, quantizer):
-    """In the mean. On a rare channel, the first design at a lower SNR is lucky and gains several percent."""
+    """This holds only for the mean. On a rare channel, the design for a lower SNR is several percent better."""
     H, noises = rayleigh(4, antennas, size=30, rng=3), qaware.noise_for_snr([0, 20, 33, 40, 60, 80, 120])
     designs = np.array([qaware.precode(H, noise, quantizer=quantizer, effort=effort).matrix for noise in noises])
     for i, noise in enumerate(noises):
@@ -234,9 +234,9 @@ def test_pricing_serves_one_of_two_identical_users():
 
 @pytest.mark.slow
 def test_a_small_budget_keeps_most_of_the_rate_on_a_large_array():
-    """Full blocks of nodes would spend this budget before they reach a leaf, and keep a median of 78%, not 88%.
+    """A search must reach its leaves within a small budget.
 
-    The last digit of H can move one channel from 92% to 65%, so most channels only have to beat rounding.
+    One channel's rate depends on the last digit of H. So the median must be high, and each must only beat rounding.
     """
     H = qaware.channels.rician(8, 8, 8, rng=0, size=16)
     with pytest.warns(UserWarning, match="Raise max_nodes"):

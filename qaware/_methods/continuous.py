@@ -46,7 +46,7 @@ _MAX_FORM_ENTRIES = 2**26
 class Ideal:
     """Beams (B, columns, M) of unit power, and the objective after each of `steps`, in a design's weights.
 
-    The multipliers are those of the least rate and of the hottest group. `powers` are the dual uplink's, where
+    The multipliers are those of the least rate and of the loudest group. `powers` are the dual uplink's, where
     the model has one; elsewhere they only tell who is served.
     """
 
@@ -184,7 +184,7 @@ def closed_forms(link: Link, distortion: float = 0) -> tuple[Array, Array, Array
     """Realtime's beams, their uplink powers, and whether the general solver's may be far better."""
     with borrowed(ContinuousStage, link.model, distortion, None) as kernel:
         beams, powers, doubtful = kernel.find(link)
-    # Errors that fill every direction, 80 dB above the noise, leave the closed forms no digits.
+    # Errors that fill every direction, 80 dB above the noise, make the closed forms inaccurate.
     if len(rows := np.flatnonzero(~np.isfinite(total_power(beams)))):
         beams[rows], powers[rows], doubtful[rows] = wiener_filter(link[rows]), 1 / link.model.columns, True
     return beams, powers, doubtful

@@ -34,7 +34,7 @@ def more_roundings(job: Job, best: Attempt, again: Again) -> Answers:
 
 
 def lower_snrs(job: Job, best: Attempt, again: Again) -> Answers:
-    """Back off, down to the first SNR at which the design does not fall short.
+    """Design for ever lower SNRs, until a design loses little against the continuous solution.
 
     Prices assume that leakage stays below the noise. Where it cannot, they ask for nulls so deep that the search leaves
     the box, and a design for a lower SNR does better at the true one.

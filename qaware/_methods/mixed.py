@@ -79,7 +79,7 @@ def _parts(given: Link, options: Options) -> tuple[Parts, int]:
 
 
 def _given_beams(parts: Parts, matrices: Array) -> Array:
-    """At unit power. A part with no channel gets none, so that it has no say in a Q that others need."""
+    """At unit power. A part with no channel gets none, so that it does not change the Q of the other parts."""
     is_heard = np.asarray(parts.given.channel.reshape(len(matrices), parts.count, -1).any(-1))
     return unit_power(matrices) * (is_heard | ~is_heard.any(-1, keepdims=True))[..., None, None]
 

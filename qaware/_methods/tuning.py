@@ -140,7 +140,7 @@ COARSE_DISTORTION = 0.1
 # weaker search, and with fewer antennas for each stream. One bit loses some of it at any SNR.
 ALLOWED_LOSS = {"realtime": 2.0, "fast": 1.5, "balanced": 2.5, "best": 2.5}
 LOSS_PER_ANTENNA_RATIO, COARSE_REALTIME_LOSS, ONE_BIT_LOSS = 0.6, 0.8, 0.3
-# Above this many bits for each stream, luck decides whether the nulls are reached. The rate must not fall when the SNR
+# Above this many bits for each stream, a search reaches the nulls only by chance. The rate must not fall when the SNR
 # rises, so only this much loss is then allowed.
 ERRATIC_BITS, LOSS_IF_ERRATIC = 17, 0.5
 # At a low SNR, a coarse alphabet can lose few bits and yet keep less than this of the objective.
@@ -151,7 +151,7 @@ LADDER_DB = range(120, -1, -5)
 # A crowded array has no room to even out its power groups afterwards. It then keeps less than this of the objective.
 KEPT_BY_LEVELLING = 0.82
 # Beams that keep less than this share after plain rounding are out of the heuristic's reach: it wins back about two
-# thirds of the loss. It does better with fewer bits for each stream, and may be lucky with fewer antennas or users.
+# thirds of the loss. It can win back more with fewer bits for each stream, fewer antennas or fewer users.
 ROUNDED_SHARE, LEAST_BITS, LEAST_ANTENNAS, LEAST_USERS = 0.85, 2.0, 32, 4
 
 # -- Full mixing -----------------------------------------------------------------------------------------------------
@@ -178,11 +178,12 @@ MIXED_TABLE = {
 # fmt: on
 # The size at which a basis is rounded, relative to the Gaussian optimum. From 1.0 to 1.2, the rate hardly changes.
 MIXED_LOADING = 1.1
-# The first round may lose this share, because it also sees to it that the rounding of the mixed samples costs little.
+# The first round may lose this share, because its Q loses less to rounded samples.
 LEAD_OF_ROUNDS = 1e-3
 # A design without mixing gets its best D only if it has this share of the objective already.
 WORTH_MIXING = 0.97
-# For given beams: the SNR at which they pose as channels, and the range of SNRs at which D holds a row to what they
+# For given beams: the SNR at which they are treated as channels, and the range of SNRs at which D holds a row to what
+# they
 # give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
 POSED_SNR, LEAST_HELD_SNR, MOST_HELD_SNR = 1e3, 100, 1e10
 
@@ -193,7 +194,7 @@ ROOMY_ARRAY = 4
 # A bundle with more entries would take over 8 MB in the widest lanes.
 MOST_LANE_ENTRIES = 2**16
 # They lose up to 20% if a part's typical stream has fewer nats than this, where the choice of the streams matters most.
-# Under power groups it matters more, and most for the sum rate, which may switch users off to cool an antenna.
+# Under power groups it matters more, and most for the sum rate, which may switch users off to unload an antenna.
 LEAST_LANE_NATS, LEAST_LANE_NATS_IF_GROUPS = 1.55, {"proportional-fair": 1.9, "sum-rate": 2.5}
 # They lose as much if neighbouring channels have a smaller squared correlation, because no direction then stands out.
 LEAST_LIKENESS = 0.4

@@ -29,7 +29,8 @@ from .metric cimport Basis, Metric
 from .span cimport Climber, column_power, scatter
 from .surrogate cimport Surrogate
 
-# A start gets this much of a random vector. So spare chains, twins and users with no channel have a direction too.
+# This much of a random vector is added to a start. It gives a direction of their own to spare chains, to users with
+# the same channel, and to users with no channel.
 cdef double SCATTER = 1e-5
 # One round changes a group's price by at most this factor.
 cdef double MOST_CHANGE = 2

@@ -148,7 +148,11 @@ cdef bint needs_polish(Problem problem, Hearing hearing, const double *powers) n
 
 
 cdef bint is_doubtful(Problem problem, Couplings couplings, const double *white, Allocation uplink) noexcept nogil:
-    """Mean gains cannot part twins, and fixed prices are far off where the errors drown the noise."""
+    """The closed forms fail in two cases.
+
+    Two users with the same channel have the same mean gain, so they get the same beams. And if the errors leak far
+    more than the noise, their fixed prices are wrong.
+    """
     cdef int c, i
     cdef double leaked
     for i in range(problem.columns if problem.errors else 0):
