@@ -68,16 +68,21 @@ def test_a_pickled_ils_result():
 
 
 @needs_numpy_2
-def test_a_pickled_sweep_prints_plots_and_writes_its_csv(tmp_path):
+def test_a_pickled_sweep_prints_and_writes_its_csv(tmp_path):
     result = unpickle("sweep")
     assert f"{result.sum_rates[-1].mean():.2f}" in str(result)
     assert (result.objective, result.utilities.tolist()) == ("sum-rate", result.sum_rates.tolist())
-    assert len(result.plot().axes[0].lines) == 2
     result.to_csv(tmp_path / "sweep.csv")
     old, new = (list(csv.DictReader((folder / "sweep.csv").read_text().splitlines())) for folder in (FIRST, tmp_path))
     for before, now in zip(old, new, strict=True):
         assert before.pop("format_version") == "1"
         assert list(now.items())[: len(before)] == list(before.items())
+
+
+@needs_numpy_2
+def test_a_pickled_sweep_plots():
+    pytest.importorskip("matplotlib")
+    assert len(unpickle("sweep").plot().axes[0].lines) == 2
 
 
 @needs_numpy_2
