@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from qaware._methods import METHODS
@@ -57,11 +58,21 @@ def age(rows: list[Row], path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
+def _hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Of rising points. One below it is beaten by using its two neighbours in different parts of the band."""
+    kept: list[tuple[float, float]] = []
+    for bits, rate in points:
+        while len(kept) > 1 and np.interp(kept[-1][0], (kept[-2][0], bits), (kept[-2][1], rate)) >= kept[-1][1]:
+            kept.pop()
+        kept.append((bits, rate))
+    return kept
+
+
 def weight_bits(rows: list[Row], path: Path) -> None:
     figure, ticks = Figure((6.4, 4.2), layout="constrained"), [12, 25, 50, 100, 200, 400]
-    axes = figure.add_subplot(xscale="log", xlim=(10, 450), ylim=(25, 60))
+    axes = figure.add_subplot(xscale="log", xlim=(10, 450), ylim=(15, 60))
     for name, (colour, marker) in SCHEMES.items():
-        bits, rates = ([row[key] for row in rows if row["Scheme"] == name] for key in ("Bits", "Rate"))
+        bits, rates = zip(*_hull([(row["Bits"], row["Rate"]) for row in rows if row["Scheme"] == name]), strict=True)
         axes.plot(bits, rates, "--" if "mixed" in name else "-", color=colour, marker=marker, ms=3, lw=1.3, label=name)
     axes.set_xticks(ticks, map(str, ticks))
     axes.set(xlabel="Bits of weights for each PRB and stream", ylabel="Sum rate (bit/s/Hz)")

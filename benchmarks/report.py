@@ -113,7 +113,7 @@ def main() -> None:
             "Python": machine["python_version"],
         }
     ]
-    unused = {name for name, rows in tables.items() if rows}
+    unused = {name for name, rows in tables.items() if rows} - {"age", "weight-bits"}
     for page in [*options.docs.rglob("*.md"), *options.docs.parent.glob("README.md")]:
         text = re.sub(
             r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)",

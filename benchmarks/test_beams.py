@@ -10,6 +10,7 @@ from timing import timed
 import qaware
 
 
+@pytest.mark.filterwarnings("ignore:some beams came out")
 @pytest.mark.parametrize(
     ("antennas", "users", "snr_db", "bits"),
     [
