@@ -9,6 +9,8 @@ import qaware
 CARRIER, BANDWIDTH, SUBCARRIERS = 5.25e9, 20e6, 64
 # Thermal noise over the band with a 7 dB noise figure, and the transmit power, in milliwatts.
 NOISE, POWER = 10 ** ((-174 + 7) / 10) * BANDWIDTH, 0.3
+# As in the plots of a sweep.
+COLOURS = {"infinite": "#000000", "pricing": "#D55E00", "heuristic": "#009E73", "unaware": "#777777"}
 
 
 def main() -> None:
@@ -27,9 +29,9 @@ def main() -> None:
 
     rates, figure = {}, Figure((5.6, 3.6), layout="constrained")
     axes = figure.add_subplot(xlabel="Subcarrier", ylabel="Sum rate (bit/s/Hz)")
-    for method in ("infinite", "pricing", "heuristic", "unaware"):
+    for method, colour in COLOURS.items():
         result = qaware.precode(H, NOISE, power=POWER, method=method, workers=-1)
-        axes.plot(result.sum_rate, label=method)
+        axes.plot(result.sum_rate, color=colour, label=method)
         rates[method] = result.sum_rate.mean()
         print(f"{method:<10}{rates[method] * BANDWIDTH / 1e6:6.0f} Mbit/s")
     assert rates["pricing"] > rates["heuristic"] > rates["unaware"]
