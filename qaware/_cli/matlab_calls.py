@@ -33,6 +33,7 @@ def answer_call(request: Path, target: Path) -> None:
         try:
             with request.open("rb") as stream:
                 given = {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
+            request.unlink()
             fields = _fields(precode(**_arguments(given)))
             check_mat_size(sum(np.asarray(value).nbytes for value in fields.values()))
         except Exception as error:  # the caller must hear of it, whatever it is
@@ -46,11 +47,11 @@ def write_error(target: Path, message: str) -> None:
 
 
 def _write(target: Path, answer: dict[str, Any], messages: Iterable[str]) -> None:
-    """The caller reads the file as soon as it has its name."""
+    """The caller reads the file as soon as it has its name. Until then, it marks the call as taken."""
     from scipy.io import savemat
 
     distinct = dict.fromkeys(messages)
-    with (partial := target.with_suffix(".partial")).open("wb") as stream:
+    with (partial := target.with_suffix(".taken")).open("wb") as stream:
         savemat(stream, answer | {"warnings": np.fromiter(map(_as_bytes, distinct), object, len(distinct))})
     move_into_place(partial, target)
 

@@ -18,6 +18,7 @@ IDLE_SECONDS = 600.0
 _PAUSE_SHARE, _LEAST_PAUSE, _MOST_PAUSE = 0.02, 0.0005, 0.02
 _WATCH_SECONDS = 0.1
 _READY = "ready"
+_DIED = "the Python process ended during this call, perhaps for lack of memory. Another one has been started"
 # Windows' CREATE_NO_WINDOW and CREATE_NEW_PROCESS_GROUP.
 _APART_ON_WINDOWS = 0x08000000 | 0x00000200
 
@@ -53,6 +54,8 @@ def serve(folder: Path) -> None:
     folder.chmod(0o700)
     with (folder / "lock").open("ab") as lock:
         is_alone = _try_to_lock(lock)
+        for taken in list(folder.glob("*.taken")) if is_alone else ():
+            write_error(taken.with_suffix(".answer"), _DIED)
         print(_READY, flush=True)
         for stream in (sys.stdout, sys.stderr):  # nobody reads them any more
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
@@ -69,10 +72,6 @@ def _caller_of(folder: Path) -> int:
 
 
 def _answer_until_idle(folder: Path) -> None:
-    for taken in folder.glob("*.taken"):
-        message = "the Python process ended during this call, perhaps for lack of memory. The next call starts another"
-        write_error(taken.with_suffix(".answer"), message)
-        _forget(taken)
     last = time.monotonic()
     while (idle := time.monotonic() - last) < IDLE_SECONDS:
         time.sleep(min(max(_PAUSE_SHARE * idle, _LEAST_PAUSE), _MOST_PAUSE))
@@ -82,13 +81,7 @@ def _answer_until_idle(folder: Path) -> None:
             except PermissionError:  # on Windows, the caller has not closed it yet
                 continue
             answer_call(taken.with_suffix(".request"), taken.with_suffix(".answer"))
-            _forget(taken)
             last = time.monotonic()
-
-
-def _forget(taken: Path) -> None:
-    for path in (taken, taken.with_suffix(".request")):
-        path.unlink(missing_ok=True)
 
 
 def _end_with_caller(folder: Path, lock: BinaryIO, is_alive: Callable[[], bool]) -> None:

@@ -75,8 +75,8 @@ end
 
 function answer = ask_python(request)
 % Each caller has a folder and a Python process of its own. Call N writes N.request and then
-% N.ready. Python renames the second to N.taken, and writes N.answer. It ends if the file
-% named caller is gone.
+% N.ready. Python renames the second to N.taken, fills it, and renames it to N.answer. It
+% ends if the file named caller is gone.
     persistent link calls
     if isempty(link) || link.pid ~= own_pid() || ~strcmp(link.command, command()) ...
             || ~isfile(fullfile(link.folder, 'caller'))
