@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.inspect import signature, stringify_signature
@@ -32,6 +33,7 @@ copybutton_exclude = ".linenos, .gp, .go"
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
+html_math_renderer = "mathml"
 
 # The docstrings give shapes, which say more than the type annotations.
 autodoc_typehints = "none"
@@ -84,7 +86,15 @@ class CommandHelp(SphinxDirective):
         return [nodes.literal_block(text, text, language="text")]
 
 
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers draw MathML themselves, so the formulas need no script from the network."""
+    formula = tex2mathml(node.astext(), isinstance(node, nodes.math_block))
+    writer.body.append(f'<div class="math">{formula}</div>' if isinstance(node, nodes.math_block) else formula)
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.add_directive("command-help", CommandHelp)
     app.connect("autodoc-process-signature", sign_blocks)
     app.connect("missing-reference", name_in_full, priority=0)
