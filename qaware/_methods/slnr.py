@@ -3,6 +3,8 @@
 User k gets the top generalised eigenvectors of its own mean covariance R_k against Σ_{i≠k} (R_i + C_i) + K d I. Adding
 R_k to that sum changes no eigenvector, so all the users share one solve. Each then removes its own C_k, whose rank is
 usually low. With few rows and low ranks, the time is linear in the number of antennas.
+
+Here C_i is the sum of user i's error covariances, each user has d streams, and the power and the noise are 1.
 """
 
 import numpy as np
