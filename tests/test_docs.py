@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import qaware
+from qaware._methods import METHODS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -85,6 +86,12 @@ def test_the_reference_shows_everything_public():
     assert set(re.findall(r"^   qaware\.(\S+)$", text, re.MULTILINE)) == public
 
 
+def test_the_examples_draw_each_method_in_its_own_colour():
+    text = "".join(script.read_text("utf-8") for script in ROOT.glob("examples/*.py"))
+    colours = set(re.findall(r'"([\w-]+)": "(#\w{6})"', text))
+    assert len(colours) > 4 and colours <= {(name, method.style[0]) for name, method in METHODS.items()}
+
+
 def test_the_readme_and_the_manual_are_short():
     readme, _, *manual = (len(page.read_text("utf-8").split()) for page in PAGES)
     assert readme <= 900 and sum(manual) <= 14_500
@@ -95,6 +102,8 @@ def test_the_readme_and_the_manual_are_short():
     ("script", "needs", "arguments", "printed"),
     [
         ("paper_figures.py", "pyscipopt", "--drops 1 --size 1 2 2", "half-aware"),
+        ("hybrid.py", "matplotlib", "", "8 phases keep"),
+        ("users.py", "matplotlib", "", "1 bit, mixed"),
         ("quadriga_indoor.py", "quadriga_lib", "", "Mbit/s"),
         ("sionna_link.py", "sionna", "--drops 2 --codings 1", "qaware realtime"),
     ],

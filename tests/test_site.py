@@ -39,3 +39,6 @@ def test_the_site(answer, tmp_path):
         assert (f"https://numpy.org/doc/stable/{target}" in page) == (answer == INDEX)
     assert "kwargs" not in (tmp_path / "site" / "api" / "qaware.sionna.Precoder.html").read_text("utf-8")
     assert "--beams" in (tmp_path / "site" / "commands.html").read_text("utf-8")
+    formulas = (tmp_path / "site" / "pricing.html").read_text("utf-8")
+    assert "<msub>" in formulas and 'src="http' not in formulas
+    assert "USERS" in (tmp_path / "site" / "examples.html").read_text("utf-8")
