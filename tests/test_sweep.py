@@ -213,3 +213,9 @@ def test_times_are_not_zero_with_the_coarse_thread_clock_of_windows(monkeypatch)
     monkeypatch.setattr("qaware._sweep.plan.sys", types.SimpleNamespace(platform="win32"))
     monkeypatch.setattr("time.thread_time", lambda: 0.0)
     assert qaware.sweep(methods="wiener", snr_db=0, drops=2).points[0].seconds_per_channel > 0
+
+
+def test_a_drop_can_be_drawn_alone():
+    result = qaware.sweep("rician", methods="pricing", snr_db=20, drops=5, seed=7)
+    H = qaware.channels.rician(4, 4, 4, size=1, rng=[7, 3, 0])
+    assert qaware.precode(H, 0.01).sum_rate == pytest.approx(result.sum_rates[0, 3])

@@ -99,7 +99,7 @@ def sweep(
         Channels to average over. The default is 20 from a model or a pool, and else all of your own.
     users : int, optional
         For a model; the default is 4. With your own channels, their users are a pool, of any size: each drop draws
-        this many of those who have a path, from one channel of the batch.
+        this many of those who have a path, from one channel of the batch. A batch of single users is one pool.
     antennas : int or (rows, columns), optional
         For a model; the default is (4, 4). One number means the squarest array of that size.
     csi_error_db : float, optional
