@@ -183,7 +183,10 @@ def _find_pace(X: Array, lags: Array, parts: list[_Part]) -> float | None:
 
 
 def _add_mean_direction(values: Array, known: Array, covariance: Array) -> None:
-    """A beam along the error's strongest direction reaches the user too. Where that is more than is known, add it."""
+    """A beam along the error's strongest direction reaches the user too. Where that is more than is known, add it.
+
+    Otherwise a fair objective would give nearly all the power to a user who seems unreachable.
+    """
     power = energy(values) / len(known)
     if _FADING**2 * energy(covariance) > power**2:  # a bound on the largest eigenvalue
         sizes, vectors = np.linalg.eigh(covariance)
