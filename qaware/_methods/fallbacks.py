@@ -72,7 +72,7 @@ def plain_rounding(job: Job, best: Attempt, again: Again) -> Answers:
 
 
 def heuristic(job: Job, best: Attempt, again: Again) -> Answers:
-    """The manual promises at least its objective."""
+    """So the search is never worse than that method."""
     if len(rows := where(_may_lose_to_heuristic(job, best))):
         link = job[rows].link.trimmed()
         found = rounding.refined(link, job.alphabet, continuous.fixed_point(link).beams)

@@ -1,4 +1,10 @@
-"""Realtime's full mixing on a roomy array, with one bundle in each vector lane. docs/mixing-method.md has the steps."""
+"""Realtime's full mixing on a roomy array, with one bundle in each vector lane. The loops are carrier_loops.h.
+
+It starts, turns and rounds as in docs/mixing-method.md. With errors, each antenna's rounding makes up for those before
+it. For D, it takes up to four passes of regularised nulls, dropping of streams and water-filling. A bundle with a large
+gain or a small pivot is designed again in double precision. One with a low rate, an empty channel or unlike channels
+goes the usual way.
+"""
 
 import math
 from typing import NamedTuple

@@ -14,6 +14,16 @@ def pack(result: PrecodingResult) -> list[bytes]:
     The scale α is not on the wire. A radio reads a weight as ``quantized / 2**15``, so multiply the symbols by
     ``result.scale * 2**15``, and by `result.mixing` if there is one.
 
+    Notes
+    -----
+    Fields start at the most significant bit. With their widths in bits, they are:
+
+    - ef (1, written as 0) and extType (7), which is 1.
+    - extLen (8), in 32-bit words with the header. So the limit is 1,020 bytes, or 4,064 / w antennas.
+    - bfwIqWidth w (4; 0 means 16) and bfwCompMeth (4; 0 is none, and 1 is block floating point).
+    - Only for method 1: reserved (4) and the exponent (4).
+    - I0, Q0, I1, Q1, … (w each), and then zeros up to a multiple of 4 bytes.
+
     Examples
     --------
     >>> import qaware

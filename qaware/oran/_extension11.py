@@ -28,6 +28,19 @@ def pack_bundles(result: PrecodingResult, *, prbs_per_bundle: int, first_beam: i
     first_beam : int
         Bundle b of column k gets the beam ID ``first_beam + k * bundles + b``, which must stay below 32,768.
 
+    Notes
+    -----
+    Fields start at the most significant bit. With their widths in bits, they are:
+
+    - ef (1, written as 0) and extType (7), which is 11.
+    - extLen (16), in 32-bit words with the header and the padding.
+    - disableBFWs (1), RAD (1) and bundleOffset (6), all written as 0.
+    - numBundPrb (8), from 1 to 255.
+    - bfwIqWidth (4) and bfwCompMeth (4).
+    - For each bundle, even a short last one: for method 1, reserved (4) and the exponent (4). Then contInd (1, written
+      as 0) and beamId (15). Then I0, Q0, I1, … up to a whole byte.
+    - Zeros up to a multiple of 4 bytes.
+
     Examples
     --------
     >>> import qaware
