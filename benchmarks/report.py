@@ -16,6 +16,7 @@ import plots
 Row = dict[str, Any]
 VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sse2": "SSE2", "asimd": "NEON"}
 LEFT_OUT = {("Fitted rounding", 5), ("`heuristic`", 3)}
+MUCH_ALIKE = {"64×8, fair", "32×4", "64×16"}  # as the first row, in their ratios
 PEERS = {
     "itpp": ("IT++", "32 unknowns, 10 to 30 dB"),
     "itpp-small": ("IT++", "2 to 16 unknowns, 1,000 targets"),
@@ -102,6 +103,7 @@ def main() -> None:
         if "table" in info:
             tables[info["table"]] += map(dict, info["rows"])
     tables["rate-snr"], tables["headline"] = rates_by_snr(tables["methods"]), headline(tables["carrier"])
+    tables["mixed-cell"] = [row for row in tables["mixed-cell"] if row["Case"] not in MUCH_ALIKE]
     tables["peers"], tables["proofs"] = peers(tables), reach(tables["reach"])
     machine = runs[-1]["machine_info"]
     flags = machine["cpu"].get("flags", ())

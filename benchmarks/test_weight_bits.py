@@ -12,7 +12,7 @@ from cells import ANTENNAS, Cell, weight_bits
 import qaware
 from qaware import BlockFloat
 
-BUNDLES, DFT_BEAMS = (1, 2, 3, 4, 6, 8, 12, 16, 24), (6, 10, 14, 20, 26, 34, 44)
+BUNDLES, DFT_BEAMS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 96), (6, 10, 14, 20, 26, 34, 44)
 # The keywords of each, and the bits to try. More or fewer bits are never the best choice.
 METHODS = {
     "Zero-forcing": ({"method": "eigen-zero-forcing"}, (3, 4, 5, 6, 7)),
