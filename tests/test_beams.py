@@ -14,7 +14,7 @@ from qaware import BlockFloat, Quantizer
 EFFORTS = ("realtime", "fast", "balanced", "best")
 H16 = qaware.channels.rician(4, 4, 4, size=12, rng=0)
 
-pytestmark = pytest.mark.filterwarnings("ignore:switched-off")
+pytestmark = pytest.mark.filterwarnings("ignore:switched-off", "ignore:some beams came", "ignore:beams has exact zeros")
 
 
 def regularised(H, noise):

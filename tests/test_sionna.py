@@ -92,6 +92,7 @@ def sinr_db(grid, streams, effective, noise):
 
 
 @pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.filterwarnings("error:beams has exact zeros")
 def test_sionna_s_own_beams_keep_their_power_control_and_regularisation(size):
     grid, streams = network(cells=2, users=3, streams=size, subcarriers=12, num_guard_carriers=(2, 1), dc_null=True)
     is_own = torch.tensor(streams.rx_tx_association)[:, None, :, None, None, None]

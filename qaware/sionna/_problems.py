@@ -1,6 +1,8 @@
 """The precoders of some bundles of a resource grid, which have one size and so go into one call of `precode`."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,18 +56,19 @@ def solve(cells: Cells, place: Place, served: Array, conditions: Conditions, opt
         channel = _strongest_directions(channel, ranks)
     power = np.where(place.shares, place.of(cells.powers).sum((2, 3)), 1)
     errors = None if cells.covariance is None else cells.covariance[place.cell[0], place.users[0]]
-    matrix = precode(
-        channel.reshape(count, bundle, -1, antennas),
-        place.of(cells.noise).reshape(count, bundle, -1) / power[..., None],
-        bundle=-(-bundle // part) * part,
-        user_antennas=size,
-        streams=streams,
-        weights=cells.weights[place.cell[:, None], place.users][:, None],
-        error_power=place.of(cells.error_power).reshape(count, bundle, -1),
-        error_covariance=None if errors is None else errors.reshape(-1, antennas, antennas),
-        beams=given,
-        **options,
-    ).matrix
+    with _allowing_unserved(given):
+        matrix = precode(
+            channel.reshape(count, bundle, -1, antennas),
+            place.of(cells.noise).reshape(count, bundle, -1) / power[..., None],
+            bundle=-(-bundle // part) * part,
+            user_antennas=size,
+            streams=streams,
+            weights=cells.weights[place.cell[:, None], place.users][:, None],
+            error_power=place.of(cells.error_power).reshape(count, bundle, -1),
+            error_covariance=None if errors is None else errors.reshape(-1, antennas, antennas),
+            beams=given,
+            **options,
+        ).matrix
     beams = designed = matrix.swapaxes(-1, -2).reshape(count, -1, users, streams, antennas)
     if given is None:
         if ranks.min() < streams:
@@ -73,6 +76,17 @@ def solve(cells: Cells, place: Place, served: Array, conditions: Conditions, opt
         beams = np.take_along_axis(beams, np.cumsum(served, -1)[:, None, ..., None] - 1, 3)
     beams = beams * served[:, None, ..., None]
     return _at_the_power_of(designed, beams, options.get("power_group") or antennas) if ranks.min() < streams else beams
+
+
+@contextmanager
+def _allowing_unserved(beams: Array | None) -> Iterator[None]:
+    """A stream that is not served has a beam of zeros. It is zeroed again afterwards, so it needs no warning."""
+    if beams is None or beams.all() or not (beams.all(-2) == beams.any(-2)).all():
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "beams has exact zeros")
+        yield
 
 
 def turned(cells: Cells, place: Place, served: Array, beams: Array, directions: Array, part: int) -> Array:
