@@ -1,3 +1,5 @@
+import os
+
 import hypothesis
 import pytest
 
@@ -15,6 +17,9 @@ def pytest_cmdline_main(config):
     config.option.markexpr = config.option.markexpr or "not slow"
     if not hasattr(config, "workerinput") and getattr(config.option, "numprocesses", 0) is None:
         config.option.numprocesses, config.option.dist = "auto", "worksteal"
+        # Each core has a worker, and more threads would only wait for each other.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture
