@@ -90,6 +90,17 @@ def test_the_methods_rank_as_on_a_grid(quantizer):
     assert unaware.mean() < rate(method="half-aware", max_nodes=3000).mean()
 
 
+@pytest.mark.parametrize(
+    "quantizer", [Constellation([0, 1]), Constellation([2, 1 + 1j, 3 - 1j]), LLOYD_MAX], ids=range(3)
+)
+@pytest.mark.parametrize("effort", EFFORTS[:3])
+@pytest.mark.filterwarnings("ignore:on some channels")
+def test_no_channel_loses_to_the_textbook_at_a_low_snr(quantizer, effort):
+    H = qaware.channels.rayleigh(8, 8, size=100, rng=0)
+    ours = qaware.precode(H, 10, quantizer=quantizer, effort=effort).sum_rate
+    assert (ours >= qaware.precode(H, 10, quantizer=quantizer, method="leakage").sum_rate - 1e-9).all()
+
+
 def test_the_labels_scale_and_order_do_not_matter():
     plain = qaware.precode(H16, 0.01, quantizer=MEASURED)
     other = qaware.precode(H16, 0.01, quantizer=Constellation(2.0**-70 * MEASURED.points[::-1]), workers=2)

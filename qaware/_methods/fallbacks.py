@@ -58,8 +58,11 @@ def one_user(job: Job, best: Attempt, again: Again) -> Answers:
 
 
 def leakage(job: Job, best: Attempt, again: Again) -> Answers:
-    """One bit and phase shifters give every beam the same power, as the textbook's beams have."""
-    if job.alphabet.has_one_size:
+    """One bit and phase shifters give every beam the same power, as the textbook's beams have.
+
+    On any other constellation, those beams can beat a narrow search at a low SNR.
+    """
+    if job.alphabet.has_one_size or job.alphabet.point_set is not None:
         found = rounding.rounded(job.alphabet, slnr.best_ratios(job.link))
         yield np.arange(len(best.codes)), Attempt(*found, job.score(*found))
 
