@@ -9,7 +9,7 @@ from .._numerics.interrupt cimport spend
 from .._numerics.linalg cimport aligned, copy, matrix, vector
 from .objective cimport unsoftened
 from .problem cimport Batch
-from .scale cimport codes_to_beam, points_to_beam
+from .scale cimport labels_to_beam
 from .scorer cimport score_work
 
 # Going round the columns nearly always ends within two passes. Stopping after one loses up to 2%.
@@ -76,10 +76,7 @@ cdef class Pool:
         return slot
 
     cdef void decode(self, Problem problem, const int *codes, int exponent, double *beam) noexcept nogil:
-        if self.points is None:
-            codes_to_beam(problem.antennas, problem.half, codes, self.zero, 1 << exponent, beam)
-        else:
-            points_to_beam(self.points, problem.antennas, problem.half, codes, 1, beam)
+        labels_to_beam(self.points, problem.antennas, problem.half, codes, self.zero, 1 << exponent, beam)
 
     cdef void answer(self, Problem problem, const int *choice, int *codes, int *exponents) noexcept nogil:
         cdef int c, j, n = self.length

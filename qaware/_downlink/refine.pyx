@@ -9,7 +9,7 @@ from .._numerics.nearby cimport LISTED, PointSet
 from .._numerics.split cimport pair
 from .objective cimport unsoftened
 from .problem cimport Batch, Problem
-from .scale cimport codes_to_beam, points_to_beam
+from .scale cimport labels_to_beam
 from .scorer cimport Others, Scorer, score_work
 
 # Keeps rounding error from passing for a gain.
@@ -54,7 +54,8 @@ cdef class Refinement:
                     transpose(problem, problem.factors[e].rows, problem.factors[e].rank, problem.factors[e].at,
                               problem.errors_half, self.by_antenna)
                 for c in range(problem.columns):
-                    self.decode(problem, &codes[b, c, 0], steps[b, c])
+                    labels_to_beam(self.points, problem.antennas, problem.half, &codes[b, c, 0], self.zero, steps[b, c],
+                                   &self.beam[0])
                     problem.measure(&self.beam[0], &self.effects[c, 0])
                     self.generated[c] = generated_interference(problem, c, &self.effects[c, 0])
                     spend(4.0 * problem.rows * problem.half)
@@ -72,12 +73,6 @@ cdef class Refinement:
                             value = self.refine_point(problem, m, &ideal[b, c, 2 * m], steps[b, c], value,
                                                       &codes[b, c, m], &self.effects[c, 0])
                         spend(3 * score_work(problem))
-
-    cdef void decode(self, Problem problem, const int *codes, double step) noexcept nogil:
-        if self.points is None:
-            codes_to_beam(problem.antennas, problem.half, codes, self.zero, step, &self.beam[0])
-        else:
-            points_to_beam(self.points, problem.antennas, problem.half, codes, step, &self.beam[0])
 
     cdef double refine_entry(self, Problem problem, int m, const double *ideal, double step, double value, int *codes,
                              double *effect) noexcept nogil:

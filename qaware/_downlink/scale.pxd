@@ -55,9 +55,12 @@ cdef inline void codes_to_beam(int antennas, int half, const int *codes, double 
         beam[m], beam[half + m] = unit * (codes[2 * m] - zero), unit * (codes[2 * m + 1] - zero)
 
 
-cdef inline void points_to_beam(PointSet points, int antennas, int half, const int *codes, double unit,
+cdef inline void labels_to_beam(PointSet points, int antennas, int half, const int *codes, double zero, double unit,
                                 double *beam) noexcept nogil:
-    """The same for the codes of a constellation."""
+    """The same for any alphabet. An even grid has no `points`."""
     cdef int m
-    for m in range(antennas):
-        beam[m], beam[half + m] = unit * points.real[codes[m]], unit * points.imaginary[codes[m]]
+    if points is None:
+        codes_to_beam(antennas, half, codes, zero, unit, beam)
+    else:
+        for m in range(antennas):
+            beam[m], beam[half + m] = unit * points.real[codes[m]], unit * points.imaginary[codes[m]]
