@@ -64,7 +64,8 @@ def check_call(
     error = _check_non_negative("error_power", error_power, rows, "the rows of H")
     priorities = _check_non_negative("weights", weights, (*results, model.users), "the rates")
 
-    quantizer = _check_quantizer(method, bits, quantizer)
+    quantizer = check_quantizer(bits, quantizer)
+    _check_takes_labels(method, quantizer)
     quantizer, alphabet, labels = resolve_any(quantizer, model.columns, model.antennas, power)
     mixing, size = conditions.mixing_for(model), (model.antennas, model.columns)
     options = Options(
@@ -163,19 +164,22 @@ def _check_beams(value: ArrayLike, channel: Array, model: Model, mixing: Mixing 
     return unit_power(np.where(is_zero[..., None, None], 1, beams))
 
 
-def _check_quantizer(method: str, bits: int | None, quantizer: Any) -> AnyQuantizer:
+def check_quantizer(bits: int | None, quantizer: Any) -> AnyQuantizer:
     if quantizer is None:
         return _DEFAULT_QUANTIZER if bits is None else Quantizer(2 ** _checks.integer("bits", bits, 1, 16))
     if bits is not None:
         raise ValueError("give bits or quantizer, not both")
     if not isinstance(quantizer, AnyQuantizer):
         raise TypeError(f"quantizer must be a qaware.Quantizer, BlockFloat or Constellation, not {quantizer!r}")
+    return quantizer
+
+
+def _check_takes_labels(method: str, quantizer: AnyQuantizer) -> None:
     if isinstance(quantizer, Constellation) and not METHODS[method].any_labels:
         raise ValueError(
             f"method {method!r} needs evenly spaced labels, so it does not take a Constellation. Use 'sd', which runs "
             "the same loop, or the default method"
         )
-    return quantizer
 
 
 def _check_init(init: Any, shape: tuple[int, ...]) -> str | Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _checks, channels, estimates
 from .._alphabet import Quantizer, format_keywords
+from .._arguments import check_quantizer
 from .._checks import Array
 from .._constellation import AnyQuantizer
 from .._model import Conditions, result_shape
@@ -86,11 +87,7 @@ class SweepPlan:
         """One for each of an entry's curves."""
         bits, quantizer = entry.keywords.get("bits"), entry.keywords.get("quantizer")
         if quantizer is not None:
-            if bits is not None:
-                raise ValueError("give bits or quantizer, not both")
-            if not isinstance(quantizer, AnyQuantizer):
-                raise TypeError(f"quantizer must be a qaware.Quantizer, BlockFloat or Constellation, not {quantizer!r}")
-            return [quantizer]
+            return [check_quantizer(bits, quantizer)]
         if bits is None and "quantizer" not in entry.traits.options:
             return [None]
         if bits is None and "quantizer" in self.options:
