@@ -5,6 +5,7 @@ import numpy as np
 from .._alphabet import BlockFloat
 from .._checks import Array
 from .._constellation import AnyQuantizer, Constellation
+from .._labels import check_labels
 from .._model import Conditions
 from .._rates import rates_under, utility
 
@@ -48,9 +49,7 @@ def is_on_alphabet(matrix: Array, quantizer: AnyQuantizer) -> bool:
     """Whether each column is a positive multiple of labels."""
     columns = np.ascontiguousarray(matrix.T, complex)
     if isinstance(quantizer, Constellation):
-        points = quantizer.points
-        gaps = abs(points[:, None] - points)
-        labels = points / gaps[gaps > 0].min()
+        labels = quantizer.points / check_labels(quantizer).spacing
     else:
         labels, columns = quantizer.labels / np.diff(quantizer.labels[:2]), columns.view(float)
     sizes = np.unique(abs(labels[labels != 0]))
