@@ -66,12 +66,13 @@ def choose_following(name: str, alphabet: Alphabet, model: Model) -> Following:
 
 @functools.lru_cache(maxsize=64)
 def choose_strategy(name: str, alphabet: Alphabet, model: Model) -> Strategy:
-    if isinstance(alphabet, PointAlphabet):
-        return _for_points(name, alphabet, model)
     levels = alphabet.levels
     coarse = levels <= tuning.COARSE_LEVELS
     loss = min(tuning.ALLOWED_LOSS[name], tuning.LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
-    if name == "realtime":
+    if isinstance(alphabet, PointAlphabet):
+        usual = crowded = _for_points(name, alphabet, model)
+        error_cost = tuning.LEAST_ERROR_COST_IN_SEARCH
+    elif name == "realtime":
         usual = crowded = _for_rounding(levels, model)
         loss, error_cost = (
             min(loss, tuning.COARSE_REALTIME_LOSS) if coarse else loss,
@@ -82,14 +83,15 @@ def choose_strategy(name: str, alphabet: Alphabet, model: Model) -> Strategy:
         is_hasty = name == "fast" and model.groups == 1
         error_cost = tuning.LEAST_ERROR_COST_IF_FAST if is_hasty else tuning.LEAST_ERROR_COST_IN_SEARCH
     most_bits = math.inf if usual == crowded else _most_bits(name, model)
-    return Strategy(name, usual, crowded, most_bits, loss + (tuning.ONE_BIT_LOSS if levels == 2 else 0), error_cost)
+    loss += tuning.ONE_BIT_LOSS if alphabet.has_one_size else 0
+    return Strategy(name, usual, crowded, most_bits, loss, error_cost)
 
 
-def _for_points(name: str, alphabet: PointAlphabet, model: Model) -> Strategy:
+def _for_points(name: str, alphabet: PointAlphabet, model: Model) -> Effort:
     row, is_coarse = tuning.POINT_TABLE[name], alphabet.distortion > tuning.COARSE_DISTORTION
     is_balancing = model.groups > 1 or model.objective == "max-min"
     loading = tuning.POINT_LOADING * (1 - alphabet.distortion)
-    effort = Effort(
+    return Effort(
         loading * alphabet.size,
         rounds=row.rounds + is_balancing,
         sizes=row.sizes,
@@ -101,9 +103,6 @@ def _for_points(name: str, alphabet: PointAlphabet, model: Model) -> Strategy:
         guided=True,
         is_coarse=is_coarse,
     )
-    loss = min(tuning.ALLOWED_LOSS[name], tuning.LOSS_PER_ANTENNA_RATIO * model.antennas / model.columns)
-    loss += tuning.ONE_BIT_LOSS if alphabet.has_one_size else 0
-    return Strategy(name, effort, effort, math.inf, loss, tuning.LEAST_ERROR_COST_IN_SEARCH)
 
 
 def _for_rounding(levels: int, model: Model) -> Effort:
