@@ -42,9 +42,8 @@ def nearest_mixing(parts: Parts, spans: Array, matrices: Array) -> tuple[Mixed, 
     """The D of least ‖B (Q D − P)‖² + ‖Q D − P‖², and that distance for each bundle."""
     reduced, model = Reduced.of(parts, spans), parts.given.model
     wanted = matrices.reshape(-1, *matrices.shape[2:])
-    rows, roots = _whitening(parts.given, wanted)
-    heard = rows @ wanted
-    seen, heard = roots * reduced.given.channel.reshape(len(wanted), rows.shape[1], -1), roots * heard
+    rows, roots, heard = _whitening(parts.given, wanted)
+    seen = roots * reduced.given.channel.reshape(len(wanted), rows.shape[1], -1)
     inside = (adjoint(spans @ reduced.mixes)[:, None] @ matrices).reshape(len(wanted), -1, model.columns)
     beams = np.linalg.solve(adjoint(seen) @ seen + np.eye(spans.shape[-1]), adjoint(seen) @ heard + inside)
     distances = abs2(seen @ beams - heard).sum((1, 2)) + (abs2(beams - inside) - abs2(inside)).sum((1, 2))
@@ -63,8 +62,8 @@ def sparse_mixing(parts: Parts, spans: Array, matrices: Array) -> Mixed:
     wanted, sizes = matrices.reshape(-1, *matrices.shape[2:]), np.sqrt(abs2(spans).sum(1)).repeat(parts.count, 0)
     sizes[sizes == 0] = 1
     unit = spans.repeat(parts.count, 0) / sizes[:, None]
-    rows, roots = _whitening(parts.given, wanted)
-    seen, heard = (roots * (rows @ beams) for beams in (unit, wanted))
+    rows, roots, heard = _whitening(parts.given, wanted)
+    seen = roots * (rows @ unit)
     gram, aims = adjoint(seen) @ seen + adjoint(unit) @ unit, adjoint(seen) @ heard + adjoint(unit) @ wanted
     gram += np.eye(chains) * (_RIDGE * (1 + np.trace(gram, 0, 1, 2).real))[:, None, None]
     mixing = np.zeros(aims.shape, complex)
@@ -81,13 +80,14 @@ def sparse_mixing(parts: Parts, spans: Array, matrices: Array) -> Mixed:
     return Mixed(spans, mixing.reshape(count, -1, chains, columns), multipliers, parts.score(rates, powers))
 
 
-def _whitening(given: Link, wanted: Array) -> tuple[Array, Array]:
-    """Each part's rows, and the factors that make B of them. B is whitened by the noise and interference of P."""
+def _whitening(given: Link, wanted: Array) -> tuple[Array, Array, Array]:
+    """Each part's rows, the factors that make B of them, and B P. B is whitened by the noise and interference of P."""
     model = given.model
     rows = given.channel.reshape(len(wanted), -1, model.antennas)
     users = np.arange(rows.shape[1]) // model.user_antennas % model.users
     is_other = users[:, None] != np.arange(model.columns) // model.streams
-    gains = np.maximum(abs2(rows).sum(-1), 1e-200)
-    prices = 1 / (model.columns * (1 + (abs2(rows @ wanted) * is_other).sum(-1)))
+    gains, heard = np.maximum(abs2(rows).sum(-1), 1e-200), rows @ wanted
+    prices = 1 / (model.columns * (1 + (abs2(heard) * is_other).sum(-1)))
     held = np.clip(prices, tuning.LEAST_HELD_SNR / gains, tuning.MOST_HELD_SNR / gains)
-    return rows, np.sqrt(held / model.bundle)[..., None]
+    roots = np.sqrt(held / model.bundle)[..., None]
+    return rows, roots, roots * heard
