@@ -183,8 +183,7 @@ LEAD_OF_ROUNDS = 1e-3
 # A design without mixing gets its best D only if it has this share of the objective already.
 WORTH_MIXING = 0.97
 # For given beams: the SNR at which they are treated as channels, and the range of SNRs at which D holds a row to what
-# they
-# give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
+# they give it. So a weak user gets its gain within 1%, and double precision keeps its digits.
 POSED_SNR, LEAST_HELD_SNR, MOST_HELD_SNR = 1e3, 100, 1e10
 
 # -- Realtime's full mixing in vector lanes --------------------------------------------------------------------------
