@@ -28,8 +28,7 @@ def mean_in_numpy(bundle, e, noise):
 
 
 def rounded_and_mixed(e, noise):
-    labels = qaware.BlockFloat(2).labels
-    return baselines.rounded_directions(e, noise, 4, (labels[:, None] + 1j * labels).ravel())
+    return baselines.rounded_directions(e, noise, 4, qaware.Constellation.square(qaware.BlockFloat(2).labels).points)
 
 
 def fitted(bits, e, noise):

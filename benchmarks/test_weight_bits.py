@@ -41,8 +41,7 @@ def by_method(name, cell, e, bundle):
 
 def by_rounded_directions(cell, e, bundle):
     for bits in (2, 3):
-        labels = BlockFloat(bits).labels
-        points = (labels[:, None] + 1j * labels).ravel()
+        points = qaware.Constellation.square(BlockFloat(bits).labels).points
         yield weight_bits(bits, bundle), baselines.rounded_directions(e, cell.noise, bundle, points)
 
 
