@@ -3,13 +3,13 @@ import tracemalloc
 import numpy as np
 import pytest
 import reference
+from hard_matrices import KINDS, random_matrix
 
 import qaware
 from qaware._ils import search
 from qaware._numerics import loops
 from qaware._sd import INGREDIENTS, Decoder
 
-KINDS = ["plain", "far", "scaled", "deficient", "wide", "low rank plus ridge", "ties"]
 # Every search route by itself, and the lattice route without each of its parts.
 ROUTES = [(), ("lattice",), ("lattice", "ordering"), ("box",), ("box", "ellipsoid", "lll", "scouting")]
 # Small trees reach the vector search only without "box" and "depth".
@@ -27,16 +27,7 @@ def random_problem(rng, kind, candidates):
     def normal(*shape):
         return rng.normal(size=shape) + (1j * rng.normal(size=shape) if is_complex else 0)
 
-    A = normal(int(rng.integers(1, n + 1)) if kind == "wide" else n + int(rng.integers(3)), n)
-    if kind == "scaled":
-        A = A * 10.0 ** rng.uniform(-6, 6, n) * 10.0 ** rng.uniform(-40, 40)
-    elif kind == "deficient":
-        rank = int(rng.integers(n))
-        A = normal(len(A), rank) @ normal(rank, n) * (rng.random(n) > 0.1)
-    elif kind == "low rank plus ridge":
-        A = np.vstack([normal(max(1, n // 4), n) * 10 ** rng.uniform(0, 4), np.eye(n)])
-    elif kind == "ties":
-        A = np.round(A)
+    A = random_matrix(rng, kind, n, normal)
     labels = (np.arange(levels) - rng.choice([(levels - 1) / 2, 0, levels // 2])) * rng.choice([1, 0.3, 7])
     spread = np.ptp(labels) * (10 ** rng.uniform(0, 3) if kind == "far" else 0.35)
     y = A @ (labels.mean() + spread * normal(n)) + rng.choice([0, 0.3]) * np.abs(A).mean() * normal(len(A))

@@ -5,11 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import reference
+from hard_matrices import KINDS, random_matrix
 
 import qaware
 from qaware import Constellation
 
-KINDS = ["plain", "far", "scaled", "deficient", "wide", "low rank plus ridge", "ties"]
 LABELS = [np.array([-1.5, -0.4, 0, 2]), Constellation.phases(8), Constellation([0, 1, 0.3j, -2 - 1j, 1 + 1j])]
 
 
@@ -35,16 +35,7 @@ def random_problem(rng, kind, candidates):
 
     values = values_of(labels, normal(1))
     n = int(rng.integers(1, max(1, int(np.log(candidates) / np.log(len(values)))) + 1))
-    A = normal(int(rng.integers(1, n + 1)) if kind == "wide" else n + int(rng.integers(3)), n)
-    if kind == "scaled":
-        A = A * 10.0 ** rng.uniform(-6, 6, n) * 10.0 ** rng.uniform(-40, 40)
-    elif kind == "deficient":
-        rank = int(rng.integers(n))
-        A = normal(len(A), rank) @ normal(rank, n) * (rng.random(n) > 0.1)
-    elif kind == "low rank plus ridge":
-        A = np.vstack([normal(max(1, n // 4), n) * 10 ** rng.uniform(0, 4), np.eye(n)])
-    elif kind == "ties":
-        A = np.round(A)
+    A = random_matrix(rng, kind, n, normal)
     spread = values.std() * (10 ** rng.uniform(0, 3) if kind == "far" else 0.5)
     y = A @ (rng.choice(values, n) + spread * normal(n)) + rng.choice([0, spread]) * np.abs(A).mean() * normal(len(A))
     return A, y * (kind != "ties" or rng.random() < 0.5), labels
